@@ -1,0 +1,72 @@
+"""The reference data sets as plain LIBSVM files, built once into a cache folder."""
+
+import bz2
+import gzip
+import json
+import lzma
+import os
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parent.parent
+CACHE = Path(os.environ.get("SPS_CACHE_DIR", ROOT / "build" / "data"))
+FASHION_DIR = Path(os.environ.get("SPS_FASHION_DIR", "/usr/share/datasets/fashion-mnist"))
+REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+NAMES = list(dict.fromkeys(entry["data"] for entry in REFERENCE["optima"]))
+
+
+class MissingData(Exception):
+    pass
+
+
+def given(name: str) -> Path:
+    folder = os.environ.get("SPS_DATA_DIR")
+    if not folder:
+        raise MissingData("SPS_DATA_DIR is not set; docs/benchmarks.md lists the files it should hold")
+    if not Path(folder, name).exists():
+        raise MissingData(f"{name} is not in SPS_DATA_DIR")
+    return Path(folder, name)
+
+
+def _fashion() -> bytes:
+    if not FASHION_DIR.exists():
+        raise MissingData("Fashion-MNIST is missing: install Debian's dataset-fashion-mnist or set SPS_FASHION_DIR")
+    images = gzip.decompress((FASHION_DIR / "train-images-idx3-ubyte.gz").read_bytes())[16:]
+    classes = gzip.decompress((FASHION_DIR / "train-labels-idx1-ubyte.gz").read_bytes())[8:]
+    entries = np.array([[b" %d:%.6g" % (j + 1, k / 255) for k in range(256)] for j in range(784)], object)
+    lines = []
+    for label, pixels in zip(classes, np.frombuffer(images, np.uint8).reshape(-1, 784), strict=True):
+        lit = np.flatnonzero(pixels)
+        lines.append((b"+1" if label >= 5 else b"-1") + b"".join(entries[lit, pixels[lit]]) + b"\n")
+    return b"".join(lines)
+
+
+def _news20() -> bytes:
+    return bz2.decompress(given("news20.bz2").read_bytes())
+
+
+def _news20_binary() -> bytes:
+    rows = (line.partition(b" ") for line in _news20().splitlines())
+    return b"".join(b"%+d %s\n" % (1 if int(label) <= 10 else -1, rest) for label, _, rest in rows)
+
+
+BUILDERS = {
+    "fashion": _fashion,
+    "mnist10k": lambda: lzma.decompress(given("mnist10k.xz").read_bytes()),
+    "news20": _news20,
+    "news20-binary": _news20_binary,
+}
+
+
+def path_of(name: str) -> Path:
+    if name not in BUILDERS:
+        return given(name)
+    path = CACHE / name
+    if not path.exists():
+        text = BUILDERS[name]()
+        CACHE.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{os.getpid()}")
+        partial.write_bytes(text)
+        partial.replace(path)
+    return path

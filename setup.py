@@ -1,0 +1,71 @@
+"""Builds the Cython modules, with OpenMP where the compiler has it.
+
+SPS_OPENMP=0 builds without threads and SPS_SIMD=0 without the x86 vector code.
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+PACKAGE = Path("sps_cli")
+HEADERS = PACKAGE / "include"
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildWithOpenMP(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or os.cpu_count()
+
+    def build_extensions(self) -> None:
+        openmp = ["-fopenmp"] if os.environ.get("SPS_OPENMP") != "0" and self.has_openmp() else []
+        for extension in self.extensions:
+            extension.extra_compile_args = [*extension.extra_compile_args, *openmp]
+            extension.extra_link_args = [*extension.extra_link_args, *openmp]
+        super().build_extensions()
+
+    def has_openmp(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(OPENMP_PROBE)
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=["-fopenmp"])
+            except (CompileError, LinkError):
+                print("This compiler has no OpenMP: the kernels will use one thread.")
+                return False
+        return True
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        f"sps_cli.{source.stem}",
+        [str(source)],
+        include_dirs=[str(HEADERS)],
+        depends=[str(header) for header in sorted(HEADERS.glob("*.h"))],
+        define_macros=[("SPS_PORTABLE", "1")] if os.environ.get("SPS_SIMD") == "0" else [],
+        # No -ffast-math: the parser's rounding and the certificate rely on IEEE arithmetic.
+        extra_compile_args=["-O3", "-g0", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math"],
+    )
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(PACKAGE.glob("*.pyx"))],
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "initializedcheck": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    cmdclass={"build_ext": BuildWithOpenMP},
+)

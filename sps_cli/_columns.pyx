@@ -1,0 +1,90 @@
+"""Feature indices as written to consecutive columns, in memory that follows the features used."""
+
+from cython.parallel cimport prange
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+
+import numpy as np
+
+ctypedef fused Index:
+    uint16_t
+    uint32_t
+    uint64_t
+
+ctypedef fused Column:
+    uint16_t
+    uint32_t
+
+cdef enum:
+    ENTRIES_PER_THREAD = 500000
+
+
+cdef inline int parts_for(int64_t count, int threads) noexcept:
+    return max(1, min(threads, count // ENTRIES_PER_THREAD))
+
+
+def mark_used(const Index[::1] indices, uint8_t[::1] used, int threads):
+    """Sets used[index] for every index. `used` must be longer than the largest."""
+    cdef int64_t k
+    cdef int parts = parts_for(indices.shape[0], threads)
+    for k in prange(indices.shape[0], nogil=True, num_threads=parts, schedule="static"):
+        if not used[indices[k]]:  # threads that only read do not fight over cache lines
+            used[indices[k]] = 1
+
+
+def renumber(const Index[::1] indices, const uint32_t[::1] column_of, Column[::1] out, int threads):
+    """out[k] = column_of[indices[k]]. `out` may be `indices`."""
+    cdef int64_t k
+    cdef int parts = parts_for(indices.shape[0], threads)
+    for k in prange(indices.shape[0], nogil=True, num_threads=parts, schedule="static"):
+        out[k] = <Column>column_of[indices[k]]
+
+
+cdef class Numbering:
+    """A hash table that numbers 64-bit indices in the order they are first seen."""
+
+    cdef uint64_t[::1] keys
+    cdef uint32_t[::1] slots  # number + 1, or 0 where empty
+    cdef int64_t count
+    cdef int shift
+
+    def __init__(self):
+        self.keys = np.empty(0, np.uint64)
+        self.grow(12)
+
+    def seen(self):
+        return np.array(self.keys[:self.count], np.uint64)
+
+    cdef grow(self, int bits):
+        if bits > 32:
+            raise OverflowError("more than 2^31 different features")
+        keys = np.empty(<int64_t>1 << (bits - 1), np.uint64)
+        keys[:self.count] = self.seen()
+        self.keys, self.slots, self.shift = keys, np.zeros(<int64_t>1 << bits, np.uint32), 64 - bits
+        cdef int64_t number
+        for number in range(self.count):
+            self.slots[self.slot_of(self.keys[number])] = number + 1
+
+    cdef inline uint64_t slot_of(self, uint64_t key) noexcept nogil:
+        cdef uint64_t slot = ((key ^ (key >> 29)) * 0x9E3779B97F4A7C15ULL) >> self.shift
+        while self.slots[slot] and self.keys[self.slots[slot] - 1] != key:
+            slot = (slot + 1) & (self.slots.shape[0] - 1)
+        return slot
+
+    def number(self, const uint64_t[::1] indices):
+        result = np.empty(indices.shape[0], np.uint32)
+        cdef uint32_t[::1] numbers = result
+        cdef int64_t k = 0
+        cdef uint64_t slot
+        while k < indices.shape[0]:
+            if self.count == self.keys.shape[0]:
+                self.grow(65 - self.shift)
+            with nogil:
+                while k < indices.shape[0] and self.count < self.keys.shape[0]:
+                    slot = self.slot_of(indices[k])
+                    if self.slots[slot] == 0:
+                        self.keys[self.count] = indices[k]
+                        self.count += 1
+                        self.slots[slot] = self.count
+                    numbers[k] = self.slots[slot] - 1
+                    k += 1
+        return result

@@ -1,0 +1,259 @@
+"""Rows of numbers in compact storage, and their products with vectors."""
+
+cimport cython
+from cython.parallel cimport prange
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+import numpy as np
+
+cdef enum:
+    ROW_COST = 8  # what visiting a row costs, counted in nonzeros
+    WORK_PER_THREAD = 40000  # below this, waking a thread costs more than it saves
+    GUARD = 16  # doubles between accumulators, so that threads share no cache line
+
+cdef int AVX2 = use_avx2()
+KERNEL = "avx2" if AVX2 else "portable"
+HAS_OPENMP = bool(SPS_HAS_OPENMP)
+
+
+cdef const void *address(array) except? NULL:
+    cdef const unsigned char[::1] raw = array.view(np.uint8)
+    return &raw[0] if raw.shape[0] else NULL
+
+
+@cython.final
+cdef class Matrix:
+    """Row i holds the entries starts[i] to ends[i], so a subset or a shuffle shares its parent's entries.
+
+    `indices` are uint16 or uint32, or None where every row holds every column. `values` are float64,
+    uint8 codes into `table`, or None where all are 1. No row may hold a column twice.
+    """
+
+    def __init__(self, starts, ends, indices, values, table, int64_t columns):
+        self.starts, self.ends, self.indices, self.values, self.table = starts, ends, indices, values, table
+        self.rows, self.columns = len(starts), columns
+        require(starts.dtype == ends.dtype == np.int64 and len(ends) == self.rows, "offsets must be int64")
+        work = np.zeros(self.rows + 1, np.int64)
+        np.cumsum(ends - starts + <int>ROW_COST, out=work[1:])
+        self.work_before = work
+        self.nonzeros = self.work_before[self.rows] - ROW_COST * self.rows
+        self.raw.starts = <const int64_t *>address(starts)
+        self.raw.ends = <const int64_t *>address(ends)
+        self.raw.index_kind, self.raw.value_kind = INDEX_DENSE, VALUE_ONE
+        if indices is not None:
+            require(indices.dtype in (np.uint16, np.uint32), "indices must be uint16 or uint32")
+            self.raw.index_kind = INDEX_16 if indices.itemsize == 2 else INDEX_32
+            self.raw.indices = address(indices)
+        if values is not None:
+            require(values.dtype == (np.float64 if table is None else np.uint8), "values have the wrong type")
+            self.raw.value_kind = VALUE_DOUBLE if table is None else VALUE_CODED
+            self.raw.values = address(values)
+        if table is not None:
+            self.raw.table = <const double *>address(table)
+        bind(&self.raw, AVX2)
+
+    def take(self, rows):
+        """The given rows, in the given order, without a copy of their entries."""
+        return Matrix(self.starts[rows], self.ends[rows], self.indices, self.values, self.table, self.columns)
+
+    cdef int cut(self, Parts *parts, int64_t first, int64_t last, int threads, int64_t overhead) except -1:
+        """Cuts by nonzeros. `overhead` is what each further part costs, such as its accumulator."""
+        require(0 <= first <= last <= self.rows, "rows out of range")
+        cdef int64_t base = self.work_before[first], work = self.work_before[last] - base
+        cdef int64_t goal, low, high, middle
+        cdef int part
+        parts.count = max(1, min(threads, MOST_PARTS, work // (WORK_PER_THREAD + overhead)))
+        parts.cuts[0], parts.cuts[parts.count] = first, last
+        for part in range(1, parts.count):
+            goal = base + work * part // parts.count
+            low, high = parts.cuts[part - 1], last
+            while low < high:
+                middle = (low + high) // 2
+                if self.work_before[middle] < goal:
+                    low = middle + 1
+                else:
+                    high = middle
+            parts.cuts[part] = low
+        return 0
+
+    def multiply(self, const double[::1] x, double offset, double[::1] out, int threads):
+        """out[i] = row i . x + offset, for as many leading rows as `out` holds."""
+        require(x.shape[0] >= self.columns, "x is too short")
+        cdef Parts parts
+        cdef int part
+        cdef int64_t i
+        self.cut(&parts, 0, out.shape[0], threads, 0)
+        for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+            for i in range(parts.cuts[part], parts.cuts[part + 1]):
+                if i + 2 < self.rows:
+                    prefetch(&self.raw, i + 2)
+                out[i] = self.raw.dot(&self.raw, i, &x[0]) + offset
+
+    def combine(self, const double[::1] factors, int threads):
+        """The sum of factors[i] * row i, followed by the sum of the factors."""
+        return self.accumulate(factors, None, 0, threads)
+
+    def gram_product(self, const double[::1] weights, const double[::1] x, double offset, int threads):
+        """`combine` with the factors weights[i] * (row i . x + offset), in one pass."""
+        require(x.shape[0] >= self.columns, "x is too short")
+        return self.accumulate(weights, x, offset, threads)
+
+    def accumulate(self, const double[::1] factors, const double[::1] x, double offset, int threads):
+        cdef Parts parts
+        cdef int part
+        cdef int64_t i
+        cdef double factor
+        cdef double *target
+        cdef bint scored = x is not None
+        self.cut(&parts, 0, factors.shape[0], threads, 2 * self.columns)
+        total = np.zeros(self.columns + 1)
+        cdef Accumulators sums = Accumulators(total, parts.count)
+        for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+            target = sums.of(part)
+            for i in range(parts.cuts[part], parts.cuts[part + 1]):
+                factor = factors[i]
+                if factor != 0:
+                    if i + 2 < self.rows:
+                        prefetch(&self.raw, i + 2)
+                    if scored:
+                        factor = factor * (self.raw.dot(&self.raw, i, &x[0]) + offset)
+                    self.raw.axpy(&self.raw, i, factor, target)
+                    target[self.columns] += factor
+        sums.gather()
+        return total
+
+    def column_peaks(self):
+        """The largest magnitude in each column."""
+        result = np.zeros(self.columns)
+        cdef double[::1] peaks = result
+        cdef int64_t i, k, j, start
+        with nogil:
+            for i in range(self.rows):
+                start = self.raw.starts[i]
+                for k in range(self.raw.ends[i] - start):
+                    j = column_at(&self.raw, start, k)
+                    peaks[j] = max(peaks[j], fabs(value_at(&self.raw, start, k)))
+        return result
+
+    def column_squares(self, const double[::1] weights, const double[::1] scale):
+        """The weighted sum of squares of each scaled column."""
+        require(weights.shape[0] == self.rows and scale.shape[0] >= self.columns, "wrong length")
+        result = np.zeros(self.columns)
+        cdef double[::1] squares = result
+        cdef int64_t i, k, j, start
+        cdef double value
+        with nogil:
+            for i in range(self.rows):
+                start = self.raw.starts[i]
+                for k in range(self.raw.ends[i] - start):
+                    j = column_at(&self.raw, start, k)
+                    value = value_at(&self.raw, start, k) * scale[j]
+                    squares[j] += weights[i] * value * value
+        return result
+
+    def row_squares(self, const double[::1] scale, int threads):
+        """The squared length of each row, its columns scaled unless `scale` is None."""
+        cdef bint scaled = scale is not None
+        require(not scaled or scale.shape[0] >= self.columns, "scale is too short")
+        if self.values is None and not scaled:
+            return (self.ends - self.starts).astype(np.float64)
+        result = np.zeros(self.rows)
+        cdef double[::1] squares = result
+        cdef Parts parts
+        cdef int part
+        cdef int64_t i, k, start
+        cdef double value, total
+        self.cut(&parts, 0, self.rows, threads, 0)
+        for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+            for i in range(parts.cuts[part], parts.cuts[part + 1]):
+                start = self.raw.starts[i]
+                total = 0
+                for k in range(self.raw.ends[i] - start):
+                    value = value_at(&self.raw, start, k)
+                    if scaled:
+                        value = value * scale[column_at(&self.raw, start, k)]
+                    total = total + value * value
+                squares[i] = total
+        return result
+
+    def densify(self, const int64_t[::1] rows, const double[::1] weights, const double[::1] scale,
+                cython.floating[:, ::1] out):
+        """out[k] = sqrt(|weights[k]|) * scale * row rows[k]. A further entry of `scale` is a constant column."""
+        cdef int64_t width = scale.shape[0], n, k, j, start
+        cdef double root
+        require(out.shape[0] == rows.shape[0] == weights.shape[0], "wrong number of rows")
+        require(self.columns <= width == out.shape[1], "wrong number of columns")
+        with nogil:
+            for n in range(rows.shape[0]):
+                if n + 1 < rows.shape[0]:
+                    prefetch(&self.raw, rows[n + 1])
+                root = sqrt(fabs(weights[n]))
+                start = self.raw.starts[rows[n]]
+                memset(&out[n, 0], 0, width * sizeof(cython.floating))
+                for k in range(self.raw.ends[rows[n]] - start):
+                    j = column_at(&self.raw, start, k)
+                    out[n, j] = value_at(&self.raw, start, k) * scale[j] * root
+                if width > self.columns:
+                    out[n, self.columns] = scale[self.columns] * root
+
+    def add_outer_products(self, const int64_t[::1] rows, const double[::1] weights, const double[::1] scale,
+                           double[:, ::1] gram):
+        """Adds weights[k] * a a' for each scaled row a to the lower triangle of `gram`. Columns must ascend."""
+        cdef int64_t width = scale.shape[0], n, k, m, count, start
+        require(rows.shape[0] == weights.shape[0], "wrong number of rows")
+        require(self.columns <= width == gram.shape[0] == gram.shape[1], "wrong number of columns")
+        cdef int64_t[::1] where = np.empty(width + 1, np.int64)
+        cdef double[::1] entries = np.empty(width + 1)
+        cdef double factor
+        cdef double *line
+        with nogil:
+            for n in range(rows.shape[0]):
+                start = self.raw.starts[rows[n]]
+                count = self.raw.ends[rows[n]] - start
+                for k in range(count):
+                    where[k] = column_at(&self.raw, start, k)
+                    entries[k] = value_at(&self.raw, start, k) * scale[where[k]]
+                if width > self.columns:
+                    where[count], entries[count] = self.columns, scale[self.columns]
+                    count += 1
+                for k in range(count):
+                    factor = weights[n] * entries[k]
+                    line = &gram[where[k], 0]
+                    for m in range(k + 1):
+                        line[where[m]] += factor * entries[m]
+
+    def to_csr(self):
+        """Plain CSR arrays: float64 values, int64 columns and int64 offsets."""
+        offsets = np.concatenate([[0], np.cumsum(self.ends - self.starts)]).astype(np.int64)
+        values, columns = np.empty(self.nonzeros), np.empty(self.nonzeros, np.int64)
+        cdef double[::1] value_view = values
+        cdef int64_t[::1] column_view = columns
+        cdef int64_t i, k, start, filled = 0
+        with nogil:
+            for i in range(self.rows):
+                start = self.raw.starts[i]
+                for k in range(self.raw.ends[i] - start):
+                    column_view[filled] = column_at(&self.raw, start, k)
+                    value_view[filled] = value_at(&self.raw, start, k)
+                    filled += 1
+        return values, columns, offsets
+
+
+cdef class Accumulators:
+    def __init__(self, double[::1] total, int parts):
+        self.total = total
+        self.spare = np.zeros((parts - 1, total.shape[0] + GUARD))
+
+    cdef double *of(self, int part) noexcept nogil:
+        return &self.spare[part - 1, GUARD // 2] if part else &self.total[0]
+
+    cdef void gather(self) noexcept nogil:
+        cdef Py_ssize_t part, j
+        cdef double *total = &self.total[0]
+        cdef const double *spare
+        for part in range(self.spare.shape[0]):
+            spare = self.of(part + 1)
+            for j in range(self.total.shape[0]):
+                total[j] += spare[j]

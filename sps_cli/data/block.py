@@ -1,0 +1,39 @@
+"""What every reader yields: a run of rows, with indices and labels still as written."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sps_cli.system.arrays import Array, Floats, Integers
+
+
+@dataclass
+class Block:
+    ends: Integers
+    indices: Array
+    values: Array  # codes into `table` where there is one
+    table: Floats | None
+    lines: Integers  # each row's line in its source
+    targets: Floats  # each label as a number, or NaN
+    weights: Floats | None
+    codes: Array | None  # each row's place in `labels`; None where labels are not classes
+    labels: list[str]
+
+    @property
+    def rows(self) -> int:
+        return len(self.ends)
+
+    def keep(self, wanted: Array) -> "Block":
+        """The rows where the mask is true."""
+        lengths = np.diff(self.ends, prepend=0)
+        entries = np.repeat(wanted, lengths)
+        return replace(
+            self,
+            ends=np.cumsum(lengths[wanted]),
+            indices=self.indices[entries],
+            values=self.values[entries],
+            lines=self.lines[wanted],
+            targets=self.targets[wanted],
+            weights=None if self.weights is None else self.weights[wanted],
+            codes=None if self.codes is None else self.codes[wanted],
+        )

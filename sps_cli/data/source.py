@@ -1,0 +1,263 @@
+"""A file or pipe as UTF-8 bytes, whatever its compression and encoding."""
+
+import codecs
+import os
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+from sps_cli.system.errors import InputError, reason
+from sps_cli.system.files import STANDARD
+
+CHUNK = 1 << 16
+COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
+COMPRESSIONS = {
+    b"\x1f\x8b": "gzip",
+    **{b"BZh%d%s" % (level, mark): "bzip2" for level in range(1, 10) for mark in (b"1AY", b"\x17rE")},
+    b"\xfd7zXZ\x00": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    **{bytes([0x50 + k]) + b"\x2a\x4d\x18": "zstd" for k in range(16)},  # a skippable frame comes first
+}
+FOREIGN_FORMATS = {
+    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PAR1\x15": "a Parquet file; convert it to CSV or LIBSVM text",
+    b"\x93NUMPY": "a NumPy array; train on it from Python",
+}
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class _Stream:
+    """Chunks of bytes that can be looked at before they are read."""
+
+    def __init__(self, next_chunk: Callable[[], bytes]) -> None:
+        self.next_chunk = next_chunk
+        self.held = b""
+
+    def peek(self, enough: Callable[[bytes], bool]) -> bytes:
+        while not enough(self.held) and (chunk := self.next_chunk()):
+            self.held += chunk
+        return self.held
+
+    def read(self) -> bytes:
+        chunk, self.held = self.held, b""
+        return chunk or self.next_chunk()
+
+
+def _stream_of(chunks: Iterator[bytes]) -> _Stream:
+    filled = filter(None, chunks)
+    return _Stream(lambda: next(filled, b""))
+
+
+def _identifiable(head: bytes) -> bool:
+    # A short line on a pipe is answered at once, not held back for the sake of a longer signature.
+    return len(head) >= 8 or (b"\n" in head and head.isascii() and b"\0" not in head)
+
+
+class _Inflater:
+    """zlib's decompressor with the interface that the other three share."""
+
+    def __init__(self) -> None:
+        import zlib
+
+        self._zlib = zlib.decompressobj(wbits=31)
+        self.needs_input, self.eof, self.unused_data = True, False, b""
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        text = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
+        self.needs_input = len(text) < max_length
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        return text
+
+
+def _decompressor(kind: str) -> Any:
+    if kind == "gzip":
+        return _Inflater()
+    if kind == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor()
+    if kind == "xz":
+        import lzma
+
+        return lzma.LZMADecompressor()
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+    return zstd.ZstdDecompressor()
+
+
+def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
+    """Unlike the standard file classes, this does not pass over a damaged later stream in silence."""
+    while data := packed.read():
+        if not (data := data.lstrip(b"\0")):  # padding between streams
+            continue
+        decompressor = _decompressor(kind)
+        while True:
+            try:
+                text = decompressor.decompress(data, 16 * CHUNK)
+            except MemoryError:
+                raise
+            except Exception as error:  # each library has a class of its own
+                raise InputError(f"{name}: the {kind} data is damaged or truncated ({error})") from None
+            yield text
+            if decompressor.eof:
+                break
+            data = packed.read() if decompressor.needs_input else b""
+            if decompressor.needs_input and not data:
+                raise InputError(f"{name}: the {kind} data is truncated; download or copy the file again")
+        packed.held = decompressor.unused_data
+
+
+def _transcoded(stream: _Stream, encoding: str, name: str) -> Iterator[bytes]:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    while True:
+        chunk = stream.read()
+        try:
+            text = decoder.decode(chunk, final=not chunk)
+        except UnicodeError as error:
+            line += chunk[: getattr(error, "start", 0)].count(b"\n")
+            raise InputError(f"{name}:{line}: not valid {encoding}; the text is truncated or in another "
+                             "encoding (see --encoding)") from None  # fmt: skip
+        line += text.count("\n")
+        yield text.encode("utf-8", "replace")
+        if not chunk:
+            return
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:8:2], head[1:8:2]
+    if len(odd) == 4 and not any(odd) and all(even):
+        return "utf-16-le"
+    if len(odd) == 4 and not any(even) and all(odd):
+        return "utf-16-be"
+    return None
+
+
+class Source:
+    """An open input. `plain` tells whether its bytes come straight from a file that can be cut in ranges."""
+
+    def __init__(self, path: str, encoding: str | None = None) -> None:
+        self.name = "<stdin>" if path == STANDARD else path
+        try:
+            self._file = open(0 if path == STANDARD else path, "rb", 0, closefd=path != STANDARD)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"cannot read {self.name}: {reason(error)}") from None
+        status = os.fstat(self._file.fileno())
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        self.consumed = self.start = 0
+        self._remaining = sys.maxsize
+        self._raw = self._stream = _Stream(self._read_raw)
+        try:
+            self._unwrap(encoding)
+        except BaseException:
+            self._file.close()
+            raise
+        self.plain = self.size is not None and self._stream is self._raw
+
+    def _unwrap(self, encoding: str | None) -> None:
+        head = self._stream.peek(_identifiable)
+        for signature, kind in COMPRESSIONS.items():
+            if head.startswith(signature):
+                self._stream = _stream_of(_decompressed(self._stream, kind, self.name))
+        head = self._stream.peek(_identifiable)
+        for signature, description in FOREIGN_FORMATS.items():
+            if head.startswith(signature):
+                raise InputError(f"{self.name}: this is {description}")
+        encoding = None if head.startswith(codecs.BOM_UTF8) else _marked_encoding(head) or encoding
+        if encoding and codecs.lookup(encoding).name != "utf-8":
+            self._stream = _stream_of(_transcoded(self._stream, encoding, self.name))
+        self._stream.held = self._stream.peek(_identifiable).removeprefix(codecs.BOM_UTF8)
+        if b"\0" in self._stream.held[:512]:
+            raise InputError(f"{self.name}:1: this is binary data, not LIBSVM, CSV or TSV text")
+
+    def __enter__(self) -> "Source":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def _read_raw_into(self, view: memoryview) -> int:
+        try:
+            while (count := self._file.readinto(view[: self._remaining])) is None:
+                import select  # the pipe was left non-blocking by whoever made it
+
+                select.select([self._file], [], [])
+        except OSError as error:
+            raise InputError(f"cannot read {self.name}: {reason(error)}") from None
+        self.consumed += count
+        self._remaining -= count
+        return count
+
+    def _read_raw(self) -> bytes:
+        buffer = bytearray(CHUNK)
+        return bytes(buffer[: self._read_raw_into(memoryview(buffer))])
+
+    def peek(self, enough: Callable[[bytes], bool]) -> bytes:
+        """The coming text, read until it is `enough` or ends."""
+        return self._stream.peek(enough)
+
+    def read(self) -> bytes:
+        return self._stream.read()
+
+    def read_into(self, view: memoryview) -> int:
+        """Like one read of a pipe: whatever is at hand, and 0 only at the end."""
+        if self._stream is self._raw and not self._raw.held:
+            return self._read_raw_into(view)
+        chunk = self._stream.read()
+        count = min(len(chunk), len(view))
+        view[:count], self._stream.held = memoryview(chunk)[:count], chunk[count:]
+        return count
+
+    def restrict(self, start: int, end: int) -> None:
+        """Keeps to the lines of a plain file that begin in the byte range."""
+        self.start, end = self._line_start(start), self._line_start(end)
+        self._file.seek(self.start)
+        self.size = self._remaining = end - self.start
+        self.consumed, self._raw.held = 0, b""
+        if self.start == 0:
+            self._raw.held = self._raw.peek(_identifiable).removeprefix(codecs.BOM_UTF8)
+
+    def _line_start(self, position: int) -> int:
+        """The first beginning of a line at or after `position`."""
+        while position and (chunk := os.pread(self._file.fileno(), CHUNK, position - 1)):
+            breaks = [found for found in (chunk.find(b"\n"), chunk.find(b"\r")) if found >= 0]
+            if breaks:
+                position += min(breaks)
+                return position + (os.pread(self._file.fileno(), 2, position - 1) == b"\r\n")
+            position += len(chunk)
+        return position and position - 1
+
+    @cached_property
+    def _lines_before(self) -> int:
+        lines, previous = 0, b""
+        for position in range(0, self.start, CHUNK):
+            chunk = os.pread(self._file.fileno(), min(CHUNK, self.start - position), position)
+            lines += chunk.count(b"\n") + chunk.count(b"\r") - (previous + chunk).count(b"\r\n")
+            previous = chunk[-1:]
+        return lines
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.name}:{line + self._lines_before}: {message}")
+
+    def place(self, line: int) -> str:
+        """For a note. In a byte range the line is left out: finding it means reading all that precedes."""
+        return self.name if self.start else f"{self.name}:{line}"
+
+
+def bare_name(path: str) -> str:
+    """The file's name without folder and compression suffix."""
+    name = "stdin" if path == STANDARD else os.path.basename(path)
+    stem, suffix = os.path.splitext(name)
+    return stem if suffix.lower() in COMPRESSED_SUFFIXES else name

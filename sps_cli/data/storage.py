@@ -1,0 +1,131 @@
+"""Gathers blocks in the smallest storage that loses nothing, and numbers their features."""
+
+import numpy as np
+
+from sps_cli._columns import Numbering, mark_used, renumber
+from sps_cli._matrix import Matrix
+from sps_cli.data.block import Block
+from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.resources import require_memory
+
+TABLE_SIZE = 256
+SMALL_MATRIX = 1 << 20
+CONVERSION_STEP = 1 << 20
+
+
+class Growing:
+    """An array that grows in place: a bytearray's reallocation remaps pages and copies nothing."""
+
+    def __init__(self, dtype: type) -> None:
+        self._bytes, self.dtype = bytearray(), np.dtype(dtype)
+
+    def append(self, items: Array) -> None:
+        self._bytes += np.ascontiguousarray(items, self.dtype).data
+
+    def array(self) -> Array:
+        return np.frombuffer(self._bytes, self.dtype)
+
+    def converted(self, dtype: type, table: Floats | None = None) -> "Growing":
+        items, result = self.array(), Growing(dtype)
+        require_memory("the data", len(items) * result.dtype.itemsize)
+        for start in range(0, len(items), CONVERSION_STEP):
+            piece = items[start : start + CONVERSION_STEP]
+            result.append(piece if table is None else table[piece])
+        return result
+
+    @property
+    def nbytes(self) -> int:
+        return len(self._bytes)
+
+
+class MatrixBuilder:
+    """The storage it ends with depends on the data alone, not on how that was cut into blocks."""
+
+    def __init__(self) -> None:
+        self._offsets, self._indices = Growing(np.int64), Growing(np.uint16)
+        self._offsets.append(np.zeros(1, np.int64))
+        self._values = Growing(np.uint8)
+        self._code_of: dict[float, int] | None = {}
+        self._numbering: Numbering | None = None
+        self._entries = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._offsets.nbytes + self._indices.nbytes + self._values.nbytes
+
+    def append(self, block: Block) -> None:
+        self._offsets.append(block.ends + self._entries)
+        self._append_indices(block.indices)
+        self._append_values(block.values, block.table)
+        self._entries += len(block.indices)
+
+    def _append_indices(self, indices: Array) -> None:
+        if indices.itemsize > 2 and self._indices.dtype == np.uint16:
+            self._indices = self._indices.converted(np.uint32)
+        if self._numbering is None and indices.itemsize == 8:
+            self._start_numbering()
+        if self._numbering is not None:
+            indices = self._numbering.number(indices.astype(np.uint64, copy=False))
+        self._indices.append(indices)
+
+    def _start_numbering(self) -> None:
+        self._numbering = Numbering()
+        stored = self._indices.array()
+        for start in range(0, len(stored), CONVERSION_STEP):
+            piece = stored[start : start + CONVERSION_STEP]
+            piece[:] = self._numbering.number(piece.astype(np.uint64))
+
+    def _append_values(self, values: Array, table: Floats | None) -> None:
+        if self._code_of is not None and table is not None:
+            only_ones = self._only_ones()
+            codes = [self._code_of.setdefault(value, len(self._code_of)) for value in table.tolist()]
+            if self._only_ones():
+                return
+            if only_ones:
+                self._values.append(np.zeros(self._entries, np.uint8))
+            if len(self._code_of) <= TABLE_SIZE:
+                recoded = values.tobytes().translate(bytes(codes).ljust(TABLE_SIZE, b"\0"))
+                self._values.append(np.frombuffer(recoded, np.uint8))
+                return
+        if self._code_of is not None:
+            if self._only_ones():
+                self._values.append(np.zeros(self._entries, np.uint8))
+            self._values, self._code_of = self._values.converted(np.float64, self._table()), None
+        self._values.append(values if table is None else table[values])
+
+    def _only_ones(self) -> bool:
+        return self._code_of is not None and self._code_of.keys() <= {1.0}
+
+    def _table(self) -> Floats | None:
+        return None if self._code_of is None else np.array(list(self._code_of), np.float64)
+
+    def features(self, threads: int) -> Array:
+        """The indices that occur, ascending. Nothing may be appended afterwards."""
+        indices = self._indices.array()
+        largest = 0xFFFF if indices.itemsize == 2 else int(indices.max(initial=0))
+        if self._numbering is None and largest > max(1 << 18, len(indices)):
+            self._start_numbering()
+        if self._numbering is not None:
+            self._stands_for = self._numbering.seen()
+            self._stored = np.arange(len(self._stands_for))
+            return np.sort(self._stands_for)
+        used = np.zeros(largest + 1, np.uint8)
+        mark_used(indices, used, threads)
+        self._stored = np.flatnonzero(used.view(np.bool_))
+        self._stands_for = self._stored.astype(np.uint64)
+        return self._stands_for
+
+    def matrix(self, features: Array, threads: int, allow_dense: bool = True) -> Matrix:
+        """The rows with one column for each of `features`, which must include those that occur."""
+        offsets, indices = self._offsets.array(), self._indices.array()
+        values, table = (None, None) if self._only_ones() else (self._values.array(), self._table())
+        if allow_dense and self._entries == (len(offsets) - 1) * len(features):
+            if table is not None and values is not None and self._entries <= SMALL_MATRIX:
+                values, table = table[values], None  # vector instructions beat the saving
+            return Matrix(offsets[:-1], offsets[1:], None, values, table, len(features))
+        column_of = np.zeros(int(self._stored.max(initial=0)) + 1, np.uint32)
+        column_of[self._stored] = np.searchsorted(features, self._stands_for)
+        kind = np.uint16 if len(features) <= 1 << 16 else np.uint32
+        columns = indices if indices.dtype == kind else np.empty(len(indices), kind)
+        renumber(indices, column_of, columns, threads)
+        return Matrix(offsets[:-1], offsets[1:], columns, values, table, len(features))

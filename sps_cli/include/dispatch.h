@@ -1,0 +1,28 @@
+/* Hot loops are compiled twice, portably and for AVX2, and one is picked at run time. */
+#ifndef SPS_DISPATCH_H
+#define SPS_DISPATCH_H
+
+#include <stdlib.h>
+#include <string.h>
+
+#define SPS_INLINE static inline __attribute__((always_inline))
+
+#if defined(__x86_64__) && !defined(SPS_PORTABLE)
+#define SPS_AVX2 __attribute__((target("avx2,fma")))
+static inline int sps_use_avx2(void) {
+    const char *choice = getenv("SPS_KERNEL");
+    if (choice && strcmp(choice, "portable") == 0) return 0;
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+}
+#else
+#define SPS_AVX2
+static inline int sps_use_avx2(void) { return 0; }
+#endif
+
+#ifdef _OPENMP
+#define SPS_HAS_OPENMP 1
+#else
+#define SPS_HAS_OPENMP 0
+#endif
+
+#endif

@@ -1,0 +1,23 @@
+"""The failures that reach a user as a sentence, not a traceback."""
+
+
+class InputError(ValueError):
+    """The data, a model file or a setting is at fault. The message names the cause and the place."""
+
+
+class OutputError(OSError):
+    """A result could not be written."""
+
+
+def quoted(text: str, limit: int = 40) -> str:
+    """A piece of the user's text, short enough for a message."""
+    return f"'{text}'" if len(text) <= limit else f"'{text[:limit]}...'"
+
+
+def listed(texts: list[str], limit: int = 6) -> str:
+    rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
+    return ", ".join(quoted(text) for text in texts[:limit]) + rest
+
+
+def reason(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()

@@ -1,0 +1,106 @@
+"""How many threads and how much memory this process may use."""
+
+import math
+import os
+import resource
+from collections.abc import Iterator
+
+from sps_cli.system.errors import InputError
+
+MOST_THREADS = 256
+_forked = False
+
+
+def _after_fork() -> None:
+    global _forked
+    _forked = True
+
+
+os.register_at_fork(after_in_child=_after_fork)
+
+
+def _read(path: str) -> str:
+    try:
+        with open(path, encoding="ascii", errors="replace") as file:
+            return file.read()
+    except OSError:
+        return ""
+
+
+def _field(text: str, name: str) -> int | None:
+    for line in text.splitlines():
+        words = line.split()
+        if len(words) > 1 and words[0].rstrip(":") == name:
+            return int(words[1])
+    return None
+
+
+def _control_groups(controller: str, root: str) -> Iterator[str]:
+    """This process's cgroup folders, version 1 or 2, and their ancestors: a limit on any of them binds."""
+    for line in _read(f"{root}/proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers and controller not in controllers.split(","):
+            continue
+        mount = f"{root}/sys/fs/cgroup" + (f"/{controller}" if controllers else "")
+        parts = [part for part in path.split("/") if part]
+        for depth in range(len(parts) + 1):
+            yield "/".join([mount, *parts[:depth]])
+
+
+def _cpu_quotas(root: str) -> Iterator[int]:
+    for folder in _control_groups("cpu", root):
+        text = _read(f"{folder}/cpu.max") or " ".join(
+            _read(f"{folder}/cpu.cfs_{name}_us") for name in ("quota", "period")
+        )
+        words = text.split()
+        if len(words) == 2 and words[0].isdigit():
+            yield max(1, int(words[0]) // int(words[1]))
+
+
+def default_threads(root: str = "") -> int:
+    """The least of the CPU affinity, the container's quota and OMP_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [cores, MOST_THREADS, *_cpu_quotas(root)]
+    asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        limits.append(int(asked))
+    return min(limits)
+
+
+def usable_threads(asked: int | None) -> int:
+    # GNU OpenMP hangs in a forked child once the parent has used it.
+    return 1 if _forked else asked or default_threads()
+
+
+def available_memory(root: str = "") -> float:
+    """Bytes that may still be taken: the least of the machine's, the container's and `ulimit`'s."""
+    kilobytes = _field(_read(f"{root}/proc/meminfo"), "MemAvailable")
+    limits = [math.inf if kilobytes is None else kilobytes * 1024]
+    for folder in _control_groups("memory", root):
+        limit = (_read(f"{folder}/memory.max") or _read(f"{folder}/memory.limit_in_bytes")).strip()
+        if limit.isdigit() and int(limit) < 2**60:
+            statistics = _read(f"{folder}/memory.stat")
+            # Cached files count as usage, but give way.
+            held = _field(statistics, "anon") or _field(statistics, "total_rss") or 0
+            limits.append(int(limit) - held)
+    for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        cap = resource.getrlimit(kind)[0]
+        if cap != resource.RLIM_INFINITY:
+            limits.append(cap - 1024 * (_field(_read(f"{root}/proc/self/status"), usage) or 0))
+    return max(0, min(limits))
+
+
+def megabytes(size: float) -> str:
+    return f"{size / 1e6:,.0f} MB"
+
+
+def memory_refusal(what: str, needed: float, available: float) -> InputError:
+    return InputError(
+        f"{what} needs about {megabytes(needed)} of memory and {megabytes(available)} are available; "
+        "use fewer rows, a larger machine or --mpi"
+    )
+
+
+def require_memory(what: str, needed: float) -> None:
+    if needed > 8e6 and needed > (available := available_memory()):
+        raise memory_refusal(what, needed, available)
