@@ -31,7 +31,9 @@ def given(name: str) -> Path:
 
 def _fashion() -> bytes:
     if not FASHION_DIR.exists():
-        raise MissingData("Fashion-MNIST is missing: install Debian's dataset-fashion-mnist or set SPS_FASHION_DIR")
+        raise MissingData(
+            "Fashion-MNIST is missing: install Debian's dataset-fashion-mnist or set SPS_FASHION_DIR"
+        )
     images = gzip.decompress((FASHION_DIR / "train-images-idx3-ubyte.gz").read_bytes())[16:]
     classes = gzip.decompress((FASHION_DIR / "train-labels-idx1-ubyte.gz").read_bytes())[8:]
     entries = np.array([[b" %d:%.6g" % (j + 1, k / 255) for k in range(256)] for j in range(784)], object)

@@ -3,8 +3,10 @@
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from sps_cli._random cimport next_random
 
 import numpy as np
 
@@ -223,6 +225,25 @@ cdef class Matrix:
                     line = &gram[where[k], 0]
                     for m in range(k + 1):
                         line[where[m]] += factor * entries[m]
+
+    def row_hashes(self, const uint64_t[::1] features):
+        """A hash of each row's indices and values that is the same for every storage."""
+        require(features.shape[0] == self.columns, "one feature a column")
+        result = np.zeros(self.rows, np.uint64)
+        cdef uint64_t[::1] hashes = result
+        cdef int64_t i, k, start
+        cdef uint64_t state, bits
+        cdef double value
+        with nogil:
+            for i in range(self.rows):
+                start = self.raw.starts[i]
+                for k in range(self.raw.ends[i] - start):
+                    value, state = value_at(&self.raw, start, k), features[column_at(&self.raw, start, k)]
+                    if value != 0:
+                        memcpy(&bits, &value, 8)
+                        state = next_random(&state) ^ bits
+                        hashes[i] += next_random(&state)
+        return result
 
     def to_csr(self):
         """Plain CSR arrays: float64 values, int64 columns and int64 offsets."""

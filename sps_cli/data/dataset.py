@@ -22,6 +22,7 @@ class Dataset:
     weights: Floats | None = None
     feature_names: list[str] | None = None
     label_column: str | None = None
+    array_columns: int | None = None  # the width of the array it came from, if it did
     team: Team = ALONE
     global_rows: Integers | None = None  # in a team, each row's place among all rows
 

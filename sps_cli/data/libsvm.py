@@ -89,7 +89,9 @@ class LibsvmReader:
         """A failure travels as an item, so that a bad line before it is reported first."""
         opening = self._source.start == 0
         try:
-            for buffer, length in line_blocks(self._source, self._options.block_bytes, self._options.eager, ring):
+            for buffer, length in line_blocks(
+                self._source, self._options.block_bytes, self._options.eager, ring
+            ):
                 if opening:
                     opening = self._skip_count_header(buffer, length)
                 yield buffer, length
@@ -109,7 +111,9 @@ class LibsvmReader:
             return text
         options, buffer = self._options, text[0]
         if not hasattr(self._local, "parser"):
-            self._local.parser = Parser(options.label_weights, options.labels == "none", options.decimal == "comma")
+            self._local.parser = Parser(
+                options.label_weights, options.labels == "none", options.decimal == "comma"
+            )
         parser: Parser = self._local.parser
         parser.parse(*text)
         values, table = parser.values()

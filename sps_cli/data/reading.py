@@ -89,5 +89,7 @@ def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[
         return []
     words = [label for label in classes if not is_number(label)]
     if 0 < len(words) < len(classes):
-        reporter.note("mixed labels", f"{stream.name}: among numeric labels stands {listed(words)}; it is a class too")
+        reporter.note(
+            "mixed labels", f"{stream.name}: among numeric labels stands {listed(words)}; it is a class too"
+        )
     return classes

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -67,8 +67,8 @@ def read_bounds(path: str, encoding: str | None = None) -> Bounds:
                     low, high = float(low_text), float(high_text)
                 except ValueError:
                     raise source.error(line, f"expected FEATURE LOW HIGH, found {quoted(text)}") from None
-                if not (low <= high and low < math.inf and high > -math.inf):
-                    raise source.error(line, f"no number lies between {low_text} and {high_text}")
+                if fault := _interval_fault(low, high):
+                    raise source.error(line, fault)
                 feature = int(name) if name.isascii() and name.isdigit() else name
                 if feature in bounds:
                     raise source.error(line, f"feature {quoted(name)} has bounds already")
@@ -81,17 +81,29 @@ def _splits_on_blanks(text: str) -> bool:
     return len(fields) >= 3 and not fields[-2].endswith(",")
 
 
-def bounds_by_column(bounds: Bounds, data: Dataset) -> tuple[dict[int, tuple[float, float]], list[str]]:
-    """The bounds by column of the data, and the features they name that the data lacks."""
+def bounds_by_column(
+    bounds: Mapping[int | str, tuple[float, float]], data: Dataset
+) -> dict[int, tuple[float, float]]:
+    """An index that the data lacks is passed over, unless its weight may not be 0."""
     column_of: dict[int | str, int] = {index: k for k, index in enumerate(data.features.tolist())}
     column_of |= {name: k for k, name in enumerate(data.feature_names or ())}
-    found, absent = {}, []
-    for feature, interval in bounds.items():
+    found = {}
+    for feature, (low, high) in bounds.items():
+        if fault := _interval_fault(low, high):
+            raise InputError(f"the bounds of feature {quoted(str(feature))}: {fault}")
         column = column_of.get(str(feature), column_of.get(feature))
         if column is not None:
-            found[column] = interval
-        elif isinstance(feature, str):
-            raise InputError(f"the bounds name the feature {quoted(feature)}, which {data.name} does not have")
-        else:
-            absent.append(str(feature))
-    return found, absent
+            found[column] = (low, high)
+        elif isinstance(feature, str) or not low <= 0 <= high:
+            raise InputError(
+                f"the bounds name the feature {quoted(str(feature))}, which {data.name} does not have"
+            )
+    return found
+
+
+def _interval_fault(low: float, high: float) -> str | None:
+    return (
+        None
+        if low <= high and low < math.inf and high > -math.inf
+        else f"no number lies between {low} and {high}"
+    )

@@ -6,7 +6,7 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, BinaryIO
 
 from sps_cli.system.errors import InputError, reason
 from sps_cli.system.files import STANDARD
@@ -210,6 +210,16 @@ class Source:
 
     def read(self) -> bytes:
         return self._stream.read()
+
+    def copy_to(self, file: BinaryIO) -> None:
+        """From now on, whatever is read is also written to `file`."""
+        inner = self._stream
+
+        def copied() -> bytes:
+            file.write(chunk := inner.read())
+            return chunk
+
+        self._stream, self.plain = _Stream(copied), False
 
     def read_into(self, view: memoryview) -> int:
         """Like one read of a pipe: whatever is at hand, and 0 only at the end."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sps_cli._vectors import derive_seed, permutation
+from sps_cli.data.dataset import Dataset
 from sps_cli.system.arrays import Array, Integers
 from sps_cli.system.errors import InputError
 
@@ -35,8 +36,17 @@ def require_held_rows(name: str, count: float) -> None:
         raise InputError(f"{name}: too few rows to hold any out; each class must keep one for training")
 
 
+def hold_out(data: Dataset, fraction: float, seed: int) -> tuple[Dataset, Dataset]:
+    """The rows for training and those held out. In a team, each member splits its own."""
+    mask = held_out(data.codes, data.rows, fraction, seed)
+    require_held_rows(data.name, sum(data.team.gather(int(mask.sum()))))
+    return data.take(np.flatnonzero(~mask)), data.take(np.flatnonzero(mask))
+
+
 def fold_numbers(codes: Array | None, rows: int, folds: int, seed: int) -> Integers:
     """Each row's fold. Folds differ by at most one row, overall and in each class."""
     numbers = np.empty(rows, np.int64)
-    numbers[_shuffled_by_class(np.zeros(rows, np.int32) if codes is None else codes, seed)] = np.arange(rows) % folds
+    numbers[_shuffled_by_class(np.zeros(rows, np.int32) if codes is None else codes, seed)] = (
+        np.arange(rows) % folds
+    )
     return numbers

@@ -115,11 +115,11 @@ class MatrixBuilder:
         self._stands_for = self._stored.astype(np.uint64)
         return self._stands_for
 
-    def matrix(self, features: Array, threads: int, allow_dense: bool = True) -> Matrix:
+    def matrix(self, features: Array, threads: int) -> Matrix:
         """The rows with one column for each of `features`, which must include those that occur."""
         offsets, indices = self._offsets.array(), self._indices.array()
         values, table = (None, None) if self._only_ones() else (self._values.array(), self._table())
-        if allow_dense and self._entries == (len(offsets) - 1) * len(features):
+        if self._entries == (len(offsets) - 1) * len(features):
             if table is not None and values is not None and self._entries <= SMALL_MATRIX:
                 values, table = table[values], None  # vector instructions beat the saving
             return Matrix(offsets[:-1], offsets[1:], None, values, table, len(features))
@@ -129,3 +129,23 @@ class MatrixBuilder:
         columns = indices if indices.dtype == kind else np.empty(len(indices), kind)
         renumber(indices, column_of, columns, threads)
         return Matrix(offsets[:-1], offsets[1:], columns, values, table, len(features))
+
+
+def block_matrix(block: Block) -> tuple[Matrix, Array]:
+    """One block as a matrix of its own, with its features. The block's indices are used up."""
+    indices = block.indices
+    if indices.itemsize == 2:
+        used = np.zeros(1 << 16, np.uint8)
+        mark_used(indices, used, 1)
+        features = np.flatnonzero(used.view(np.bool_))
+        column_of = np.empty(1 << 16, np.uint32)
+        column_of[features] = np.arange(len(features))
+        renumber(indices, column_of, indices, 1)
+    else:
+        numbering = Numbering()
+        indices = numbering.number(indices.astype(np.uint64, copy=False))
+        features = numbering.seen()
+    starts = np.concatenate([[0], block.ends])[:-1]
+    return Matrix(starts, block.ends, indices, block.values, block.table, len(features)), features.astype(
+        np.uint64
+    )

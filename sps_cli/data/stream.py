@@ -1,6 +1,6 @@
 """Several files as one sequence of blocks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +23,16 @@ from sps_cli.system.team import ALONE, Team
 class BlockStream:
     """Iterate inside `team.together()`, then call `finish`."""
 
-    def __init__(self, paths: Sequence[str], options: ReadOptions, reporter: Reporter, team: Team = ALONE) -> None:
+    def __init__(
+        self, paths: Sequence[str], options: ReadOptions, reporter: Reporter, team: Team = ALONE
+    ) -> None:
         if not paths or list(paths).count(STANDARD) > 1:
             raise InputError("name at least one data file, and standard input at most once")
         self.paths, self.options, self._reporter, self._team = paths, options, reporter, team
         self.book = LabelBook(options)
         self.name = ", ".join("<stdin>" if path == STANDARD else path for path in paths)
         self.source: Source | None = None
+        self.on_open: Callable[[Source], None] = lambda source: None
         self.tabular = False
         self.columns = options.known_columns
         self.label_column = options.known_label
@@ -41,6 +44,7 @@ class BlockStream:
         for share in self._shares:
             with Source(self.paths[share.file], self.options.encoding) as source:
                 self.source = source
+                self.on_open(source)
                 tally = Tally(share)
                 self._tallies.append(tally)
                 for block in self._blocks(source, share, tally):
@@ -59,13 +63,19 @@ class BlockStream:
         options = replace(self.options, eager=self.options.eager and source.size is None)
         reader = LibsvmReader(source, options, self._reporter, self.book)
         yield from reader
-        tally.promised, tally.points, tally.commas = reader.promised_rows, reader.marks.point, reader.marks.comma
+        tally.promised, tally.points, tally.commas = (
+            reader.promised_rows,
+            reader.marks.point,
+            reader.marks.comma,
+        )
 
     def _table_blocks(self, source: Source) -> Iterator[Block]:
         if self.options.label_weights:
             raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
         eager = self.options.eager and source.size is None
-        options = replace(self.options, known_columns=self.columns, known_label=self.label_column, eager=eager)
+        options = replace(
+            self.options, known_columns=self.columns, known_label=self.label_column, eager=eager
+        )
         reader = TableReader(source, options, self._reporter, self.book)
         for block in reader:
             assert reader.layout is not None
@@ -78,7 +88,9 @@ class BlockStream:
 
     def finish(self, rows_needed: bool = True) -> Integers | None:
         """The checks on whole files. In a team, returns the place of each local row among all rows."""
-        tallies = [tally for local in self._team.gather(self._tallies) for tally in local if not tally.share.phase]
+        tallies = [
+            tally for local in self._team.gather(self._tallies) for tally in local if not tally.share.phase
+        ]
         for file, path in enumerate(self.paths):
             pieces = [tally for tally in tallies if tally.share.file == file]
             name, rows = "<stdin>" if path == STANDARD else path, sum(piece.rows for piece in pieces)

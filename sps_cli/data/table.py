@@ -111,7 +111,11 @@ class TableReader:
         if not any(map(str.strip, row)):
             self._reporter.note("blank", f"{self._source.place(line)}: blank rows are skipped")
             return True
-        if layout.names and tidy(row[0]) == layout.names[0] and list(map(tidy, row[: layout.width])) == layout.names:
+        if (
+            layout.names
+            and tidy(row[0]) == layout.names[0]
+            and list(map(tidy, row[: layout.width])) == layout.names
+        ):
             self._reporter.note("header", f"{self._source.place(line)}: a repeated header was skipped")
             return True
         return False
@@ -123,7 +127,9 @@ class TableReader:
             rows = [self._fitted(line, row, layout) for line, row in batch]
         numbers = self._numbers(rows, lines, layout.features, layout)
         present = numbers != 0
-        indices = np.array(layout.indices, np.uint16 if max(layout.indices, default=0) < 1 << 16 else np.uint64)
+        indices = np.array(
+            layout.indices, np.uint16 if max(layout.indices, default=0) < 1 << 16 else np.uint64
+        )
         block = Block(
             np.cumsum(present.sum(axis=1)),
             np.broadcast_to(indices, numbers.shape)[present],
@@ -160,7 +166,9 @@ class TableReader:
             fault = f"holds {quoted(cell)}, which is not a finite number" if cell else "is empty"
             if cell and row == 0 and columns != [layout.label]:
                 fault += " (to leave a column out, pass --ignore-column)"
-            raise self._source.error(lines[row], f"row {lines[row]}, {layout.describe(columns[position])} {fault}")
+            raise self._source.error(
+                lines[row], f"row {lines[row]}, {layout.describe(columns[position])} {fault}"
+            )
         if conflict := self._marks.see(*(int(lines[k // len(columns)]) if k >= 0 else 0 for k in marks)):
             raise self._source.error(*conflict)
         return numbers.reshape(len(rows), len(columns))

@@ -134,14 +134,18 @@ def _column_named(wanted: str, names: list[str] | None, width: int) -> int | Non
     return {"first": 0, "last": width - 1}.get(wanted)
 
 
-def _label_column(source: Source, line: int, names: list[str] | None, width: int, options: ReadOptions) -> int | None:
+def _label_column(
+    source: Source, line: int, names: list[str] | None, width: int, options: ReadOptions
+) -> int | None:
     known, wanted = options.known_columns, options.label_column or options.known_label
     if options.labels == "none" and not options.label_column:
         if names is None and (not wanted or (known and width == len(known))):
             return None
         if names is not None and wanted:
             return _column_named(wanted, names, 0) if wanted in names else None
-    choices = f"the columns are {listed(names, 12)}" if names else f"the table has {width} columns and no header"
+    choices = (
+        f"the columns are {listed(names, 12)}" if names else f"the table has {width} columns and no header"
+    )
     if wanted:
         column = _column_named(wanted, names, width)
         if column is None:
@@ -188,7 +192,9 @@ def find_layout(source: Source, rows: list[NumberedRow], options: ReadOptions) -
     ignored = [_column_named(name, names, width) for name in options.ignore_columns]
     known = options.known_columns
     if None in ignored and not known:
-        raise source.error(line, f"there is no column {quoted(options.ignore_columns[ignored.index(None)])} to ignore")
+        raise source.error(
+            line, f"there is no column {quoted(options.ignore_columns[ignored.index(None)])} to ignore"
+        )
     features = [column for column in used if column != label and column not in ignored]
     indices, unseen = list(range(1, len(features) + 1)), []
     if names is not None:
@@ -198,6 +204,8 @@ def find_layout(source: Source, rows: list[NumberedRow], options: ReadOptions) -
             features = _match(source, line, {names[column]: column for column in features}, known)
             indices = sorted(known.values())
     elif known and len(features) != len(known):
-        raise source.error(line, f"the table has no header and {len(features)} feature columns, not {len(known)}")
+        raise source.error(
+            line, f"the table has no header and {len(features)} feature columns, not {len(known)}"
+        )
     unused = [column for column in range(width) if column not in used]
     return Layout(line + has_header, position, names, width, label, features, indices, unused, unseen)

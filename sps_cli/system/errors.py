@@ -21,3 +21,17 @@ def listed(texts: list[str], limit: int = 6) -> str:
 
 def reason(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
+
+
+def printable(text: str) -> str:
+    """Control characters, direction marks and undecodable bytes as visible escapes."""
+    if text.isprintable():
+        return text
+    return "".join(
+        c if c.isprintable() else f"\\x{ord(c) - 0xDC00:02x}" if "\udc80" <= c <= "\udcff" else ascii(c)[1:-1]
+        for c in text
+    )
+
+
+def missing_extra(what: str, package: str, extra: str) -> str:
+    return f"{what} needs {package}: install it, or install sps with the extra [{extra}]"

@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+import numpy as np
+
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
+from sps_cli.system.resources import usable_threads
 
 Value = TypeVar("Value")
 
@@ -17,6 +20,7 @@ class Team:
 
     rank = 0
     size = 1
+    bytes_summed = 0  # what this member has put into sums
 
     def sum(self, local: Floats) -> Floats:
         return local
@@ -28,6 +32,9 @@ class Team:
     def first(self, local: Value) -> Value:
         """The value of rank 0."""
         return local
+
+    def default_threads(self) -> int:
+        return usable_threads(None)
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -56,16 +63,24 @@ class Stopped(Exception):
 
 
 class Watch:
-    """Looked at before every sum over rows, so that no inner loop outlasts a signal or the time limit."""
+    """When to stop for a signal or a time limit. Solvers look at it before every sum over rows."""
+
+    # An iteration gets this long to finish, so that a checkpoint can hold its exact state.
+    GRACE_SECONDS = 0.2
 
     def __init__(self) -> None:
-        self.interrupted = False
-        self.deadline = math.inf
+        self.interrupted_at = self.deadline = math.inf
 
-    def flags(self) -> tuple[bool, bool]:
-        return self.interrupted, time.perf_counter() > self.deadline
+    def interrupt(self) -> None:
+        self.interrupted_at = min(self.interrupted_at, time.perf_counter())
 
-    @staticmethod
-    def act_on(interrupted: float, late: float) -> None:
+    def sum(self, team: Team, local: Floats, grace: float = GRACE_SECONDS) -> Floats:
+        """The team's sum, or Stopped on all members if any should stop."""
+        now = time.perf_counter() - grace
+        interrupted, late = now >= self.interrupted_at, now >= self.deadline
+        if team.size > 1:
+            total = team.sum(np.append(local, [interrupted, late]))
+            local, (interrupted, late) = total[:-2].reshape(local.shape), total[-2:]
         if interrupted or late:
             raise Stopped("interrupted" if interrupted else "max_time")
+        return local

@@ -1,0 +1,3 @@
+from sps_cli.cli.main import main
+
+main()

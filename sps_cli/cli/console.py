@@ -1,0 +1,124 @@
+"""Everything that reaches the terminal. Text from files is made inert first."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TextIO
+
+from sps_cli.system.errors import printable
+from sps_cli.system.files import STANDARD, writing
+
+_silent = _quiet = False
+# Set while a live display owns standard error, so that lines appear above it.
+print_above: Callable[[str], None] | None = None
+
+
+def silence(silent: bool) -> None:
+    """For ranks other than 0."""
+    global _silent
+    _silent = silent
+
+
+def set_quiet(quiet: bool) -> None:
+    global _quiet
+    _quiet = quiet
+
+
+def shows_progress() -> bool:
+    return not (_silent or _quiet)
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _write(stream: TextIO, text: str) -> None:
+    stream.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding) + "\n")
+    stream.flush()
+
+
+def _aside(text: str) -> None:
+    if _silent or sys.stderr is None:
+        return
+    text = printable(text)
+    with suppress(OSError):  # a closed standard error must not cost the user a model
+        if print_above:
+            print_above(text)
+        elif is_terminal(sys.stderr):
+            import textwrap
+
+            width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+            _write(sys.stderr, textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False))
+        else:
+            _write(sys.stderr, text)
+
+
+def progress(text: str) -> None:
+    if not _quiet:
+        _aside(text)
+
+
+def note(text: str) -> None:
+    progress(f"note: {text}")
+
+
+def warn(text: str) -> None:
+    _aside(f"warning: {text}")
+
+
+def error(text: str) -> None:
+    _aside(f"error: {text}")
+
+
+def say(*lines: str) -> None:
+    if not _silent:
+        with writing(STANDARD):
+            _write(sys.stdout, "\n".join(map(printable, lines)))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def say_json(document: dict[str, Any]) -> None:
+    say(json.dumps(_finite(document), allow_nan=False))
+
+
+def say_pairs(pairs: Sequence[tuple[str, str]], aside: bool = False) -> None:
+    """`aside` sends them to standard error, where standard output carries a file."""
+    width = max(len(name) for name, _ in pairs)
+    for name, value in pairs:
+        (progress if aside else say)(f"{name:<{width}}  {value}")
+
+
+def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A Rich table on a terminal, and aligned text elsewhere. All columns but the first are numbers."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    if _silent or not is_terminal(sys.stdout):
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        say(
+            "", *("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells)
+        )
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for position, title in enumerate(cells[0]):
+        table.add_column(Text(title), justify="right" if position else "left", overflow="fold")
+    for row in cells[1:]:
+        table.add_row(*map(Text, row))
+    Console().print("", table)
+
+
+def number(value: float | None, form: str = ".4f") -> str:
+    return "n/a" if value is None else format(value, form)

@@ -1,0 +1,54 @@
+"""sps evaluate"""
+
+from typing import Any
+
+import click
+
+from sps_cli.cli import console, launch, options
+from sps_cli.cli.display import Display
+from sps_cli.cli.options import FILE, MAIN, Command, plain, section
+from sps_cli.cli.reports import show_evaluation
+
+
+@click.command(cls=Command)
+@click.argument("model", type=FILE)
+@click.argument("data", nargs=-1, required=True, type=FILE)
+@section(
+    MAIN,
+    options.JSON,
+    plain(
+        "--skip-unknown-labels", is_flag=True, help="Leave out rows whose label was never seen in training."
+    ),
+    options.WEIGHTS,
+    options.THREADS,
+    options.MPI,
+)
+@options.reading_options
+def evaluate(**values: Any) -> None:
+    """Measure a model on labelled data.
+
+    MODEL may also be one of LIBLINEAR's.
+    """
+    from sps_cli.cli.loading import input_paths, reporter_for
+    from sps_cli.model.files import load_model
+    from sps_cli.model.scoring import evaluate_files
+
+    team = launch.join(values["mpi"])
+    reading = options.read_options(values, "either", options.given_threads(values) or team.default_threads())
+    with team.together():
+        input_paths(values)
+        model = load_model(values["model"])
+    with Display() as display:
+        report = evaluate_files(
+            model,
+            values["data"],
+            reading,
+            reporter_for(display),
+            team,
+            values["weights"],
+            values["skip_unknown_labels"],
+        )
+    if values["as_json"]:
+        console.say_json(report)
+    else:
+        show_evaluation(report)

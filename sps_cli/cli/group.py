@@ -1,0 +1,47 @@
+"""The list of commands. Each is imported only when it runs."""
+
+from importlib import import_module
+
+import click
+
+from sps_cli.cli import console
+from sps_cli.version import VERSION
+
+COMMANDS = ("train", "evaluate", "predict", "split", "inspect", "tune", "compare", "export")
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f"sps_cli.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+
+
+def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if not wanted or ctx.resilient_parsing:
+        return
+    from sps_cli._matrix import HAS_OPENMP, KERNEL
+    from sps_cli.system.resources import default_threads
+
+    threads = f"{default_threads()} (OpenMP)" if HAS_OPENMP else "1 (built without OpenMP)"
+    console.say(f"sps {VERSION}, kernel: {KERNEL}, threads: {threads}")
+    ctx.exit()
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, the active kernel and the threads.",
+)
+def sps() -> None:
+    """Train linear models, each with a proven distance from its optimum.
+
+    \b
+      sps train data.svm
+      sps evaluate data.svm.model.json test.svm
+    """

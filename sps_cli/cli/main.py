@@ -1,0 +1,66 @@
+"""The `sps` program: turns every way a command can end into a message and an exit code."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+
+from sps_cli.cli import signals
+
+
+def main() -> None:
+    signals.install()
+    gc.disable()  # imports make many objects and no garbage; each command turns it on again
+    try:
+        code = _run()
+    except signals.Interrupted as stop:
+        code = stop.exit_code
+    signals.ignore()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    if "mpi4py.MPI" in sys.modules or "matplotlib" in sys.modules:
+        sys.exit(code)  # they have work to do at exit
+    os._exit(code)  # every file is closed, and taking the interpreter apart is a tenth of a short run
+
+
+def _run() -> int:
+    from sps_cli.system.parallel import prepare_thread_pools
+
+    prepare_thread_pools()
+    import click
+
+    from sps_cli.cli import console, launch
+    from sps_cli.cli.group import sps
+    from sps_cli.cli.options import flag_of
+    from sps_cli.settings import SettingError
+    from sps_cli.system.errors import InputError, reason
+
+    try:
+        code = sps.main(prog_name="sps", standalone_mode=False)
+        sys.stdout.flush()
+        return code or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        console.say(*error.format_message().splitlines())
+        return 0
+    except click.UsageError as error:
+        hint = f" Try '{error.ctx.command_path} --help'." if error.ctx else ""
+        message, code = error.format_message() + hint, 2
+    except SettingError as error:
+        message, code = error.template.format(*map(flag_of, error.names)) + error.detail, 2
+    except InputError as error:
+        message, code = str(error), 2
+    except MemoryError:
+        message, code = (
+            "the data does not fit in the available memory; use fewer rows, a larger machine or --mpi",
+            2,
+        )
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        message, code = f"{error.filename}: {reason(error)}" if error.filename else reason(error), 1
+    except BaseException as error:
+        launch.abandon(error)
+        raise
+    launch.fail(message, code)
+    return code

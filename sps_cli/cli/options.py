@@ -1,0 +1,240 @@
+"""Building blocks for commands: grouped help, options from a TOML file, and options that several share."""
+
+import codecs
+import gc
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from sps_cli.cli import console
+from sps_cli.settings import CHOICES, RANGES, Settings
+from sps_cli.system.errors import InputError, quoted
+from sps_cli.system.files import read_whole
+
+if TYPE_CHECKING:
+    from sps_cli.data.options import LabelUse, ReadOptions
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Decorator = Callable[[Function], Function]
+Values = dict[str, Any]
+Declared = tuple[tuple[str, ...], dict[str, Any]]  # an option's flags and keywords
+
+FILE = click.Path(allow_dash=True, readable=False)  # the readers and writers give better messages
+MAIN = "Main options"
+READING = (
+    "format",
+    "encoding",
+    "decimal",
+    "delimiter",
+    "header",
+    "label_column",
+    "ignore_columns",
+    "label_weights",
+)
+
+
+class Option(click.Option):
+    def __init__(self, *arguments: Any, section: str = "Options", **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self.section = section
+
+
+class Command(click.Command):
+    """Shows options in sections, and takes -q and --config."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        shared: dict[str, Any] = {"section": "General"}
+        self.params += [
+            Option(["-q", "--quiet"], is_flag=True, help="No progress and no notes; warnings stay.", **shared),
+            Option(["--config"], type=FILE, metavar="FILE", is_eager=True, callback=_load_config, **shared,
+                   help="Take options from a TOML file; the command line wins."),
+        ]  # fmt: skip
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                sections.setdefault(getattr(parameter, "section", "General"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=26)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        console.set_quiet(ctx.params.pop("quiet"))
+        ctx.meta["config"] = ctx.params.pop("config")
+        gc.set_threshold(100_000)
+        gc.enable()
+        return super().invoke(ctx)
+
+
+def config_path() -> str | None:
+    return click.get_current_context().meta["config"]
+
+
+def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> str | None:
+    if path is None or ctx.resilient_parsing:
+        return None
+    import tomllib
+
+    from sps_cli.cli.group import COMMANDS
+
+    try:
+        document = tomllib.loads(read_whole(path).decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    entries = {key: value for key, value in document.items() if key not in COMMANDS}
+    own = document.get(str(ctx.command.name), {})
+    entries |= own if isinstance(own, dict) else {}
+    options = {
+        flag.lstrip("-"): (option, flag in option.secondary_opts)
+        for option in ctx.command.params
+        if isinstance(option, Option) and option.name != "config"
+        for flag in (*option.opts, *option.secondary_opts)
+    }
+    ctx.default_map = {}
+    for key, value in entries.items():
+        if key.replace("_", "-") not in options:
+            raise InputError(f"{path}: `sps {ctx.command.name}` has no option {quoted(key)}")
+        option, negated = options[key.replace("_", "-")]
+        ctx.default_map[str(option.name)] = _config_value(ctx, option, value, negated, f"{path}: {key}")
+    return path
+
+
+def _config_value(ctx: click.Context, option: Option, value: Any, negated: bool, place: str) -> Any:
+    if option.is_flag:
+        if not isinstance(value, bool):
+            raise InputError(f"{place} must be true or false")
+        return value != negated
+    if isinstance(value, dict):
+        value = ",".join(f"{label}={weight}" for label, weight in value.items())
+    if isinstance(value, list) and not option.multiple:
+        raise InputError(f"{place} takes one value, not a list")
+    # As text, so that 2.5 is refused for a whole number just as on the command line.
+    texts = [str(item) for item in (value if isinstance(value, list) else [value])]
+    try:
+        for text in texts:
+            option.type.convert(text, option, ctx)
+    except click.BadParameter as error:
+        raise InputError(f"{place}: {error.message}") from None
+    return texts if option.multiple else texts[0]
+
+
+def section(title: str, *options: Declared) -> Decorator[Function]:
+    def decorate(function: Function) -> Function:
+        for flags, settings in reversed(options):
+            function = click.option(*flags, cls=Option, section=title, **settings)(function)
+        return function
+
+    return decorate
+
+
+def plain(*flags: str, help: str, **settings: Any) -> Declared:
+    return flags, {"help": help, **settings}
+
+
+def file(*flags: str, help: str, **settings: Any) -> Declared:
+    return plain(*flags, help=help, type=FILE, **{"metavar": "FILE", **settings})
+
+
+def flag_of(name: str) -> str:
+    return "-c" if name == "c" else "--" + name.replace("_", "-")
+
+
+def setting(name: str, help: str, metavar: str | None = None, negatable: bool = False) -> Declared:
+    """The option for one of the Settings. It is None unless given, so that a preset can fill it in."""
+    flag, default = flag_of(name), getattr(Settings, name)
+    if negatable or isinstance(default, bool):
+        return plain(f"{flag}/--no-{flag[2:]}", name, help=help, default=None)
+    kind: Any = str
+    if name in CHOICES:
+        kind, help = click.Choice(CHOICES[name]), f"{help} One of {', '.join(CHOICES[name])}."
+    elif name in RANGES:
+        kind = int if RANGES[name].whole else float
+    shown = "" if default is None else f" [{default:g}]" if name in RANGES else f" [{default}]"
+    return plain(
+        flag, name, help=help + shown, type=kind, metavar=metavar or {int: "N", float: "X"}.get(kind, "NAME")
+    )
+
+
+class Fraction(click.ParamType):
+    name = "fraction"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < 1:
+            self.fail(f"{value} is not between 0 and 1, both excluded.", param, ctx)
+        return number
+
+
+def _encoding(ctx: click.Context, _: click.Parameter, name: str | None) -> str | None:
+    try:
+        if name is not None:
+            "".encode(name)
+            codecs.getincrementaldecoder(name)
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"{quoted(str(name))} is not a text encoding.") from None
+    return name
+
+
+def _delimiter(ctx: click.Context, _: click.Parameter, text: str | None) -> str | None:
+    text = "\t" if text in ("tab", "\\t") else text
+    if text is not None and (len(text) != 1 or text in '"\r\n'):
+        raise click.BadParameter("give one character, or `tab`.")
+    return text
+
+
+JSON = plain("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+THREADS = setting("threads", "Threads [the cores this process may use].")
+MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows among MPI ranks.")
+WEIGHTS = file("--weights", help="Row weights, one a line.")
+
+reading_options: Decorator[Any] = section(
+    "Reading data",
+    plain(
+        "--label-column",
+        metavar="NAME",
+        help="A table's label column: a name, a number from 1, first or last.",
+    ),
+    plain(
+        "--ignore-column",
+        "ignore_columns",
+        metavar="NAME",
+        multiple=True,
+        help="Leave a column out. Repeatable.",
+    ),
+    plain("--label-weights", is_flag=True, help="LIBSVM lines start with label:weight."),
+    plain("--format", type=click.Choice(["libsvm", "csv", "tsv"]), help="[told from the file]"),
+    plain(
+        "--encoding",
+        metavar="NAME",
+        callback=_encoding,
+        help="Such as cp1252 [UTF-8, or as the file is marked].",
+    ),
+    plain(
+        "--delimiter",
+        metavar="CHAR",
+        callback=_delimiter,
+        help="Between a table's cells [told from the file].",
+    ),
+    plain("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark [told from the file]."),
+    plain(
+        "--header/--no-header", default=None, help="Whether a table starts with names [told from the file]."
+    ),
+)
+
+
+def read_options(values: Values, labels: "LabelUse", threads: int) -> "ReadOptions":
+    from sps_cli.data.options import ReadOptions
+
+    chosen = {name: values[name] for name in READING}
+    if chosen["format"] == "tsv":
+        chosen["delimiter"] = chosen["delimiter"] or "\t"
+    if chosen["label_weights"] and values.get("weights"):
+        raise InputError("give --weights or --label-weights, not both")
+    return ReadOptions(labels=labels, threads=threads, **chosen)
+
+
+def given_threads(values: Values) -> int | None:
+    return Settings(threads=values["threads"]).threads

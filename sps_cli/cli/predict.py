@@ -1,0 +1,75 @@
+"""sps predict"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sps_cli.cli import options
+from sps_cli.cli.display import Display
+from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section
+from sps_cli.system.errors import InputError, printable
+from sps_cli.system.files import STANDARD, atomic_output, check_outputs
+from sps_cli.system.resources import usable_threads
+
+if TYPE_CHECKING:
+    from sps_cli.model.linear import LinearModel
+    from sps_cli.system.arrays import Floats
+
+
+@click.command(cls=Command)
+@click.argument("model", type=FILE)
+@click.argument("data", nargs=-1, required=True, type=FILE)
+@section(
+    MAIN,
+    file("-o", "--output", default=STANDARD, help="[standard output]"),
+    plain("--scores", is_flag=True, help="After the label, each classifier's score."),
+    plain(
+        "--probabilities", is_flag=True, help="After the label, each class's probability (logistic models)."
+    ),
+    options.THREADS,
+)
+@options.reading_options
+def predict(**values: Any) -> None:
+    """Predict a label for each row, one a line.
+
+    The rows need no labels. From a pipe, each is answered as it arrives.
+    """
+    from sps_cli.cli.loading import input_paths, reporter_for
+    from sps_cli.model.files import load_model
+    from sps_cli.model.scoring import Scorer
+
+    if values["scores"] and values["probabilities"]:
+        raise InputError("give --scores or --probabilities, not both")
+    check_outputs([values["output"]], input_paths(values))
+    model = load_model(values["model"])
+    if values["probabilities"]:
+        model.require_probabilities()
+    reading = replace(
+        options.read_options(values, "none", usable_threads(options.given_threads(values))), eager=True
+    )
+    with atomic_output(values["output"]) as output, Display(values["output"] != STANDARD) as display:
+        shown = map(printable, model.classes) if output.isatty() else model.classes
+        labels = [label.encode("utf-8", "surrogateescape") for label in shown]
+        scorer = Scorer(model, values["data"], reading, reporter_for(display))
+        for _, scores in scorer:
+            output.write(_lines(model, labels, scores, values))
+            output.flush()
+        scorer.stream.finish(rows_needed=False)
+        scorer.unseen_features()
+
+
+def _lines(model: "LinearModel", labels: list[bytes], scores: "Floats", values: options.Values) -> bytes:
+    lines = [labels[code] for code in model.decide(scores).tolist()] if labels else _numbers(scores)
+    if values["scores"] or values["probabilities"]:
+        numbers = _numbers(model.probabilities(scores) if values["probabilities"] else scores)
+        lines = list(map(b"\t".join, zip(lines, numbers, strict=True)))
+    return b"\n".join(lines) + b"\n"
+
+
+def _numbers(columns: "Floats") -> list[bytes]:
+    """Each row's numbers, in the shortest text that reads back exactly. orjson is ten times as fast as repr."""
+    import orjson
+
+    text = orjson.dumps(columns.T.copy(), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[2:-2].replace(b",", b"\t").split(b"]\t[")

@@ -1,0 +1,151 @@
+"""The model file: JSON with a version."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import orjson
+
+from sps_cli.data.labels import sort_classes
+from sps_cli.model.linear import LinearModel, describe_problem
+from sps_cli.settings import CHOICES, CLASSIFICATION_LOSSES
+from sps_cli.system.arrays import Floats
+from sps_cli.system.errors import InputError
+from sps_cli.system.files import atomic_output, read_whole
+from sps_cli.version import VERSION
+
+FORMAT_VERSION = 1
+
+
+def _encoded(value: Any) -> bytes:
+    try:
+        return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+    except TypeError:  # a label that is not UTF-8 needs the standard library's escapes
+        return json.dumps(value, allow_nan=False, default=np.ndarray.tolist).encode()
+
+
+def save_model(model: LinearModel, path: str) -> None:
+    entries = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"sps {VERSION}",
+        "classes": model.classes,
+        "result": model.result,
+        "problem": model.problem,
+        "label_column": model.label_column,
+        "tie_order": model.tie_order,
+        "intercept": model.intercept,
+        "feature_names": model.feature_names,
+        "features": model.features,
+        "coef": np.ascontiguousarray(model.coef),
+    }
+    with atomic_output(path) as file:
+        for position, (key, value) in enumerate(entries.items()):
+            file.write(b'%s\n"%s": ' % (b"," if position else b"{", key.encode()))
+            file.write(_encoded(value))
+        file.write(b"\n}\n")
+
+
+def looks_like_model(head: bytes) -> bool:
+    return head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"solver_type"))
+
+
+def load_model(path: str) -> LinearModel:
+    """Reads our models and LIBLINEAR's."""
+    return parse_model(read_whole(path), path)
+
+
+def parse_model(text: bytes, name: str) -> LinearModel:
+    if text.startswith(b"solver_type"):
+        from sps_cli.model.liblinear import parse_liblinear
+
+        return parse_liblinear(text, name)
+    try:
+        try:
+            document = orjson.loads(text)
+        except orjson.JSONDecodeError:  # it refuses those escapes, and other encodings
+            document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if looks_like_model(text) or not text:
+            raise InputError(f"{name}: the model file is damaged or truncated ({error})") from None
+        raise InputError(f"{name}: this is not a model file; the model goes before the data") from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{name}: this is not an sps model file: it has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{name}: the model has format version {version}, newer than the {FORMAT_VERSION} "
+            "that this sps reads; upgrade sps"
+        )
+    try:
+        return _model_of(document)
+    except KeyError as error:
+        raise InputError(f"{name}: the model file is damaged: {error} is missing") from None
+    except ValueError as error:
+        raise InputError(f"{name}: the model file is damaged: {error}") from None
+
+
+def _require(valid: object, key: str) -> None:
+    if not valid:
+        raise ValueError(f"'{key}' is not valid")
+
+
+def _is_list(value: Any, *kinds: type) -> bool:
+    return isinstance(value, list) and set(map(type, value)) <= set(kinds)
+
+
+def _numbers(value: Any, key: str, length: int) -> Floats:
+    _require(_is_list(value, int, float) and len(value) == length, key)
+    try:
+        numbers = np.array(value, np.float64)
+    except OverflowError:
+        numbers = np.array([math.inf])
+    _require(np.isfinite(numbers).all(), key)
+    return numbers
+
+
+def _problem_of(saved: Any, features: int, classes: int) -> dict[str, Any]:
+    _require(isinstance(saved, dict) and saved["loss"] in (*CHOICES["loss"], None), "problem")
+    problem = describe_problem(**saved)
+    _require(
+        problem["loss"] is None or (problem["loss"] in CLASSIFICATION_LOSSES) == (classes > 0), "classes"
+    )
+    for key in ("l1", "epsilon", "quantile", "bias", *(["l2"] if problem["l2"] is not None else [])):
+        _require(_numbers([problem[key]], key, 1)[0] >= 0, key)
+    if problem["scale"] is not None:
+        _require((_numbers(problem["scale"], "scale", features) > 0).all(), "scale")
+    if problem["class_weights"] is not None:
+        _numbers(problem["class_weights"], "class_weights", classes)
+    return problem
+
+
+def _model_of(document: dict[str, Any]) -> LinearModel:
+    classes, features, coef = document["classes"], document["features"], document["coef"]
+    _require(_is_list(classes, str) and len(classes) != 1 and sort_classes(classes) == classes, "classes")
+    _require(
+        _is_list(features, int) and 0 <= min(features, default=0) <= max(features, default=0) < 2**64,
+        "features",
+    )
+    indices = np.array(features, np.uint64)
+    _require((indices[1:] > indices[:-1]).all(), "features")
+    classifiers = len(classes) if len(classes) > 2 else 1
+    _require(_is_list(coef, list) and len(coef) == classifiers, "coef")
+    names, label, ties = (document.get(key) for key in ("feature_names", "label_column", "tie_order"))
+    _require(
+        names is None or _is_list(names, str) and len(set(names)) == len(names) == len(features),
+        "feature_names",
+    )
+    _require(label is None or isinstance(label, str), "label_column")
+    _require(ties is None or _is_list(ties, int) and sorted(ties) == list(range(len(classes))), "tie_order")
+    _require(isinstance(document["result"], dict), "result")
+    return LinearModel(
+        classes=classes,
+        features=indices,
+        coef=np.array([_numbers(weights, "coef", len(features)) for weights in coef]),
+        intercept=_numbers(document["intercept"], "intercept", classifiers),
+        problem=_problem_of(document["problem"], len(features), len(classes)),
+        result=document["result"],
+        feature_names=names,
+        label_column=label,
+        tie_order=ties,
+    )

@@ -1,0 +1,93 @@
+"""A trained linear model, and its scores for rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sps_cli._matrix import Matrix
+from sps_cli.problem.losses import Loss, make_loss
+from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    classes: list[str]  # sorted; none for a regression
+    features: Array  # ascending
+    coef: Floats  # one row a classifier: one for two classes, else one a class
+    intercept: Floats
+    problem: dict[str, Any]
+    result: dict[str, Any]
+    feature_names: list[str] | None = None
+    label_column: str | None = None
+    tie_order: list[int] | None = None  # classes by who wins equal scores, if not in sorted order
+
+    @cached_property
+    def loss(self) -> Loss | None:
+        """None where the model came from elsewhere with a loss that we lack."""
+        problem = self.problem
+        return problem["loss"] and make_loss(problem["loss"], problem["epsilon"], problem["quantile"])
+
+    def locate(self, features: Array) -> tuple[Integers, Array]:
+        """For each feature, its place among the model's, and whether it is there at all."""
+        if not len(self.features):
+            return np.zeros(len(features), np.int64), np.zeros(len(features), np.bool_)
+        places = np.minimum(np.searchsorted(self.features, features), len(self.features) - 1)
+        return places, self.features[places] == features
+
+    def aligned(self, features: Array) -> Floats:
+        """The weights for other features: 0 for those never seen."""
+        places, known = self.locate(features)
+        coef = np.zeros((len(self.coef), len(features)))
+        coef[:, known] = self.coef[:, places[known]]
+        return coef
+
+    def scores(self, matrix: Matrix, features: Array, threads: int) -> Floats:
+        """One row of scores a classifier."""
+        scores = np.empty((len(self.coef), matrix.rows))
+        for weights, offset, out in zip(self.aligned(features), self.intercept, scores, strict=True):
+            matrix.multiply(weights, offset, out, threads)
+        return scores
+
+    def decide(self, scores: Floats) -> Array:
+        """Each row's class, as its place in `classes`."""
+        order = np.array(self.tie_order or range(len(self.classes)))
+        if len(scores) == 1:
+            return (scores[0] >= 0 if order[0] else scores[0] > 0).astype(np.intp)
+        return order[scores[order].argmax(axis=0)] if self.tie_order else scores.argmax(axis=0)
+
+    def require_probabilities(self) -> None:
+        if self.problem["loss"] != "logistic":
+            raise InputError("only a model trained with --loss logistic gives probabilities")
+
+    def probabilities(self, scores: Floats) -> Floats:
+        """One row a class. One-vs-rest probabilities are scaled to sum to 1."""
+        self.require_probabilities()
+        logs = -np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores)
+        chances = np.exp(logs - logs.max(axis=0))
+        return chances / chances.sum(axis=0)
+
+    def penalty(self) -> float | None:
+        """The penalty of the problem that was solved, summed over classifiers, where that is known."""
+        problem = self.problem
+        if problem["l2"] is None:
+            return None
+        weights = self.coef if problem["scale"] is None else self.coef / np.asarray(problem["scale"])
+        if problem["bias"]:
+            weights = np.column_stack([weights, self.intercept / problem["bias"]])
+        squares = problem["l2"] * np.square(weights).sum() if problem["l2"] else 0.0
+        return float(squares + problem["l1"] * np.abs(weights).sum())
+
+
+def signs(codes: Array, classifier: int, classifiers: int) -> Floats:
+    """+1 for the rows of a classifier's class, -1 for the rest. Of two classes the second is positive."""
+    return np.where(codes == (1 if classifiers == 1 else classifier), 1.0, -1.0)
+
+
+def describe_problem(loss: str | None, **known: Any) -> dict[str, Any]:
+    """The `problem` of a model file, with every key present."""
+    defaults: dict[str, Any] = {"l2": None, "l1": 0.0, "c": None, "epsilon": 0.0, "quantile": 0.5}
+    defaults |= {"constraint": "none", "bounds": None, "bias": 0.0, "intercept": False}
+    return {"loss": loss, **defaults, "class_weights": None, "scale": None, "columns": None, **known}

@@ -1,0 +1,99 @@
+"""How good predictions are. A figure that is undefined for the rows at hand is None."""
+
+from typing import Any
+
+import numpy as np
+
+from sps_cli._kernels import Terms
+from sps_cli._matrix import Matrix
+from sps_cli.model.linear import LinearModel, signs
+from sps_cli.system.arrays import Array, Floats
+
+LARGEST_CONFUSION = 1000  # classes
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+def area_under_curve(scores: Floats, positive: Array) -> float | None:
+    """The chance that a positive row scores above a negative one, ties counting half."""
+    negatives, positives = np.sort(scores[~positive]), np.sort(scores[positive])
+    below = sum(int(np.searchsorted(negatives, positives, side).sum()) for side in ("left", "right"))  # type: ignore[call-overload]
+    return _ratio(below / 2, len(negatives) * len(positives))
+
+
+def mean_loss(model: LinearModel, scores: Floats, truth: Array, weights: Floats | None) -> float | None:
+    """The weighted mean of the model's loss, summed over classifiers."""
+    weights = np.ones(len(truth)) if weights is None else weights
+    if model.problem["class_weights"] is not None:
+        weights = weights * np.asarray(model.problem["class_weights"])[truth]
+    if model.loss is None:
+        return None
+    offsets, total = np.zeros(len(truth), np.int64), 0.0
+    no_entries = Matrix(offsets, offsets, None, None, None, 0)
+    for k, row in enumerate(np.ascontiguousarray(scores)):
+        targets = signs(truth, k, len(scores)) if model.classes else truth
+        total += Terms(no_entries, targets, weights, model.loss._asdict(), 1).loss_along(
+            row, row, 0.0, len(row)
+        )[0]
+    return _ratio(total, weights.sum())
+
+
+def _classification(model: LinearModel, scores: Floats, truth: Array) -> dict[str, Any]:
+    count, predicted = len(model.classes), model.decide(scores)
+    actual, called = np.bincount(truth, minlength=count), np.bincount(predicted, minlength=count)
+    right = np.bincount(truth[truth == predicted], minlength=count)
+    per_class: list[dict[str, Any]] = [
+        {
+            "class": label,
+            "rows": int(actual[k]),
+            "precision": _ratio(right[k], called[k]),
+            "recall": _ratio(right[k], actual[k]),
+            "f1": _ratio(2 * right[k], called[k] + actual[k]),
+            "auc": area_under_curve(scores[k] if count > 2 else (2 * k - 1) * scores[0], truth == k),
+        }
+        for k, label in enumerate(model.classes)
+    ]
+    summary = {key: per_class[1][key] for key in ("precision", "recall", "f1", "auc")}
+    if count > 2:
+        present = [entry for entry in per_class if entry["f1"] is not None]
+        summary = {key: sum(entry[key] or 0 for entry in present) / len(present) for key in summary}
+        areas = [entry["auc"] for entry in per_class if entry["auc"] is not None]
+        summary["auc"] = _ratio(sum(areas), len(areas))
+    confusion = None
+    if count <= LARGEST_CONFUSION:
+        confusion = np.bincount(truth * count + predicted, minlength=count**2).reshape(count, count).tolist()
+    return {
+        "accuracy": _ratio(right.sum(), len(truth)),
+        "baseline_accuracy": _ratio(actual.max(), len(truth)),
+        "baseline_class": model.classes[actual.argmax()],
+        "balanced_accuracy": float(np.mean(right[actual > 0] / actual[actual > 0])),
+        **summary,
+        "classes": model.classes,
+        "confusion": confusion,
+        "per_class": per_class,
+    }
+
+
+def _regression(predicted: Floats, truth: Floats) -> dict[str, Any]:
+    errors = truth - predicted
+    unexplained = _ratio(np.square(errors).sum(), np.square(truth - truth.mean()).sum())
+    return {
+        "mae": float(np.abs(errors).mean()),
+        "baseline_mae": float(np.abs(truth - np.median(truth)).mean()),
+        "median_absolute_error": float(np.median(np.abs(errors))),
+        "rmse": float(np.sqrt(np.square(errors).mean())),
+        "r2": None if unexplained is None else 1 - unexplained,
+        "share_below": float(np.mean(errors <= 0)),
+        **dict.fromkeys(("accuracy", "balanced_accuracy", "precision", "recall", "f1", "auc", "confusion")),
+    }
+
+
+def measure(model: LinearModel, scores: Floats, truth: Array, weights: Floats | None) -> dict[str, Any]:
+    """`truth` holds places in `model.classes`, or a regression's targets. Weights count in the loss alone."""
+    with np.errstate(all="ignore"):
+        quality = _classification(model, scores, truth) if model.classes else _regression(scores[0], truth)
+        loss, penalty = mean_loss(model, scores, truth, weights), model.penalty()
+    objective = None if loss is None or penalty is None else loss + penalty
+    return {"rows": len(truth), **quality, "mean_loss": loss, "objective": objective}

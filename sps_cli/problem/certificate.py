@@ -1,0 +1,124 @@
+"""Lower bounds on the optimum, from planes that lie below the mean loss."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sps_cli.problem.regulariser import Regulariser
+from sps_cli.system.arrays import Floats
+
+UNIT_ROUNDOFF = 2.0**-53
+
+
+class Cut(NamedTuple):
+    """mean loss(x) >= constant - slope . x everywhere. `mass` is the mean |multiplier| behind it."""
+
+    constant: float
+    slope: Floats
+    mass: float
+
+    def toward(self, other: "Cut", share: float) -> "Cut":
+        keep = 1 - share
+        return Cut(
+            keep * self.constant + share * other.constant,
+            keep * self.slope + share * other.slope,
+            keep * self.mass + share * other.mass,
+        )
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None:
+        return None
+    return max(0.0, (objective - bound) / objective) if objective > 0 else 0.0
+
+
+class Certificate:
+    """`peaks(exact)` bounds the magnitude of each column's entries; it may be generous unless `exact`."""
+
+    def __init__(
+        self, regulariser: Regulariser, rows: int, target_peak: float, peaks: Callable[[bool], Floats]
+    ):
+        self.regulariser, self._target_peak, self._peaks = regulariser, target_peak, peaks
+        self._roundoff = UNIT_ROUNDOFF * (32 + 4 * math.sqrt(rows + regulariser.size))
+
+    def bound(self, cut: Cut) -> float | None:
+        """The least value of regulariser + cut, less an allowance for rounding.
+
+        With a free intercept, the cut must be flat along it.
+        """
+        regulariser = self.regulariser
+        if not regulariser.certifiable:
+            return None
+        slope = cut.slope[: regulariser.size]
+        value, allowance = (
+            self._strongly_convex(cut, slope) if regulariser.l2 else self._polyhedral(cut, slope)
+        )
+        bound = value - allowance - self._roundoff * (abs(cut.constant) + cut.mass * self._target_peak)
+        return bound if 0 < bound < math.inf else 0.0  # no objective is negative
+
+    def _strongly_convex(self, cut: Cut, slope: Floats) -> tuple[float, float]:
+        regulariser = self.regulariser
+        x = regulariser.prox(slope / (2 * regulariser.l2), 2 * regulariser.l2)
+        if regulariser.implied:
+            x = regulariser.feasible.project(x)
+        value = cut.constant + regulariser.value(x) - float(slope @ x)
+        if not value > 0:
+            return 0.0, 0.0
+        sizes = np.abs(x)
+        allowance = self._roundoff * cut.mass * float(self._peaks(False)[: len(x)] @ sizes)
+        if allowance > 1e-10 * value:
+            allowance = self._roundoff * cut.mass * float(self._peaks(True)[: len(x)] @ sizes)
+        return value, allowance + self._roundoff * regulariser.value(x)
+
+    def _polyhedral(self, cut: Cut, slope: Floats) -> tuple[float, float]:
+        """The loss is never negative, so a cut may be scaled down until l1 outweighs it on every ray."""
+        l1, feasible = self.regulariser.l1, self.regulariser.feasible
+        noise = self._roundoff * cut.mass * self._peaks(True)[: len(slope)]
+        reach = max(feasible.reach(slope + noise), feasible.reach(slope - noise))
+        factor = l1 / reach * (1 - 4 * UNIT_ROUNDOFF) if reach > l1 else 1.0
+        support, extent = feasible.support(factor * slope, l1)
+        return factor * cut.constant - support, float(noise.max(initial=0)) * extent + self._roundoff * abs(
+            support
+        )
+
+
+class AveragedBound:
+    """Bounds from a subgradient method's cuts: the newest, and an average that favours recent ones.
+
+    With a free intercept there is an average for each sign of the slope along it, and they are mixed so
+    that it cancels.
+    """
+
+    def __init__(self, certificate: Certificate) -> None:
+        self._certificate = certificate
+        self._averages: dict[int, Cut] = {}
+        self._counts: dict[int, int] = {}
+
+    def add(self, cut: Cut) -> float | None:
+        if not self._certificate.regulariser.certifiable:
+            return None
+        size = self._certificate.regulariser.size
+        side = int(np.sign(cut.slope[size])) if len(cut.slope) > size else 0
+        self._counts[side] = count = self._counts.get(side, 0) + 1
+        self._averages[side] = self._averages.get(side, cut).toward(cut, 3 / (count + 2))
+        candidates = [cut, self._averages[side]][:count]
+        if side:
+            opposite = self._averages.get(-side)
+            candidates = [
+                mine.toward(opposite, mine.slope[size] / (mine.slope[size] - opposite.slope[size]))
+                for mine in candidates
+                if opposite is not None
+            ]
+        return max((self._certificate.bound(candidate) or 0.0 for candidate in candidates), default=0.0)
+
+    def state(self) -> dict[str, Any]:
+        return {
+            str(side): {"count": self._counts[side], **cut._asdict()} for side, cut in self._averages.items()
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for side, saved in state.items():
+            self._counts[int(side)] = saved["count"]
+            self._averages[int(side)] = Cut(saved["constant"], saved["slope"], saved["mass"])

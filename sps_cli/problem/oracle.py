@@ -1,0 +1,158 @@
+"""The mean loss over rows. Every sum over rows passes through here, whichever threads or ranks hold them."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from sps_cli._kernels import Terms
+from sps_cli._matrix import Matrix
+from sps_cli.problem.certificate import Cut
+from sps_cli.problem.losses import Loss
+from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.team import ALONE, Team, Watch
+
+
+class Evaluation(NamedTuple):
+    value: float
+    cut: Cut  # touches the loss at the point; minus its slope is a subgradient
+    kinks: int = 0
+
+
+class Columns:
+    """The columns as solvers see them: the data's, each times a factor, and perhaps a constant one last.
+
+    It also keeps what is known of the rows' sizes, for all the classifiers that share them.
+    """
+
+    def __init__(self, matrix: Matrix, constant: float, scaled: bool, team: Team = ALONE) -> None:
+        self.matrix, self.constant, self.scaled, self.team = matrix, constant, scaled, team
+        self.count = matrix.columns + (constant != 0)
+        self.factors = np.append(np.ones(matrix.columns), constant)[: self.count]
+        self._row_squares: Floats | None = None
+        self._exact_peaks: Floats | None = None
+        if scaled:
+            peaks = self._measure_peaks()
+            self.factors[: matrix.columns] = 1 / np.where(peaks > 1e-290, peaks, 1.0)
+        self._rough_peaks = np.append(np.full(matrix.columns, self._largest_entry()), constant)[: self.count]
+        self._raw_factors = np.append(self.factors, 0.0)[: matrix.columns + 1]
+
+    def _measure_peaks(self) -> Floats:
+        return np.max(self.team.gather(self.matrix.column_peaks()), axis=0)
+
+    def _largest_entry(self) -> float:
+        entries = self.matrix.values if self.matrix.table is None else self.matrix.table
+        if self.scaled or entries is None:
+            return max(self.team.gather(1.0))
+        return max(self.team.gather(float(max(entries.max(initial=0), -entries.min(initial=0)))))
+
+    def peaks(self, exact: bool) -> Floats:
+        """For each column, at least its largest magnitude."""
+        if not exact or self.scaled:
+            return self._rough_peaks
+        if self._exact_peaks is None:
+            self._exact_peaks = np.append(self._measure_peaks(), self.constant)[: self.count]
+        return self._exact_peaks
+
+    def row_squares(self, threads: int) -> Floats:
+        """Each local row's squared length, without the constant column."""
+        if self._row_squares is None:
+            self._row_squares = self.matrix.row_squares(self.factors if self.scaled else None, threads)
+        return self._row_squares
+
+    def to_data(self, x: Floats) -> Floats:
+        """The weights of the data's own columns, followed by the offset of the scores."""
+        raw = np.zeros(len(self._raw_factors))
+        np.multiply(x, self.factors, out=raw[: self.count])
+        return raw
+
+    def from_data(self, raw: Floats) -> Floats:
+        return raw[: self.count] / self.factors
+
+
+class Oracle:
+    """`weights` must average 1 over all rows. `rows` counts those of the whole team."""
+
+    def __init__(
+        self, columns: Columns, targets: Floats, weights: Floats, loss: Loss, threads: int, watch: Watch
+    ) -> None:
+        self.columns, self.loss, self.threads, self.watch = columns, loss, threads, watch
+        self.team = columns.team
+        self.dimension = columns.count
+        self._hold(columns.matrix, targets, weights)
+        self.products = [0]  # the FEV count, shared with subsets
+
+    def _hold(self, matrix: Matrix, targets: Floats, weights: Floats) -> None:
+        self.matrix, self.targets, self.weights = matrix, targets, weights
+        self.terms = Terms(matrix, targets, weights, self.loss._asdict(), self.threads)
+        self.local_rows, nonzeros = zip(*self.team.gather((matrix.rows, matrix.nonzeros)), strict=True)
+        self.rows, self.nonzeros = sum(self.local_rows), sum(nonzeros)
+
+    def subset(self, rows: Integers) -> "Oracle":
+        """The mean over some local rows of each member, in the given order."""
+        other = copy.copy(self)
+        other._hold(self.matrix.take(rows), self.targets[rows], self.weights[rows])
+        return other
+
+    def monitor(self) -> "Oracle":
+        """The same mean with an FEV count of its own, and deaf to requests to stop."""
+        other = copy.copy(self)
+        other.products, other.watch = [0], Watch()
+        return other
+
+    @property
+    def fev(self) -> int:
+        return self.products[0]
+
+    def count(self, products: float) -> None:
+        self.products[0] += int(products)
+
+    def total(self, local: Floats) -> Floats:
+        return self.watch.sum(self.team, local)
+
+    def mean_slope(self, local: Floats, rows: int | None = None) -> Floats:
+        """A kernel's sum of multiples of rows, as a mean in the solver's columns."""
+        return self.total(local[: self.dimension]) / (rows or self.rows) * self.columns.factors
+
+    def scores(self, x: Floats, out: Floats | None = None, rows: int | None = None) -> Floats:
+        """The local rows' products with x. With `out`, only the leading ones; `rows` is the team's count."""
+        out = np.empty(self.matrix.rows) if out is None else out
+        raw = self.columns.to_data(x)
+        self.matrix.multiply(raw, raw[-1], out, self.threads)
+        self.count(rows or self.rows)
+        return out
+
+    def loss_at(self, scores: Floats) -> float:
+        return float(self.total(self.terms.loss_along(scores, scores, 0.0, len(scores)))[0]) / self.rows
+
+    def evaluate(self, x: Floats) -> Evaluation:
+        """Loss and subgradient in one pass."""
+        rows, raw = self.matrix.rows, self.columns.to_data(x)
+        slope = np.zeros(len(raw))
+        sums = self.terms.sweep(raw, raw[-1], np.empty(rows), np.zeros(rows), slope, 0, rows)
+        return self.evaluation(sums, slope, self.rows)
+
+    def evaluation(self, local_sums: Floats, local_slope: Floats, rows: int) -> Evaluation:
+        value, dual, mass, kinks, products = self.total(local_sums).tolist()
+        self.count(products)
+        cut = Cut(dual / rows, self.mean_slope(local_slope, rows), mass / rows)
+        return Evaluation(value / rows, cut, 0 if self.loss.smooth else int(kinks))
+
+    def cut_of(self, multipliers: Floats, balanced: bool = False) -> Cut:
+        """The cut of any feasible multipliers. `balanced` shrinks those of one sign until they sum to 0."""
+        dual, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
+        if balanced and positive != negative:
+            least = min(positive, negative)
+            heavy = multipliers > 0 if positive > negative else multipliers < 0
+            multipliers = np.where(heavy, multipliers * (least / max(positive, negative)), multipliers)
+            dual, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
+        slope = self.mean_slope(self.matrix.combine(self.weights * multipliers, self.threads))
+        return Cut(dual / self.rows, slope, (positive + negative) / self.rows)
+
+    def column_squares(self, matrix: Matrix, weights: Floats) -> Floats:
+        """The diagonal of the weighted mean of a a', where only the rows of `matrix` have weight."""
+        columns = self.columns
+        local = np.append(
+            matrix.column_squares(weights, columns.factors), weights.sum() * columns.constant**2
+        )
+        return self.total(local[: self.dimension]) / self.rows

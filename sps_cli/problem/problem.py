@@ -1,0 +1,31 @@
+"""An oracle and a regulariser: all that a solver sees."""
+
+import numpy as np
+
+from sps_cli.problem.certificate import Certificate
+from sps_cli.problem.oracle import Oracle
+from sps_cli.problem.regulariser import Regulariser
+from sps_cli.system.arrays import Floats, Integers
+
+
+class Problem:
+    """`places` says where each local row stands among the rows of a whole team."""
+
+    def __init__(self, oracle: Oracle, regulariser: Regulariser, places: Integers | None = None) -> None:
+        self.oracle, self.regulariser, self.places = oracle, regulariser, places
+        self.free_intercept = oracle.dimension > regulariser.size
+        target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
+        self.certificate = Certificate(regulariser, oracle.rows, target_peak, oracle.columns.peaks)
+        self.monitor = oracle.monitor()
+
+    def objective(self, x: Floats) -> tuple[float, Floats]:
+        """The objective from scratch, with the local rows' scores. Its products are counted apart."""
+        scores = self.monitor.scores(x)
+        return self.regulariser.value(x) + self.monitor.loss_at(scores), scores
+
+    def objective_and_bound(self, x: Floats) -> tuple[float, float | None]:
+        """The same, with the bound that the subgradient at x gives."""
+        here = self.monitor.evaluate(x)
+        bound = self.certificate.bound(here.cut)
+        tilted = self.free_intercept and here.cut.slope[-1] != 0
+        return self.regulariser.value(x) + here.value, 0.0 if bound and tilted else bound

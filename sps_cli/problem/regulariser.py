@@ -1,0 +1,78 @@
+"""The part of a problem that needs no data: l2 |x|^2 + l1 |x|_1 on a feasible set."""
+
+from typing import Protocol
+
+import numpy as np
+
+from sps_cli._vectors import step_into_ball
+from sps_cli.problem.sets import Ball, Everything, FeasibleSet, Jacobian, Simplex, soft_threshold
+from sps_cli.system.arrays import Floats
+
+
+class Geometry(Protocol):
+    """All that a subgradient method needs beside the loss."""
+
+    def value(self, x: Floats) -> float: ...
+
+    def subgradient(self, x: Floats, of_loss: Floats) -> Floats:
+        """A subgradient of the whole objective, given one of the loss."""
+
+    def step(self, x: Floats, direction: Floats, length: float) -> tuple[Floats, float | None]:
+        """The projected step, and the factor by which the projection scaled it, if that is all it did."""
+
+
+class Regulariser:
+    """Acts on the first `size` entries of x. One more entry, if there is one, is a free intercept.
+
+    An `implied` set is known to hold the unconstrained optimum, so a solver may ignore it.
+    """
+
+    def __init__(self, l2: float, l1: float, feasible: FeasibleSet, size: int, implied: bool = False) -> None:
+        self.l2, self.l1, self.feasible, self.size, self.implied = l2, l1, feasible, size, implied
+        self.binding: FeasibleSet = Everything() if implied else feasible
+
+    @property
+    def smooth(self) -> bool:
+        return self.l1 == 0 and isinstance(self.binding, Everything)
+
+    @property
+    def certifiable(self) -> bool:
+        return self.l2 > 0 or self.l1 > 0 or self.feasible.bounded
+
+    def value(self, x: Floats) -> float:
+        weights = x[: self.size]
+        squares = self.l2 * float(weights @ weights) if self.l2 else 0.0
+        return squares + (self.l1 * float(np.abs(weights).sum()) if self.l1 else 0.0)
+
+    def subgradient(self, x: Floats, of_loss: Floats) -> Floats:
+        weights, total = x[: self.size], of_loss.copy()
+        head = total[: self.size]
+        head += 2 * self.l2 * weights
+        if self.l1:  # at zero, the shortest of the subgradients
+            head[:] = np.where(weights == 0, soft_threshold(head, self.l1), head + self.l1 * np.sign(weights))
+        return total
+
+    def project(self, x: Floats) -> Floats:
+        return np.concatenate([self.feasible.project(x[: self.size]), x[self.size :]])
+
+    def step(self, x: Floats, direction: Floats, length: float) -> tuple[Floats, float | None]:
+        if isinstance(self.feasible, Ball):
+            return step_into_ball(x, direction, length, self.feasible.radius, self.size)
+        moved = x + length * direction
+        projected = self.project(moved)
+        return projected, 1.0 if np.array_equal(moved, projected) else None
+
+    def _shrunk(self, weights: Floats, stiffness: float | Floats) -> Floats:
+        constant_l1 = not self.l1 or isinstance(self.binding, Simplex)
+        return weights if constant_l1 else soft_threshold(weights, self.l1 / stiffness)
+
+    def prox(self, weights: Floats, stiffness: float | Floats) -> Floats:
+        """Minimises l1 |x|_1 + stiffness / 2 |x - weights|^2 on the binding set."""
+        return self.binding.project(self._shrunk(weights, stiffness))
+
+    def prox_jacobian(self, weights: Floats, stiffness: float | Floats) -> Jacobian:
+        shrunk = self._shrunk(weights, stiffness)
+        jacobian = self.binding.jacobian(shrunk, self.binding.project(shrunk))
+        return (
+            jacobian if shrunk is weights else jacobian._replace(diagonal=jacobian.diagonal * (shrunk != 0))
+        )

@@ -1,0 +1,157 @@
+"""The loss on a changing sample, at a moving point, with every product that can be reused kept."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from sps_cli._vectors import derive_seed, permutation
+from sps_cli.problem.oracle import Evaluation, Oracle
+from sps_cli.problem.problem import Problem
+from sps_cli.system.arrays import Floats
+
+SHUFFLE_STREAM = 1
+REFRESH_EVERY = 100  # cached updates between fresh products, against drift
+
+Shortcut = tuple[float, float]  # the new point is factor * (x + step * direction), for (step, factor)
+
+
+class SampledLoss(Protocol):
+    total: int | None  # None where there is no last row
+    size: int
+
+    @property
+    def fev(self) -> int: ...
+
+    def resample(self, size: int, redraw: bool) -> None:
+        """Grows the sample, or draws it anew."""
+
+    def move_to(self, x: Floats, shortcut: Shortcut | None = None) -> None: ...
+
+    def evaluate(self) -> Evaluation: ...
+
+    def line(self, direction: Floats) -> Callable[[float], float]:
+        """The sample's loss at x + step * direction, as a function of the step."""
+
+    def steepest(self, direction: Floats) -> Floats:
+        """The subgradient g of the loss with the greatest g . direction. Asked only where there are kinks."""
+
+
+class RowSample:
+    """The first `size` rows of a seeded shuffle. In a team, each member shuffles its own and gives its share."""
+
+    def __init__(self, problem: Problem, seed: int, shuffle: bool) -> None:
+        self._all = self._oracle = problem.oracle
+        self._places, self._free_intercept = problem.places, problem.free_intercept
+        self._seed, self._shuffle = seed, shuffle
+        self.total: int | None = self._all.rows
+        self.size = self._draws = 0
+        local = self._all.matrix.rows
+        self._scores, self._along, self._multipliers = np.zeros(local), np.empty(local), np.zeros(local)
+        self._slope = np.zeros(self._all.matrix.columns + 1)
+        self._x = np.zeros(self._all.dimension)
+        # Local rows in the sample, those with a valid score, and those with a product along the last line.
+        self._local = self._scored = self._lined = 0
+        self._rows = self._updates = 0
+
+    @property
+    def fev(self) -> int:
+        return self._all.fev
+
+    def resample(self, size: int, redraw: bool) -> None:
+        if redraw or not self.size:
+            self._draws += size < self._all.rows
+            self._draw(size < self._all.rows)
+            self._forget()
+        self._set_size(size)
+
+    def _draw(self, partial: bool) -> None:
+        self._oracle = self._all
+        if partial and (self._shuffle or self._draws > 1):
+            seed = derive_seed(
+                derive_seed(self._seed, SHUFFLE_STREAM), self._draws << 32 | self._all.team.rank
+            )
+            self._oracle = self._all.subset(permutation(self._all.matrix.rows, seed))
+
+    def _set_size(self, size: int) -> None:
+        self.size = size
+        if self._places is not None and self._oracle is self._all and size < self._all.rows:
+            self._local = int(np.searchsorted(self._places, size))
+            self._rows = sum(self._all.team.gather(self._local))
+        else:
+            shares = [-(-size * rows // self._all.rows) for rows in self._all.local_rows]
+            self._local, self._rows = shares[self._all.team.rank], sum(shares)
+
+    def _forget(self) -> None:
+        self._multipliers[: self._local] = self._slope[:] = 0
+        self._scored = self._lined = self._updates = 0
+
+    def move_to(self, x: Floats, shortcut: Shortcut | None = None) -> None:
+        self._x = x
+        self._updates += 1
+        self._scored, self._lined = self._lined if shortcut else 0, 0
+        if self._updates >= REFRESH_EVERY:
+            self._forget()
+        elif shortcut and self._scored:
+            step, factor = shortcut
+            scores = self._scores[: self._scored]
+            scores += step * self._along[: self._scored]
+            if factor != 1:
+                scores *= factor
+                if self._free_intercept:
+                    scores += (1 - factor) * x[-1]
+
+    def evaluate(self) -> Evaluation:
+        sweep, sums = self._oracle.terms.sweep, np.zeros(5)
+        state = self._scores, self._multipliers, self._slope
+        if self._scored:
+            sums += sweep(None, 0.0, *state, 0, self._scored)
+        if self._scored < self._local:
+            raw = self._oracle.columns.to_data(self._x)
+            sums += sweep(raw, raw[-1], *state, self._scored, self._local)
+            self._scored = self._local
+        return self._oracle.evaluation(sums, self._slope, self._rows)
+
+    def line(self, direction: Floats) -> Callable[[float], float]:
+        oracle, local, rows = self._oracle, self._local, self._rows
+        oracle.scores(direction, self._along[:local], rows)
+        self._lined = local
+        return lambda step: (
+            oracle.total(oracle.terms.loss_along(self._scores, self._along, step, local))[0] / rows
+        )
+
+    def steepest(self, direction: Floats) -> Floats:
+        oracle = self._oracle
+        rows, least, greatest = oracle.terms.kinks(self._scores[: self._local])
+        kinks, raw, along = oracle.matrix.take(rows), oracle.columns.to_data(direction), np.empty(len(rows))
+        kinks.multiply(raw, raw[-1], along, oracle.threads)
+        oracle.count(oracle.total(np.array([len(rows)], np.float64))[0])
+        change = oracle.weights[rows] * (np.where(along < 0, greatest, least) - self._multipliers[rows])
+        return -oracle.mean_slope(self._slope + kinks.combine(change, oracle.threads), self._rows)
+
+    def state(self) -> dict[str, Any]:
+        state: dict[str, Any] = {
+            "size": self.size,
+            "draws": self._draws,
+            "shuffled": self._oracle is not self._all,
+        }
+        if self._all.team.size == 1:
+            state |= {"updates": self._updates, "scores": self._scores[: self._scored].copy()}
+            state["slope"] = self._slope.copy()
+        return state
+
+    def restore(self, state: dict[str, Any], x: Floats) -> None:
+        self._draws, self._x = state["draws"], x
+        self._draw(state["shuffled"])
+        self._set_size(state["size"])
+        if "scores" in state and self._all.team.size == 1:
+            self._updates, self._scored = state["updates"], len(state["scores"])
+            self._scores[: self._scored] = state["scores"]
+            self.evaluate()  # the multipliers follow from the scores; the slope's last bits do not
+            self._slope[:] = state["slope"]
+
+
+def leading_rows(oracle: Oracle, share: float, seed: int) -> Oracle:
+    """A random share of each member's rows. For one seed, a smaller share is part of a larger one."""
+    order = permutation(oracle.matrix.rows, derive_seed(seed, SHUFFLE_STREAM))
+    return oracle.subset(np.sort(order[: int(np.ceil(share * len(order)))]))

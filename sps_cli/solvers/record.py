@@ -1,0 +1,36 @@
+"""What a solver yields, and what a driver may ask of it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+from sps_cli.system.arrays import Floats
+
+State = dict[str, Any]  # numbers, lists, arrays and more such dicts
+
+
+class Record(NamedTuple):
+    """One iterate. Nobody may change `x` once it is here."""
+
+    phase: str
+    x: Floats
+    sample_size: int
+    sample_objective: float
+    on_all_rows: bool
+    fev: int
+    lower_bound: float | None = None
+    step: float | None = None
+    spectral: float | None = None
+    fev_to_reach: int | None = None  # the FEV when x was formed, where evaluating it came on top
+
+
+class Solver(Protocol):
+    # Why the iterates ended, if they do.
+    ending: str
+
+    def steps(self) -> Iterator[Record]:
+        """The start, unless a state was restored, and then each iterate."""
+
+    def state(self) -> State:
+        """Valid between steps."""
+
+    def restore(self, state: State) -> None: ...

@@ -1,0 +1,62 @@
+"""A team of MPI ranks."""
+
+import os
+import time
+from typing import Any
+
+import numpy as np
+
+from sps_cli.system.arrays import Floats
+from sps_cli.system.errors import InputError
+from sps_cli.system.resources import default_threads
+from sps_cli.system.team import Team, Value
+
+WAIT_FOR_OTHERS = 2.0  # seconds, before a failure counts as this rank's alone
+
+
+class MpiTeam(Team):
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError, OSError) as error:
+            raise InputError(
+                "--mpi needs mpi4py and an MPI library: install sps with the extra [mpi], and the package "
+                f"mpich if the machine has no MPI ({str(error).splitlines()[0]})"
+            ) from None
+        self._world: Any = MPI.COMM_WORLD
+        self._failures = self._world.Dup()
+        self._node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
+        self.rank, self.size = self._world.rank, self._world.size
+
+    def sum(self, local: Floats) -> Floats:
+        # Solvers branch on sums, so all ranks need the same bits, which Allreduce does not promise.
+        total = np.empty_like(local)
+        self._world.Reduce(np.ascontiguousarray(local), total)
+        self._world.Bcast(total)
+        self.bytes_summed += local.nbytes
+        return total
+
+    def gather(self, local: Value) -> list[Value]:
+        return self._world.allgather(local)
+
+    def first(self, local: Value) -> Value:
+        return self._world.bcast(local)
+
+    def default_threads(self) -> int:
+        """This rank's share of the cores that it shares with others on its node."""
+        cores = (
+            os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        )
+        sharing = sum(bool(cores & theirs) for theirs in self._node.allgather(cores))
+        return min(self.gather(max(1, min(default_threads(), len(cores) // sharing))))
+
+    def all_failed(self) -> bool:
+        arrival, deadline = self._failures.Ibarrier(), time.perf_counter() + WAIT_FOR_OTHERS
+        while not arrival.Test():
+            if time.perf_counter() > deadline:
+                return False
+            time.sleep(0.005)
+        return True
+
+    def abort(self, code: int) -> None:
+        self._world.Abort(code)

@@ -1,0 +1,125 @@
+"""A row for each iteration, as CSV, JSON Lines or JSON."""
+
+import json
+import math
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from sps_cli.problem.certificate import relative_gap
+from sps_cli.solvers.run import Progress
+from sps_cli.system.errors import InputError, OutputError
+from sps_cli.system.files import STANDARD, atomic_output, is_stream, read_whole, writing
+
+Row = dict[str, Any]
+COLUMNS = ("iteration", "fev", "sample_size", "objective", "sample_objective", "step", "spectral", "gap")
+COLUMNS += ("seconds", "lower_bound", "phase", "classifier")  # type: ignore[assignment]
+
+
+def log_row(classifier: int, progress: Progress) -> Row:
+    record = progress.record
+    values = (
+        *(progress.iteration, record.fev, record.sample_size, progress.objective, record.sample_objective),
+        *(
+            record.step,
+            record.spectral,
+            relative_gap(progress.objective, progress.lower_bound),
+            progress.seconds,
+        ),
+        *(progress.lower_bound, record.phase, classifier),
+    )
+    return {
+        key: (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
+        for key, value in zip(COLUMNS, values, strict=True)
+    }
+
+
+def log_format(path: str) -> str:
+    suffix = os.path.splitext(path)[1].lower()
+    if suffix in (".csv", ".jsonl", ".json"):
+        return suffix
+    if is_stream(path):
+        return ".jsonl"
+    raise InputError(f"{path}: a log's name must end in .csv, .jsonl or .json")
+
+
+def _earlier_rows(path: str, reached: dict[int, int]) -> list[Row]:
+    """What a log holds up to the checkpoint. A killed run may have cut its last line short."""
+    if not reached or not os.path.isfile(path):
+        return []
+    text, kind = read_whole(path).decode("utf-8", "replace"), log_format(path)
+    lines = text.split("\n")[:-1]
+    try:
+        if kind == ".csv":
+            rows = [dict(zip(lines[0].split(","), line.split(","), strict=True)) for line in lines[1:]]
+        else:
+            rows = json.loads(text) if kind == ".json" else [json.loads(line) for line in lines]
+        return [row for row in rows if int(row["iteration"]) <= reached.get(int(row["classifier"]), -1)]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: this is not the log of the run being resumed; name another file") from None
+
+
+class _Log:
+    def __init__(self, path: str, earlier: list[Row]) -> None:
+        self._path, self._kind, self._rows = path, log_format(path), earlier
+        self._file: BinaryIO | None = None
+        if self._kind != ".json":
+            with atomic_output(path) as file:
+                file.write(",".join(COLUMNS).encode() + b"\n" if self._kind == ".csv" else b"")
+                file.writelines(map(self._line, earlier))
+                if is_stream(path) and path != STANDARD:  # a pipe's reader must not see an end here
+                    self._file = open(os.dup(file.fileno()), "ab")  # noqa: SIM115
+            with writing(path):
+                self._file = self._file or (sys.stdout.buffer if path == STANDARD else open(path, "ab"))  # noqa: SIM115
+
+    def _line(self, row: Row) -> bytes:
+        if self._kind == ".csv":  # only numbers and our own words, so nothing needs quoting
+            return ",".join("" if row.get(key) is None else str(row[key]) for key in COLUMNS).encode() + b"\n"
+        return json.dumps(row).encode() + b"\n"
+
+    def write(self, row: Row) -> None:
+        if self._file is None:
+            self._rows.append(row)
+            return
+        with writing(self._path):
+            self._file.write(self._line(row))
+            self._file.flush()
+
+    def close(self) -> None:
+        if self._file is None:
+            with atomic_output(self._path) as file:
+                file.write(b"[\n" + b",\n".join(json.dumps(row).encode() for row in self._rows) + b"\n]\n")
+        elif self._path != STANDARD:
+            with suppress(OSError):  # every row was flushed, so any failure is known already
+                self._file.close()
+
+
+class Logs:
+    """A log that fails is dropped and remembered: the model matters more."""
+
+    def __init__(self, paths: Sequence[str], reached: dict[int, int]) -> None:
+        earlier = [_earlier_rows(path, reached) for path in paths]
+        self._logs = [_Log(path, rows) for path, rows in zip(paths, earlier, strict=True)]
+        self._lock = threading.Lock()
+        self.failure: OutputError | None = None
+
+    def write(self, row: Row) -> None:
+        with self._lock:
+            for log in list(self._logs):
+                try:
+                    log.write(row)
+                except (OutputError, BrokenPipeError) as error:
+                    self.failure = error if isinstance(error, OutputError) else self.failure
+                    self._logs.remove(log)
+                    log.close()
+
+    def close(self) -> None:
+        with self._lock:
+            while self._logs:
+                try:
+                    self._logs.pop().close()
+                except OutputError as error:
+                    self.failure = error
