@@ -1,94 +1,61 @@
 """Sums of a loss over rows: the fused sweep, and what cached scores make free."""
 
 from cython.parallel cimport prange
-from libc.math cimport fabs
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
-from sps_cli._losses cimport (
-    Line, Loss, clip, dual_value, highest, is_free, larger, line_loss, line_slope, loss_value, lowest,
-    multiplier, unclipped,
-)
-from sps_cli._matrix cimport (
-    MOST_PARTS, Accumulators, Matrix, Parts, Rows, prefetch, require, use_avx2,
-)
+from sps_cli._losses cimport SPS_KINK, Loss, dual_value, highest, larger, lowest, on_kink
+from sps_cli._matrix cimport MOST_PARTS, Accumulators, Matrix, Parts, Rows, require
 
 import numpy as np
 
-cdef int AVX2 = use_avx2()
-cdef double KINK = 1e-12
-KINK_TOLERANCE = KINK
+
+cdef extern from "loss_loops.h" nogil:
+    ctypedef struct State "sps_state":
+        Loss loss
+        const double *targets
+        const double *weights
+        const double *direction
+        const double *centres
+        double *scores
+        double *shifted
+        double *multipliers
+        double *curvatures
+        double step, sigma
+
+    ctypedef void (*Loop "sps_loop")(const State *, int64_t, int64_t, double *, double *) noexcept nogil
+    Loop sps_trial_loop()
+    Loop sps_subgradient_loop()
+    Loop sps_smoothed_trial_loop()
+    Loop sps_smoothed_step_loop()
+
+cdef Loop TRIAL = sps_trial_loop()
+cdef Loop SUBGRADIENT = sps_subgradient_loop()
+cdef Loop SMOOTHED_TRIAL = sps_smoothed_trial_loop()
+cdef Loop SMOOTHED_STEP = sps_smoothed_step_loop()
 
 cdef enum:
     SUMS = 5
+    SUM_STRIDE = 16  # keeps threads' sums on separate cache lines
+    PRODUCTS = 4  # the place of the FEV count among a sweep's sums
+    TILE = 128  # rows that stay in cache between their products and their updates
     ROWS_PER_THREAD = 8192
 
 
-cdef struct Sweep:
-    const Rows *rows
-    Loss loss
-    const double *targets
-    const double *weights
-    double *scores
-    double *multipliers
-    int64_t columns
-
-
-cdef inline bint on_kink(const Loss *loss, double y, double score) noexcept nogil:
-    return fabs(fabs(y - score) - loss.epsilon) <= KINK * larger(fabs(y), 1)
-
-
-cdef inline void set_multiplier(const Sweep *sweep, int64_t i, double u, double *slope) noexcept nogil:
+cdef void sweep_part(Loop loop, const State *state, const Rows *rows, int64_t columns, const double *x,
+                     int64_t first, int64_t last, double *slope, double *sums) noexcept nogil:
     """Only a row whose multiplier changed is read again."""
-    cdef double change = sweep.weights[i] * (u - sweep.multipliers[i])
-    sweep.multipliers[i] = u
-    if change != 0:
-        sweep.rows.axpy(sweep.rows, i, change, slope)
-        slope[sweep.columns] += change
-
-
-cdef void sweep_part(Sweep sweep, const double *x, double offset, int64_t first, int64_t last,
-                     double *slope, double *sums) noexcept nogil:
-    cdef double value = 0, dual = 0, mass = 0, y, c, score, u
-    cdef int64_t i, kinks = 0, products = 0
-    for i in range(first, last):
+    cdef double changes[TILE]
+    cdef int64_t end
+    memset(sums, 0, SUMS * sizeof(double))
+    while first < last:
+        end = min(first + TILE, last)
         if x != NULL:
-            if i + 2 < last:
-                prefetch(sweep.rows, i + 2)
-            sweep.scores[i] = sweep.rows.dot(sweep.rows, i, x) + offset
-            products += 1
-        y, c, score = sweep.targets[i], sweep.weights[i], sweep.scores[i]
-        u = multiplier(&sweep.loss, y, score)
-        value += c * loss_value(&sweep.loss, y, score)
-        dual += c * dual_value(&sweep.loss, y, u)
-        mass += c * fabs(u)
-        kinks += on_kink(&sweep.loss, y, score)
-        set_multiplier(&sweep, i, u, slope)
-    sums[0], sums[1], sums[2], sums[3], sums[4] = value, dual, mass, kinks, products
-
-
-cdef void smooth_part(Sweep sweep, Line line, double *shifted, const double *centres, double *curvatures,
-                      int64_t first, int64_t last, double *slope, double *sums) noexcept nogil:
-    cdef double value = 0, dual = 0, mass = 0, moved = 0, y, c, u, bend
-    cdef double pull = line.sigma * line.step
-    cdef int64_t i, free = 0
-    for i in range(first, last):
-        y, c = sweep.targets[i], sweep.weights[i]
-        sweep.scores[i] += line.step * line.slope[i]
-        if sweep.loss.logistic:
-            u = multiplier(&sweep.loss, y, sweep.scores[i])
-            bend = c * fabs(u) * (1 - fabs(u))
-        else:
-            shifted[i] -= pull * line.slope[i]
-            u = clip(&sweep.loss, y, unclipped(&sweep.loss, shifted[i], line.sigma))
-            bend = c * is_free(&sweep.loss, y, u)
-            moved += c * (u - centres[i]) * (u - centres[i])
-        curvatures[i] = bend
-        free += bend > 0
-        value += c * loss_value(&sweep.loss, y, sweep.scores[i])
-        dual += c * dual_value(&sweep.loss, y, u)
-        mass += c * fabs(u)
-        set_multiplier(&sweep, i, u, slope)
-    sums[0], sums[1], sums[2], sums[3], sums[4] = value, dual, mass, moved, free
+            rows.multiply(rows, first, end, x, x[columns], state.scores)
+            sums[PRODUCTS] += end - first
+        loop(state, first, end, changes, sums)
+        slope[columns] += rows.combine(rows, first, end, changes, slope)
+        first = end
 
 
 cdef class Terms:
@@ -104,71 +71,27 @@ cdef class Terms:
         self.matrix, self.targets, self.weights = matrix, targets, weights
         self.loss, self.threads = loss, threads
 
-    def sweep(self, const double[::1] x, double offset, double[::1] scores, double[::1] multipliers,
-              double[::1] slope, int64_t first, int64_t last):
-        """Scores (cached ones where x is None), loss and subgradient in one pass.
+    def sweep(self, const double[::1] x, double[::1] scores, double[::1] multipliers, double[::1] slope,
+              int64_t first, int64_t last):
+        """Scores, loss and subgradient in one pass. x ends with the scores' offset; None uses cached scores.
 
         Returns the sums of the loss, the dual value and |multiplier|, and counts of kinks and products.
         """
-        require(x is None or x.shape[0] > self.matrix.columns, "x is too short")
-        cdef Sweep sweep = open_sweep(self, scores, multipliers, slope)
+        require(scores.shape[0] == multipliers.shape[0] == self.matrix.rows, "wrong length")
+        cdef State state = state_of(self, 0, 0)
         cdef const double *point = NULL
         if x is not None:
+            require(x.shape[0] == self.matrix.columns + 1, "x has the wrong length")
             point = &x[0]
-        cdef double sums[MOST_PARTS][SUMS]
-        cdef Parts parts
-        cdef int part
-        self.matrix.cut(&parts, first, last, self.threads, 2 * sweep.columns)
-        cdef Accumulators slopes = Accumulators(slope, parts.count)
-        for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
-            sweep_part(sweep, point, offset, parts.cuts[part], parts.cuts[part + 1], slopes.of(part), sums[part])
-        slopes.gather()
-        return add_parts(sums, parts.count, SUMS)
-
-    def smooth(self, double sigma, double step, const double[::1] direction, double[::1] scores,
-               double[::1] shifted, const double[::1] centres, double[::1] multipliers,
-               double[::1] curvatures, double[::1] slope):
-        """Moves the scores by step * direction and sweeps the loss smoothed around `centres`.
-
-        Returns the sums of the true loss, the dual value, |multiplier| and (multiplier - centre)^2, and
-        the count of rows with curvature.
-        """
-        cdef int64_t rows = self.matrix.rows
-        require(rows == shifted.shape[0] == centres.shape[0] == curvatures.shape[0], "wrong length")
-        cdef Sweep sweep = open_sweep(self, scores, multipliers, slope)
-        cdef Line line = open_line(self, scores, direction, step, sigma, rows)
-        cdef double sums[MOST_PARTS][SUMS]
-        cdef Parts parts
-        cdef int part
-        self.matrix.cut(&parts, 0, rows, self.threads, 2 * sweep.columns)
-        cdef Accumulators slopes = Accumulators(slope, parts.count)
-        for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
-            smooth_part(sweep, line, &shifted[0], &centres[0], &curvatures[0], parts.cuts[part],
-                        parts.cuts[part + 1], slopes.of(part), sums[part])
-        slopes.gather()
-        return add_parts(sums, parts.count, SUMS)
+        state.scores, state.multipliers = &scores[0], &multipliers[0]
+        return run_sweep(self, SUBGRADIENT, &state, point, first, last, slope)
 
     def loss_along(self, const double[::1] scores, const double[::1] direction, double step, int64_t rows):
         """The loss of the leading rows at scores + step * direction."""
-        cdef Line line = open_line(self, scores, direction, step, 0, rows)
-        cdef double sums[MOST_PARTS][SUMS]
-        cdef int part, parts = parts_for(rows, self.threads)
-        for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-            line_loss(AVX2, self.loss, line, rows * part // parts, rows * (part + 1) // parts, sums[part])
-        return add_parts(sums, parts, 1)
-
-    def slope_along(self, const double[::1] origin, const double[::1] direction, const double[::1] multipliers,
-                    double step, double sigma):
-        """How much the smoothed loss's derivative has grown at `step`, and its second derivative there."""
-        cdef int64_t rows = self.matrix.rows
-        require(multipliers.shape[0] == rows, "wrong length")
-        cdef Line line = open_line(self, origin, direction, step, sigma, rows)
-        cdef double sums[MOST_PARTS][SUMS]
-        cdef int part, parts = parts_for(rows, self.threads)
-        for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
-            line_slope(AVX2, self.loss, line, &multipliers[0], rows * part // parts,
-                       rows * (part + 1) // parts, sums[part])
-        return add_parts(sums, parts, 2)
+        require(0 <= rows <= min(scores.shape[0], direction.shape[0], self.matrix.rows), "rows out of range")
+        cdef State state = state_of(self, step, 0)
+        state.scores, state.direction = <double *>&scores[0], &direction[0]
+        return run_trial(self, TRIAL, &state, rows, 1)
 
     def dual_sums(self, const double[::1] multipliers):
         """The dual value of any feasible multipliers, and the sums of their positive and negative parts."""
@@ -187,7 +110,7 @@ cdef class Terms:
         require(scores.shape[0] <= self.matrix.rows, "too many scores")
         cdef int64_t i
         cdef double y, r
-        cdef bint flat_middle = self.loss.epsilon > KINK
+        cdef bint flat_middle = self.loss.epsilon > SPS_KINK
         rows, least, greatest = [], [], []
         for i in range(scores.shape[0]):
             y = self.targets[i]
@@ -199,24 +122,75 @@ cdef class Terms:
         return np.array(rows, np.int64), np.array(least), np.array(greatest)
 
 
-cdef Sweep open_sweep(Terms terms, double[::1] scores, double[::1] multipliers, double[::1] slope) except *:
-    require(scores.shape[0] == multipliers.shape[0] == terms.matrix.rows, "one score and multiplier a row")
-    require(slope.shape[0] == terms.matrix.columns + 1, "the slope has the wrong length")
-    return Sweep(&terms.matrix.raw, terms.loss, &terms.targets[0], &terms.weights[0], &scores[0],
-                 &multipliers[0], terms.matrix.columns)
+cdef class Smoothing:
+    """The rows' state in an augmented Lagrangian: see include/loss_loops.h."""
+
+    cdef Terms terms
+    cdef State state
+    cdef double[:, ::1] store
+    cdef readonly object scores, direction, shifted, centres, multipliers, curvatures
+
+    def __init__(self, Terms terms):
+        store = np.zeros((6, terms.matrix.rows))
+        self.scores, self.direction, self.shifted, self.centres, self.multipliers, self.curvatures = store
+        self.terms, self.store, self.state = terms, store, state_of(terms, 0, 1)
+        self.state.scores, self.state.direction = &self.store[0, 0], &self.store[1, 0]
+        self.state.shifted, self.state.centres = &self.store[2, 0], &self.store[3, 0]
+        self.state.multipliers, self.state.curvatures = &self.store[4, 0], &self.store[5, 0]
+
+    def recentre(self, double sigma):
+        cdef State *state = &self.state
+        cdef int64_t i
+        state.sigma = sigma
+        with nogil:
+            for i in range(self.store.shape[1]):
+                self.store[3, i] = state.multipliers[i]
+                state.shifted[i] = state.multipliers[i] + sigma * (state.targets[i] - state.scores[i])
+
+    def trial(self, double step):
+        self.state.step = step
+        return run_trial(self.terms, SMOOTHED_TRIAL, &self.state, self.store.shape[1], 2)
+
+    def advance(self, double step, double[::1] slope):
+        self.state.step = step
+        return run_sweep(self.terms, SMOOTHED_STEP, &self.state, NULL, 0, self.store.shape[1], slope)
 
 
-cdef Line open_line(Terms terms, const double[::1] origin, const double[::1] direction, double step,
-                    double sigma, int64_t rows) except *:
-    require(0 <= rows <= min(origin.shape[0], direction.shape[0], terms.matrix.rows), "rows out of range")
-    return Line(&terms.targets[0], &terms.weights[0], &origin[0], &direction[0], step, sigma)
+cdef State state_of(Terms terms, double step, double sigma) noexcept:
+    cdef State state
+    memset(&state, 0, sizeof(State))
+    state.loss, state.targets, state.weights = terms.loss, &terms.targets[0], &terms.weights[0]
+    state.step, state.sigma = step, sigma
+    return state
 
 
-cdef inline int parts_for(int64_t rows, int threads) noexcept:
-    return max(1, min(threads, MOST_PARTS, rows // ROWS_PER_THREAD))
+cdef run_sweep(Terms terms, Loop loop, const State *state, const double *x, int64_t first, int64_t last,
+               double[::1] slope):
+    cdef int64_t columns = terms.matrix.columns
+    cdef const Rows *rows = &terms.matrix.raw
+    cdef double sums[MOST_PARTS][SUM_STRIDE]
+    cdef Parts parts
+    cdef int part
+    require(slope.shape[0] == columns + 1, "the slope has the wrong length")
+    terms.matrix.cut(&parts, first, last, terms.threads, 2 * columns)
+    cdef Accumulators slopes = Accumulators(slope, parts.count)
+    for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+        sweep_part(loop, state, rows, columns, x, parts.cuts[part], parts.cuts[part + 1], slopes.of(part),
+                   sums[part])
+    slopes.gather()
+    return add_parts(sums, parts.count, SUMS)
 
 
-cdef add_parts(double sums[][SUMS], int parts, int count):
+cdef run_trial(Terms terms, Loop loop, const State *state, int64_t rows, int count):
+    cdef double sums[MOST_PARTS][SUM_STRIDE]
+    cdef int part, parts = max(1, min(terms.threads, MOST_PARTS, rows // ROWS_PER_THREAD))
+    memset(sums, 0, parts * sizeof(sums[0]))
+    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        loop(state, rows * part // parts, rows * (part + 1) // parts, NULL, sums[part])
+    return add_parts(sums, parts, count)
+
+
+cdef add_parts(double sums[][SUM_STRIDE], int parts, int count):
     cdef int part, k
     for part in range(1, parts):
         for k in range(count):

@@ -14,6 +14,12 @@ cdef extern from "rows.h" nogil:
         int index_kind, value_kind
         double (*dot)(const Rows *rows, int64_t row, const double *x) noexcept nogil
         void (*axpy)(const Rows *rows, int64_t row, double factor, double *x) noexcept nogil
+        void (*multiply)(
+            const Rows *rows, int64_t first, int64_t last, const double *x, double offset, double *out
+        ) noexcept nogil
+        double (*combine)(
+            const Rows *rows, int64_t first, int64_t last, const double *factors, double *x
+        ) noexcept nogil
 
     int use_avx2 "sps_use_avx2"()
     void bind "sps_bind"(Rows *rows, int avx2)
@@ -45,6 +51,7 @@ cdef class Matrix:
 cdef class Accumulators:
     cdef double[::1] total
     cdef double[:, ::1] spare
+    cdef int spares
 
     cdef double *of(self, int part) noexcept nogil
     cdef void gather(self) noexcept nogil

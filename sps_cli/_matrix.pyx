@@ -3,7 +3,7 @@
 cimport cython
 from cython.parallel cimport prange
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from sps_cli._random cimport next_random
@@ -85,44 +85,23 @@ cdef class Matrix:
         require(x.shape[0] >= self.columns, "x is too short")
         cdef Parts parts
         cdef int part
-        cdef int64_t i
         self.cut(&parts, 0, out.shape[0], threads, 0)
         for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
-            for i in range(parts.cuts[part], parts.cuts[part + 1]):
-                if i + 2 < self.rows:
-                    prefetch(&self.raw, i + 2)
-                out[i] = self.raw.dot(&self.raw, i, &x[0]) + offset
+            self.raw.multiply(&self.raw, parts.cuts[part], parts.cuts[part + 1], &x[0], offset, &out[0])
 
     def combine(self, const double[::1] factors, int threads):
         """The sum of factors[i] * row i, followed by the sum of the factors."""
-        return self.accumulate(factors, None, 0, threads)
-
-    def gram_product(self, const double[::1] weights, const double[::1] x, double offset, int threads):
-        """`combine` with the factors weights[i] * (row i . x + offset), in one pass."""
-        require(x.shape[0] >= self.columns, "x is too short")
-        return self.accumulate(weights, x, offset, threads)
-
-    def accumulate(self, const double[::1] factors, const double[::1] x, double offset, int threads):
         cdef Parts parts
         cdef int part
-        cdef int64_t i
-        cdef double factor
-        cdef double *target
-        cdef bint scored = x is not None
+        cdef int64_t first
+        cdef double added
         self.cut(&parts, 0, factors.shape[0], threads, 2 * self.columns)
         total = np.zeros(self.columns + 1)
         cdef Accumulators sums = Accumulators(total, parts.count)
         for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
-            target = sums.of(part)
-            for i in range(parts.cuts[part], parts.cuts[part + 1]):
-                factor = factors[i]
-                if factor != 0:
-                    if i + 2 < self.rows:
-                        prefetch(&self.raw, i + 2)
-                    if scored:
-                        factor = factor * (self.raw.dot(&self.raw, i, &x[0]) + offset)
-                    self.raw.axpy(&self.raw, i, factor, target)
-                    target[self.columns] += factor
+            first = parts.cuts[part]
+            added = self.raw.combine(&self.raw, first, parts.cuts[part + 1], &factors[first], sums.of(part))
+            sums.of(part)[self.columns] = added
         sums.gather()
         return total
 
@@ -139,11 +118,11 @@ cdef class Matrix:
                     peaks[j] = max(peaks[j], fabs(value_at(&self.raw, start, k)))
         return result
 
-    def column_squares(self, const double[::1] weights, const double[::1] scale):
-        """The weighted sum of squares of each scaled column."""
+    def column_sums(self, const double[::1] weights, const double[::1] scale, bint squared):
+        """The weighted sum of the magnitudes, or of the squares, in each scaled column."""
         require(weights.shape[0] == self.rows and scale.shape[0] >= self.columns, "wrong length")
         result = np.zeros(self.columns)
-        cdef double[::1] squares = result
+        cdef double[::1] sums = result
         cdef int64_t i, k, j, start
         cdef double value
         with nogil:
@@ -152,7 +131,7 @@ cdef class Matrix:
                 for k in range(self.raw.ends[i] - start):
                     j = column_at(&self.raw, start, k)
                     value = value_at(&self.raw, start, k) * scale[j]
-                    squares[j] += weights[i] * value * value
+                    sums[j] += weights[i] * (value * value if squared else fabs(value))
         return result
 
     def row_squares(self, const double[::1] scale, int threads):
@@ -226,6 +205,35 @@ cdef class Matrix:
                     for m in range(k + 1):
                         line[where[m]] += factor * entries[m]
 
+    def take_columns(self, const int64_t[::1] kept):
+        """A copy with only the given columns, which must ascend."""
+        cdef int64_t[::1] place = np.full(self.columns, -1, np.int64)
+        cdef int64_t i, k, j, start, count = 0
+        for k in range(kept.shape[0]):
+            require(0 <= kept[k] < self.columns, "column out of range")
+            place[kept[k]] = k
+        offsets = np.zeros(self.rows + 1, np.int64)
+        cdef int64_t[::1] ends = offsets[1:]
+        with nogil:
+            for i in range(self.rows):
+                start = self.raw.starts[i]
+                for k in range(self.raw.ends[i] - start):
+                    count += place[column_at(&self.raw, start, k)] >= 0
+                ends[i] = count
+        columns, entries = np.empty(count + 1, np.uint32), np.empty(count + 1, np.int64)
+        cdef uint32_t[::1] column_view = columns
+        cdef int64_t[::1] entry_view = entries
+        count = 0
+        with nogil:
+            for i in range(self.rows):
+                start = self.raw.starts[i]
+                for k in range(self.raw.ends[i] - start):
+                    j = place[column_at(&self.raw, start, k)]
+                    column_view[count], entry_view[count] = j, start + k
+                    count += j >= 0
+        values = None if self.values is None else self.values[entries[:count]]
+        return Matrix(offsets[:self.rows], offsets[1:], columns[:count], values, self.table, kept.shape[0])
+
     def row_hashes(self, const uint64_t[::1] features):
         """A hash of each row's indices and values that is the same for every storage."""
         require(features.shape[0] == self.columns, "one feature a column")
@@ -265,7 +273,9 @@ cdef class Matrix:
 cdef class Accumulators:
     def __init__(self, double[::1] total, int parts):
         self.total = total
-        self.spare = np.zeros((parts - 1, total.shape[0] + GUARD))
+        self.spares = parts - 1
+        if self.spares:
+            self.spare = np.zeros((self.spares, total.shape[0] + GUARD))
 
     cdef double *of(self, int part) noexcept nogil:
         return &self.spare[part - 1, GUARD // 2] if part else &self.total[0]
@@ -274,7 +284,7 @@ cdef class Accumulators:
         cdef Py_ssize_t part, j
         cdef double *total = &self.total[0]
         cdef const double *spare
-        for part in range(self.spare.shape[0]):
+        for part in range(self.spares):
             spare = self.of(part + 1)
             for j in range(self.total.shape[0]):
                 total[j] += spare[j]

@@ -1,6 +1,5 @@
-"""Work on vectors of weights: steps, projections, triangular solves, and the seeded random numbers."""
+"""Work on vectors of weights: steps, projections and the seeded random numbers."""
 
-from cython.parallel cimport prange
 from libc.math cimport copysign, fabs, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
@@ -89,30 +88,6 @@ def project_l1_ball(const double[::1] x, double radius):
     return result
 
 
-def cholesky_solve(const double[:, ::1] lower, const double[::1] right):
-    """Solves L L' x = right. NumPy has no triangular solve, and SciPy's takes longer to import than to run."""
-    require(lower.shape[0] == lower.shape[1] == right.shape[0], "wrong shape")
-    result = np.array(right)
-    cdef double[::1] x = result
-    cdef Py_ssize_t n = x.shape[0], i, j
-    cdef double even, odd, known
-    with nogil:
-        for i in range(n):
-            even = odd = 0
-            for j in range(0, i - 1, 2):
-                even += lower[i, j] * x[j]
-                odd += lower[i, j + 1] * x[j + 1]
-            if i % 2:
-                even += lower[i, i - 1] * x[i - 1]
-            x[i] = (x[i] - even - odd) / lower[i, i]
-        for i in range(n - 1, -1, -1):
-            known = x[i] / lower[i, i]
-            x[i] = known
-            for j in range(i):
-                x[j] -= known * lower[i, j]
-    return result
-
-
 def permutation(int64_t count, uint64_t seed):
     result = np.arange(count, dtype=np.int64)
     cdef int64_t[::1] order = result
@@ -138,11 +113,3 @@ def derive_seed(uint64_t seed, uint64_t stream):
     """A seed for one use of the run's seed, unrelated to those of other uses."""
     cdef uint64_t state = next_random(&seed) ^ stream
     return next_random(&state)
-
-
-def run_in_parallel(task, int count):
-    """Calls task(0) to task(count - 1) on the kernels' own threads. It pays where the task drops the GIL."""
-    cdef int part
-    for part in prange(count, nogil=True, num_threads=count, schedule="static"):
-        with gil:
-            task(part)

@@ -75,7 +75,7 @@ def error(text: str) -> None:
 
 def say(*lines: str) -> None:
     if not _silent:
-        with writing(STANDARD):
+        with suppress(BrokenPipeError), writing(STANDARD):
             _write(sys.stdout, "\n".join(map(printable, lines)))
 
 
@@ -98,14 +98,14 @@ def say_pairs(pairs: Sequence[tuple[str, str]], aside: bool = False) -> None:
         (progress if aside else say)(f"{name:<{width}}  {value}")
 
 
-def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> None:
     """A Rich table on a terminal, and aligned text elsewhere. All columns but the first are numbers."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    say("", *[title] if title else [])
     if _silent or not is_terminal(sys.stdout):
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        say(
-            "", *("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells)
-        )
+        for first, *rest in cells:
+            say("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
         return
     from rich import box
     from rich.console import Console
@@ -113,11 +113,11 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for position, title in enumerate(cells[0]):
-        table.add_column(Text(title), justify="right" if position else "left", overflow="fold")
+    for position, name in enumerate(cells[0]):
+        table.add_column(Text(name), justify="right" if position else "left", overflow="fold")
     for row in cells[1:]:
         table.add_row(*map(Text, row))
-    Console().print("", table)
+    Console().print(table)
 
 
 def number(value: float | None, form: str = ".4f") -> str:

@@ -30,7 +30,7 @@ class Display:
         self._lock = threading.Lock()
         self._bar: tuple[str, str, float, float | None] | None = None
         self._run: tuple[str, Progress] | None = None
-        self._phases: set[str] = set()
+        self._phases = {"start"}
 
     def __enter__(self) -> "Display":
         return self

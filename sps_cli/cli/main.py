@@ -37,9 +37,7 @@ def _run() -> int:
     from sps_cli.system.errors import InputError, reason
 
     try:
-        code = sps.main(prog_name="sps", standalone_mode=False)
-        sys.stdout.flush()
-        return code or 0
+        return sps.main(prog_name="sps", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         console.say(*error.format_message().splitlines())
         return 0
@@ -55,8 +53,6 @@ def _run() -> int:
             "the data does not fit in the available memory; use fewer rows, a larger machine or --mpi",
             2,
         )
-    except BrokenPipeError:
-        return 0
     except OSError as error:
         message, code = f"{error.filename}: {reason(error)}" if error.filename else reason(error), 1
     except BaseException as error:

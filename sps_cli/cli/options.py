@@ -66,7 +66,10 @@ class Command(click.Command):
         ctx.meta["config"] = ctx.params.pop("config")
         gc.set_threshold(100_000)
         gc.enable()
-        return super().invoke(ctx)
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # the reader has what it wanted, as with `| head`; Click would exit with 1
+            return 0
 
 
 def config_path() -> str | None:
@@ -158,14 +161,18 @@ def setting(name: str, help: str, metavar: str | None = None, negatable: bool = 
     )
 
 
-class Fraction(click.ParamType):
-    name = "fraction"
+class Positive(click.ParamType):  # type: ignore[type-arg]
+    name, below, meaning = "x", 1e100, "a positive, finite number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         number = click.FLOAT.convert(value, param, ctx)
-        if not 0 < number < 1:
-            self.fail(f"{value} is not between 0 and 1, both excluded.", param, ctx)
+        if not 0 < number < self.below:
+            self.fail(f"{value} is not {self.meaning}.", param, ctx)
         return number
+
+
+class Fraction(Positive):
+    name, below, meaning = "fraction", 1.0, "between 0 and 1, both excluded"
 
 
 def _encoding(ctx: click.Context, _: click.Parameter, name: str | None) -> str | None:
@@ -229,8 +236,6 @@ def read_options(values: Values, labels: "LabelUse", threads: int) -> "ReadOptio
     from sps_cli.data.options import ReadOptions
 
     chosen = {name: values[name] for name in READING}
-    if chosen["format"] == "tsv":
-        chosen["delimiter"] = chosen["delimiter"] or "\t"
     if chosen["label_weights"] and values.get("weights"):
         raise InputError("give --weights or --label-weights, not both")
     return ReadOptions(labels=labels, threads=threads, **chosen)

@@ -10,6 +10,7 @@ import numpy as np
 
 from sps_cli.data.labels import class_positions, sort_classes
 from sps_cli.data.options import ReadOptions, Reporter
+from sps_cli.data.source import Source
 from sps_cli.data.splits import held_out, require_held_rows
 from sps_cli.data.storage import Growing
 from sps_cli.data.stream import BlockStream
@@ -32,7 +33,7 @@ def plan_split(
     """Reads the input once, as a pipe demands, and keeps its text in a temporary file."""
     with tempfile.TemporaryFile() as text:
         stream, lines, codes = BlockStream([path], options, reporter), Growing(np.int64), Growing(np.int32)
-        stream.on_open = lambda source: source.copy_to(text)
+        stream.open = lambda path: Source(path, options.encoding).copying_to(text)
         for block in stream:
             lines.append(block.lines)
             if block.codes is not None:

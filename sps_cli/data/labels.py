@@ -12,6 +12,7 @@ from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, quoted
 
 MOST_CLASSES = 10_000
+REGRESSION_ADVICE = "to predict a number, use --loss absolute, epsilon-insensitive or quantile"
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"([+-]?\d{1,400})([.,]0*)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
@@ -45,6 +46,11 @@ def class_positions(labels: Iterable[str], classes: list[str]) -> Array:
     """Each label's place among the classes, or -1."""
     position = {label_key(label): k for k, label in enumerate(classes)}
     return np.array([position.get(label_key(label), -1) for label in labels], np.int32)
+
+
+def look_like_measurements(classes: list[str], rows: int) -> bool:
+    fractional = any(number != int(number) for _, number, _ in map(label_key, classes))
+    return fractional and len(classes) > max(20, rows // 5)
 
 
 def label_fault(label: str) -> str | None:
@@ -88,7 +94,4 @@ class LabelBook:
 
 
 def too_many_classes() -> str:
-    return (
-        f"more than {MOST_CLASSES:,} different labels, the limit for classes; "
-        "to predict a number, use --loss absolute, epsilon-insensitive or quantile"
-    )
+    return f"more than {MOST_CLASSES:,} different labels, the limit for classes; {REGRESSION_ADVICE}"

@@ -45,7 +45,11 @@ def read_dataset(
     paths: Sequence[str], options: ReadOptions, reporter: Reporter | None = None, team: Team = ALONE
 ) -> Dataset:
     reporter = reporter or Reporter()
-    stream, builder, guard = BlockStream(paths, options, reporter, team), MatrixBuilder(), _MemoryGuard()
+    return gather_dataset(BlockStream(paths, options, reporter, team), reporter, team)
+
+
+def gather_dataset(stream: BlockStream, reporter: Reporter, team: Team = ALONE) -> Dataset:
+    options, builder, guard = stream.options, MatrixBuilder(), _MemoryGuard()
     targets, codes, weights = Growing(np.float64), Growing(np.int32), Growing(np.float64)
     with team.together():
         for block in stream:

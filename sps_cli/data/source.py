@@ -211,7 +211,7 @@ class Source:
     def read(self) -> bytes:
         return self._stream.read()
 
-    def copy_to(self, file: BinaryIO) -> None:
+    def copying_to(self, file: BinaryIO) -> "Source":
         """From now on, whatever is read is also written to `file`."""
         inner = self._stream
 
@@ -220,6 +220,7 @@ class Source:
             return chunk
 
         self._stream, self.plain = _Stream(copied), False
+        return self
 
     def read_into(self, view: memoryview) -> int:
         """Like one read of a pipe: whatever is at hand, and 0 only at the end."""

@@ -32,7 +32,7 @@ class BlockStream:
         self.book = LabelBook(options)
         self.name = ", ".join("<stdin>" if path == STANDARD else path for path in paths)
         self.source: Source | None = None
-        self.on_open: Callable[[Source], None] = lambda source: None
+        self.open: Callable[[str], Source] = lambda path: Source(path, options.encoding)
         self.tabular = False
         self.columns = options.known_columns
         self.label_column = options.known_label
@@ -42,9 +42,8 @@ class BlockStream:
 
     def __iter__(self) -> Iterator[Block]:
         for share in self._shares:
-            with Source(self.paths[share.file], self.options.encoding) as source:
+            with self.open(self.paths[share.file]) as source:
                 self.source = source
-                self.on_open(source)
                 tally = Tally(share)
                 self._tallies.append(tally)
                 for block in self._blocks(source, share, tally):

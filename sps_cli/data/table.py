@@ -69,7 +69,9 @@ class TableReader:
         lines = self._lines()
         sample = self._sample(lines)
         text = "".join(sample)
-        self._delimiter = self._options.delimiter or find_delimiter(text)
+        self._delimiter = self._options.delimiter or (
+            "\t" if self._options.format == "tsv" else find_delimiter(text)
+        )
         rows = sample_rows(text, self._delimiter)
         if not rows:
             return

@@ -35,10 +35,9 @@ class Layout:
         return f"column {column + 1}{name}"
 
     @property
-    def index_of_name(self) -> dict[str, int] | None:
-        if self.names is None:
-            return None
-        return {self.names[column]: index for column, index in zip(self.features, self.indices, strict=True)}
+    def index_of_name(self) -> dict[str, int]:
+        names = self.names or [f"column {column + 1}" for column in range(self.width)]
+        return {names[column]: index for column, index in zip(self.features, self.indices, strict=True)}
 
     @property
     def label_name(self) -> str | None:

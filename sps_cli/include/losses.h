@@ -31,7 +31,8 @@ SPS_INLINE double sps_clip(const sps_loss *loss, double y, double u) {
 SPS_INLINE double sps_piecewise_multiplier(const sps_loss *loss, double y, double score) {
     const double excess = sps_shrink(y - score, loss->epsilon);
     if (loss->quadratic > 0) return sps_clip(loss, y, excess * (1 / loss->quadratic));
-    return (excess > 0) * sps_high(loss, y) + (excess < 0) * sps_low(loss, y);
+    const double high = sps_high(loss, y), low = sps_low(loss, y);
+    return (excess > 0 ? high : 0.0) + (excess < 0 ? low : 0.0);
 }
 
 SPS_INLINE double sps_piecewise_value(const sps_loss *loss, double y, double score) {
@@ -56,85 +57,16 @@ SPS_INLINE double sps_dual_value(const sps_loss *loss, double y, double u) {
     return p > 0 && p < 1 ? -p * log(p) - (1 - p) * log1p(-p) : 0;
 }
 
+#define SPS_KINK 1e-12
+
+/* 1 where a row is on a kink, within SPS_KINK times the size of its target. */
+SPS_INLINE double sps_on_kink(const sps_loss *loss, double y, double score) {
+    return fabs(fabs(y - score) - loss->epsilon) <= SPS_KINK * sps_max(fabs(y), 1) ? 1.0 : 0.0;
+}
+
 /* The loss smoothed around a multiplier: `shifted` is that multiplier plus sigma times the residual. */
 SPS_INLINE double sps_unclipped(const sps_loss *loss, double shifted, double sigma) {
     return sps_shrink(shifted, sigma * loss->epsilon) * (1 / (1 + sigma * loss->quadratic));
-}
-
-SPS_INLINE int sps_is_free(const sps_loss *loss, double y, double u) {
-    return (u > sps_low(loss, y)) & (u < sps_high(loss, y)) & ((u != 0) | (loss->epsilon == 0));
-}
-
-/* Rows moving along a line: row i is at origin[i] + step * slope[i]. */
-typedef struct {
-    const double *targets, *weights, *origin, *slope;
-    double step, sigma;
-} sps_line;
-
-#define SPS_EACH_ROW for (int64_t i = first; i < last; i++)
-
-SPS_INLINE void sps_line_loss_body(sps_loss loss, sps_line line, int64_t first, int64_t last, double *out) {
-    const double *y = line.targets, *c = line.weights, *z = line.origin, *q = line.slope;
-    double total = 0;
-    if (loss.logistic) {
-        SPS_EACH_ROW total += c[i] * sps_loss_value(&loss, y[i], z[i] + line.step * q[i]);
-    } else if (loss.quadratic > 0) {
-#pragma omp simd reduction(+ : total)
-        SPS_EACH_ROW total += c[i] * sps_piecewise_value(&loss, y[i], z[i] + line.step * q[i]);
-    } else {
-        loss.quadratic = 0; /* a constant lets the compiler drop the branch and vectorise */
-#pragma omp simd reduction(+ : total)
-        SPS_EACH_ROW total += c[i] * sps_piecewise_value(&loss, y[i], z[i] + line.step * q[i]);
-    }
-    out[0] = total;
-}
-
-/* First and second derivative of the smoothed loss. `origin` holds shifted multipliers (logistic: scores).
- * The first is taken relative to the multipliers `base`, which spares it a cancellation near the optimum. */
-SPS_INLINE void sps_line_slope_body(sps_loss loss, sps_line line, const double *base, int64_t first, int64_t last,
-                                    double *out) {
-    const double *y = line.targets, *c = line.weights, *t = line.origin, *q = line.slope;
-    double slope = 0, bend = 0;
-    if (loss.logistic) {
-        SPS_EACH_ROW {
-            const double u = sps_multiplier(&loss, y[i], t[i] + line.step * q[i]);
-            slope += c[i] * q[i] * (base[i] - u);
-            bend += c[i] * q[i] * q[i] * fabs(u) * (1 - fabs(u));
-        }
-    } else {
-        const double pull = line.sigma * line.step;
-#pragma omp simd reduction(+ : slope, bend)
-        SPS_EACH_ROW {
-            const double wanted = sps_unclipped(&loss, t[i] - pull * q[i], line.sigma);
-            const double u = sps_clip(&loss, y[i], wanted), weighted = c[i] * q[i];
-            const double inside = u == wanted ? weighted * q[i] : 0;
-            slope += weighted * (base[i] - u);
-            bend += wanted != 0 ? inside : 0;
-        }
-        bend *= line.sigma / (1 + line.sigma * loss.quadratic);
-    }
-    out[0] = slope, out[1] = bend;
-}
-
-SPS_AVX2 static inline void sps_line_loss_avx2(sps_loss loss, sps_line line, int64_t first, int64_t last,
-                                               double *out) {
-    sps_line_loss_body(loss, line, first, last, out);
-}
-
-SPS_AVX2 static inline void sps_line_slope_avx2(sps_loss loss, sps_line line, const double *base, int64_t first,
-                                                int64_t last, double *out) {
-    sps_line_slope_body(loss, line, base, first, last, out);
-}
-
-static inline void sps_line_loss(int avx2, sps_loss loss, sps_line line, int64_t first, int64_t last, double *out) {
-    if (avx2) sps_line_loss_avx2(loss, line, first, last, out);
-    else sps_line_loss_body(loss, line, first, last, out);
-}
-
-static inline void sps_line_slope(int avx2, sps_loss loss, sps_line line, const double *base, int64_t first,
-                                  int64_t last, double *out) {
-    if (avx2) sps_line_slope_avx2(loss, line, base, first, last, out);
-    else sps_line_slope_body(loss, line, base, first, last, out);
 }
 
 #endif

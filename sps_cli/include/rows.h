@@ -1,4 +1,4 @@
-/* The two operations on one row, dot and axpy, for every way a matrix may be stored. */
+/* Products of rows with vectors, for every way a matrix may be stored. */
 #ifndef SPS_ROWS_H
 #define SPS_ROWS_H
 
@@ -17,7 +17,13 @@ struct sps_rows {
     int index_kind, value_kind;
     double (*dot)(const sps_rows *, int64_t row, const double *x);
     void (*axpy)(const sps_rows *, int64_t row, double factor, double *x);
+    /* out[i] = row i . x + offset */
+    void (*multiply)(const sps_rows *, int64_t first, int64_t last, const double *x, double offset, double *out);
+    /* Adds factors[i - first] * row i to x, and returns the sum of the factors. */
+    double (*combine)(const sps_rows *, int64_t first, int64_t last, const double *factors, double *x);
 };
+
+#define SPS_BATCH 128
 
 SPS_INLINE int64_t sps_column(const void *indices, int kind, int64_t start, int64_t k) {
     if (kind == INDEX_16) return ((const uint16_t *)indices + start)[k];
@@ -86,26 +92,74 @@ SPS_INLINE void sps_axpy(const sps_rows *rows, int64_t row, double factor, doubl
     for (; k < count; k++) x[SPS_COLUMN(k)] += factor * SPS_VALUE(k);
 }
 
-#define SPS_EACH_LAYOUT(DO)                                                          \
-    DO(INDEX_16, VALUE_ONE) DO(INDEX_16, VALUE_CODED) DO(INDEX_16, VALUE_DOUBLE)     \
-    DO(INDEX_32, VALUE_ONE) DO(INDEX_32, VALUE_CODED) DO(INDEX_32, VALUE_DOUBLE)     \
+/* Asks for the head of a row early, where rows are visited out of order. */
+SPS_INLINE void sps_fetch(const sps_rows *rows, int64_t row, int index_kind, int value_kind) {
+    const int64_t start = rows->starts[row];
+    if (index_kind != INDEX_DENSE) {
+        const char *head = (const char *)rows->indices + start * (index_kind == INDEX_16 ? 2 : 4);
+        __builtin_prefetch(head);
+        if (value_kind != VALUE_ONE) __builtin_prefetch(head + 64), __builtin_prefetch(head + 128);
+    }
+    if (value_kind != VALUE_ONE) {
+        const char *head = (const char *)rows->values + start * (value_kind == VALUE_CODED ? 1 : 8);
+        __builtin_prefetch(head), __builtin_prefetch(head + 64);
+    }
+}
+
+SPS_INLINE void sps_multiply(const sps_rows *shared, int64_t first, int64_t last, const double *x, double offset,
+                             double *out, int index_kind, int value_kind) {
+    const sps_rows rows = *shared;
+    for (int64_t i = first; i < last; i++) {
+        if (i + 2 < last) sps_fetch(&rows, i + 2, index_kind, value_kind);
+        out[i] = sps_dot(&rows, i, x, index_kind, value_kind) + offset;
+    }
+}
+
+SPS_INLINE double sps_combine(const sps_rows *shared, int64_t first, int64_t last, const double *factors, double *x,
+                              int index_kind, int value_kind) {
+    const sps_rows rows = *shared;
+    double total = 0;
+    for (; first < last; first += SPS_BATCH, factors += SPS_BATCH) {
+        /* Listing the rows that count, without a branch, is cheaper than mispredicting which they are. */
+        int listed[SPS_BATCH], count = 0;
+        for (int k = 0; k < (last - first < SPS_BATCH ? last - first : SPS_BATCH); k++)
+            listed[count] = k, count += factors[k] != 0;
+        for (int n = 0; n < count; n++) {
+            if (n + 1 < count) sps_fetch(&rows, first + listed[n + 1], index_kind, value_kind);
+            sps_axpy(&rows, first + listed[n], factors[listed[n]], x, index_kind, value_kind);
+            total += factors[listed[n]];
+        }
+    }
+    return total;
+}
+
+#define SPS_EACH_LAYOUT(DO)                                                      \
+    DO(INDEX_16, VALUE_ONE) DO(INDEX_16, VALUE_CODED) DO(INDEX_16, VALUE_DOUBLE) \
+    DO(INDEX_32, VALUE_ONE) DO(INDEX_32, VALUE_CODED) DO(INDEX_32, VALUE_DOUBLE) \
     DO(INDEX_DENSE, VALUE_ONE) DO(INDEX_DENSE, VALUE_CODED) DO(INDEX_DENSE, VALUE_DOUBLE)
 
-#define SPS_DEFINE_FOR(TARGET, NAME, I, V)                                                              \
-    TARGET static inline double dot_##NAME##I##V(const sps_rows *rows, int64_t row, const double *x) {  \
-        return sps_dot(rows, row, x, I, V);                                                             \
-    }                                                                                                   \
-    TARGET static inline void axpy_##NAME##I##V(const sps_rows *rows, int64_t row, double f, double *x) { \
-        sps_axpy(rows, row, f, x, I, V);                                                                \
+#define SPS_DEFINE_FOR(TARGET, NAME, I, V)                                                               \
+    TARGET static inline double dot_##NAME(const sps_rows *rows, int64_t row, const double *x) {         \
+        return sps_dot(rows, row, x, I, V);                                                              \
+    }                                                                                                    \
+    TARGET static inline void axpy_##NAME(const sps_rows *rows, int64_t row, double factor, double *x) { \
+        sps_axpy(rows, row, factor, x, I, V);                                                            \
+    }                                                                                                    \
+    TARGET static inline void multiply_##NAME(const sps_rows *rows, int64_t first, int64_t last,         \
+                                              const double *x, double offset, double *out) {             \
+        sps_multiply(rows, first, last, x, offset, out, I, V);                                           \
+    }                                                                                                    \
+    TARGET static inline double combine_##NAME(const sps_rows *rows, int64_t first, int64_t last,        \
+                                               const double *factors, double *x) {                       \
+        return sps_combine(rows, first, last, factors, x, I, V);                                         \
     }
-#define SPS_DEFINE(I, V) SPS_DEFINE_FOR(, portable_, I, V) SPS_DEFINE_FOR(SPS_AVX2, avx2_, I, V)
+#define SPS_DEFINE(I, V) SPS_DEFINE_FOR(, portable_##I##V, I, V) SPS_DEFINE_FOR(SPS_AVX2, avx2_##I##V, I, V)
 SPS_EACH_LAYOUT(SPS_DEFINE)
 
-#define SPS_BIND(I, V)                                                  \
-    if (rows->index_kind == I && rows->value_kind == V) {               \
-        rows->dot = avx2 ? dot_avx2_##I##V : dot_portable_##I##V;       \
-        rows->axpy = avx2 ? axpy_avx2_##I##V : axpy_portable_##I##V;    \
-    }
+#define SPS_PICK(OPERATION, LAYOUT) rows->OPERATION = avx2 ? OPERATION##_avx2_##LAYOUT : OPERATION##_portable_##LAYOUT
+#define SPS_BIND(I, V)                                  \
+    if (rows->index_kind == I && rows->value_kind == V) \
+        SPS_PICK(dot, I##V), SPS_PICK(axpy, I##V), SPS_PICK(multiply, I##V), SPS_PICK(combine, I##V);
 static inline void sps_bind(sps_rows *rows, int avx2) { SPS_EACH_LAYOUT(SPS_BIND) }
 
 SPS_INLINE int64_t sps_column_at(const sps_rows *rows, int64_t start, int64_t k) {
@@ -116,16 +170,8 @@ SPS_INLINE double sps_value_at(const sps_rows *rows, int64_t start, int64_t k) {
     return sps_value(rows->values, rows->table, rows->value_kind, start, k);
 }
 
-/* Asks for the head of a row early, where rows are visited out of order. */
 SPS_INLINE void sps_prefetch(const sps_rows *rows, int64_t row) {
-    const int64_t start = rows->starts[row];
-    if (rows->index_kind != INDEX_DENSE) {
-        const char *head = (const char *)rows->indices + start * (rows->index_kind == INDEX_16 ? 2 : 4);
-        __builtin_prefetch(head);
-        __builtin_prefetch(head + 64);
-    }
-    if (rows->value_kind != VALUE_ONE)
-        __builtin_prefetch((const char *)rows->values + start * (rows->value_kind == VALUE_CODED ? 1 : 8));
+    sps_fetch(rows, row, rows->index_kind, rows->value_kind);
 }
 
 #endif

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sps_cli._matrix import Matrix
+from sps_cli.data.dataset import Dataset
 from sps_cli.problem.losses import Loss, make_loss
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.errors import InputError
@@ -37,6 +38,13 @@ class LinearModel:
         places = np.minimum(np.searchsorted(self.features, features), len(self.features) - 1)
         return places, self.features[places] == features
 
+    def features_of(self, data: Dataset) -> Array:
+        """The data's columns as the model's features: by name where both have names, else by index."""
+        if not (self.feature_names and data.feature_names):
+            return data.features
+        index_of = dict(zip(self.feature_names, self.features.tolist(), strict=True))
+        return np.array([index_of.get(name, 2**64 - 1) for name in data.feature_names], np.uint64)
+
     def aligned(self, features: Array) -> Floats:
         """The weights for other features: 0 for those never seen."""
         places, known = self.locate(features)
@@ -63,11 +71,8 @@ class LinearModel:
             raise InputError("only a model trained with --loss logistic gives probabilities")
 
     def probabilities(self, scores: Floats) -> Floats:
-        """One row a class. One-vs-rest probabilities are scaled to sum to 1."""
         self.require_probabilities()
-        logs = -np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores)
-        chances = np.exp(logs - logs.max(axis=0))
-        return chances / chances.sum(axis=0)
+        return logistic_probabilities(scores)
 
     def penalty(self) -> float | None:
         """The penalty of the problem that was solved, summed over classifiers, where that is known."""
@@ -79,6 +84,13 @@ class LinearModel:
             weights = np.column_stack([weights, self.intercept / problem["bias"]])
         squares = problem["l2"] * np.square(weights).sum() if problem["l2"] else 0.0
         return float(squares + problem["l1"] * np.abs(weights).sum())
+
+
+def logistic_probabilities(scores: Floats) -> Floats:
+    """One row a class. One-vs-rest probabilities are scaled to sum to 1."""
+    logs = -np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores)
+    chances = np.exp(logs - logs.max(axis=0))
+    return chances / chances.sum(axis=0)
 
 
 def signs(codes: Array, classifier: int, classifiers: int) -> Floats:

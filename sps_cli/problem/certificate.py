@@ -35,12 +35,21 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
 
 
 class Certificate:
-    """`peaks(exact)` bounds the magnitude of each column's entries; it may be generous unless `exact`."""
+    """`terms(mass, tight)` gives the size of what was summed into each entry of a cut's slope.
+
+    Unless `tight`, it may answer generously and at no cost.
+    """
 
     def __init__(
-        self, regulariser: Regulariser, rows: int, target_peak: float, peaks: Callable[[bool], Floats]
-    ):
-        self.regulariser, self._target_peak, self._peaks = regulariser, target_peak, peaks
+        self,
+        regulariser: Regulariser,
+        rows: int,
+        target_peak: float,
+        terms: Callable[[float, bool], Floats],
+        tol: float,
+    ) -> None:
+        self.regulariser, self._target_peak, self._terms = regulariser, target_peak, terms
+        self._negligible = 0.001 * tol  # a smaller relative allowance is not worth a pass to tighten
         self._roundoff = UNIT_ROUNDOFF * (32 + 4 * math.sqrt(rows + regulariser.size))
 
     def bound(self, cut: Cut) -> float | None:
@@ -67,15 +76,15 @@ class Certificate:
         if not value > 0:
             return 0.0, 0.0
         sizes = np.abs(x)
-        allowance = self._roundoff * cut.mass * float(self._peaks(False)[: len(x)] @ sizes)
-        if allowance > 1e-10 * value:
-            allowance = self._roundoff * cut.mass * float(self._peaks(True)[: len(x)] @ sizes)
+        allowance = self._roundoff * float(self._terms(cut.mass, False)[: len(x)] @ sizes)
+        if allowance > self._negligible * value:
+            allowance = self._roundoff * float(self._terms(cut.mass, True)[: len(x)] @ sizes)
         return value, allowance + self._roundoff * regulariser.value(x)
 
     def _polyhedral(self, cut: Cut, slope: Floats) -> tuple[float, float]:
         """The loss is never negative, so a cut may be scaled down until l1 outweighs it on every ray."""
         l1, feasible = self.regulariser.l1, self.regulariser.feasible
-        noise = self._roundoff * cut.mass * self._peaks(True)[: len(slope)]
+        noise = self._roundoff * self._terms(cut.mass, True)[: len(slope)]
         reach = max(feasible.reach(slope + noise), feasible.reach(slope - noise))
         factor = l1 / reach * (1 - 4 * UNIT_ROUNDOFF) if reach > l1 else 1.0
         support, extent = feasible.support(factor * slope, l1)

@@ -35,7 +35,10 @@ class Columns:
             peaks = self._measure_peaks()
             self.factors[: matrix.columns] = 1 / np.where(peaks > 1e-290, peaks, 1.0)
         self._rough_peaks = np.append(np.full(matrix.columns, self._largest_entry()), constant)[: self.count]
-        self._raw_factors = np.append(self.factors, 0.0)[: matrix.columns + 1]
+        # Then the columns are alike in size, and measuring each would cost a pass for nothing.
+        table = np.abs(matrix.table) if matrix.table is not None else None
+        alike = matrix.values is None or table is not None and table.max() <= 1000 * table.min()
+        self._alike = scaled or all(team.gather(alike))
 
     def _measure_peaks(self) -> Floats:
         return np.max(self.team.gather(self.matrix.column_peaks()), axis=0)
@@ -48,7 +51,7 @@ class Columns:
 
     def peaks(self, exact: bool) -> Floats:
         """For each column, at least its largest magnitude."""
-        if not exact or self.scaled:
+        if not exact or self._alike:
             return self._rough_peaks
         if self._exact_peaks is None:
             self._exact_peaks = np.append(self._measure_peaks(), self.constant)[: self.count]
@@ -60,9 +63,17 @@ class Columns:
             self._row_squares = self.matrix.row_squares(self.factors if self.scaled else None, threads)
         return self._row_squares
 
+    def subset(self, kept: Integers) -> "Columns":
+        """Some columns, ascending, which must include the constant one."""
+        other, own = copy.copy(self), kept[kept < self.matrix.columns]
+        other.matrix, other.count, other._row_squares = self.matrix.take_columns(own), len(kept), None
+        other.factors, other._rough_peaks = self.factors[kept], self.peaks(True)[kept]
+        other._exact_peaks = other._rough_peaks
+        return other
+
     def to_data(self, x: Floats) -> Floats:
         """The weights of the data's own columns, followed by the offset of the scores."""
-        raw = np.zeros(len(self._raw_factors))
+        raw = np.zeros(self.matrix.columns + 1)
         np.multiply(x, self.factors, out=raw[: self.count])
         return raw
 
@@ -92,6 +103,13 @@ class Oracle:
         """The mean over some local rows of each member, in the given order."""
         other = copy.copy(self)
         other._hold(self.matrix.take(rows), self.targets[rows], self.weights[rows])
+        return other
+
+    def with_columns(self, kept: Integers) -> "Oracle":
+        """The same mean where the weights of all other columns are 0."""
+        other = copy.copy(self)
+        other.columns, other.dimension = self.columns.subset(kept), len(kept)
+        other._hold(other.columns.matrix, self.targets, self.weights)
         return other
 
     def monitor(self) -> "Oracle":
@@ -129,7 +147,7 @@ class Oracle:
         """Loss and subgradient in one pass."""
         rows, raw = self.matrix.rows, self.columns.to_data(x)
         slope = np.zeros(len(raw))
-        sums = self.terms.sweep(raw, raw[-1], np.empty(rows), np.zeros(rows), slope, 0, rows)
+        sums = self.terms.sweep(raw, np.empty(rows), np.zeros(rows), slope, 0, rows)
         return self.evaluation(sums, slope, self.rows)
 
     def evaluation(self, local_sums: Floats, local_slope: Floats, rows: int) -> Evaluation:
@@ -149,10 +167,10 @@ class Oracle:
         slope = self.mean_slope(self.matrix.combine(self.weights * multipliers, self.threads))
         return Cut(dual / self.rows, slope, (positive + negative) / self.rows)
 
-    def column_squares(self, matrix: Matrix, weights: Floats) -> Floats:
-        """The diagonal of the weighted mean of a a', where only the rows of `matrix` have weight."""
-        columns = self.columns
+    def column_means(self, matrix: Matrix, weights: Floats, squared: bool) -> Floats:
+        """Each column's weighted mean magnitude or square, where only the rows of `matrix` have weight."""
+        constant = self.columns.constant ** (2 if squared else 1)
         local = np.append(
-            matrix.column_squares(weights, columns.factors), weights.sum() * columns.constant**2
+            matrix.column_sums(weights, self.columns.factors, squared), weights.sum() * constant
         )
         return self.total(local[: self.dimension]) / self.rows

@@ -11,12 +11,25 @@ from sps_cli.system.arrays import Floats, Integers
 class Problem:
     """`places` says where each local row stands among the rows of a whole team."""
 
-    def __init__(self, oracle: Oracle, regulariser: Regulariser, places: Integers | None = None) -> None:
+    def __init__(
+        self, oracle: Oracle, regulariser: Regulariser, tol: float, places: Integers | None = None
+    ) -> None:
         self.oracle, self.regulariser, self.places = oracle, regulariser, places
         self.free_intercept = oracle.dimension > regulariser.size
         target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
-        self.certificate = Certificate(regulariser, oracle.rows, target_peak, oracle.columns.peaks)
+        self.certificate = Certificate(regulariser, oracle.rows, target_peak, self._slope_terms, tol)
         self.monitor = oracle.monitor()
+        self._magnitudes: Floats | None = None
+
+    def _slope_terms(self, mass: float, tight: bool) -> Floats:
+        oracle = self.monitor
+        sizes = mass * oracle.columns.peaks(tight)
+        if not tight:
+            return sizes
+        if self._magnitudes is None:
+            self._magnitudes = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
+        # Multipliers are at most 1, except the squared hinge's, which are twice a residual.
+        return np.minimum(sizes, self._magnitudes * (4 * max(mass, 1) if oracle.loss.quadratic else 1))
 
     def objective(self, x: Floats) -> tuple[float, Floats]:
         """The objective from scratch, with the local rows' scores. Its products are counted apart."""

@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from sps_cli._vectors import step_into_ball
-from sps_cli.problem.sets import Ball, Everything, FeasibleSet, Jacobian, Simplex, soft_threshold
-from sps_cli.system.arrays import Floats
+from sps_cli.problem.sets import Ball, Box, Everything, FeasibleSet, Jacobian, Simplex, soft_threshold
+from sps_cli.system.arrays import Floats, Integers
 
 
 class Geometry(Protocol):
@@ -38,6 +38,12 @@ class Regulariser:
     @property
     def certifiable(self) -> bool:
         return self.l2 > 0 or self.l1 > 0 or self.feasible.bounded
+
+    def with_columns(self, kept: Integers) -> "Regulariser":
+        kept, feasible = kept[kept < self.size], self.feasible
+        if isinstance(feasible, Box):
+            feasible = Box(feasible.low[kept], feasible.high[kept])
+        return Regulariser(self.l2, self.l1, feasible, len(kept), self.implied)
 
     def value(self, x: Floats) -> float:
         weights = x[: self.size]

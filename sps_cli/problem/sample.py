@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sps_cli._vectors import derive_seed, permutation
-from sps_cli.problem.oracle import Evaluation, Oracle
+from sps_cli.problem.oracle import Evaluation
 from sps_cli.problem.problem import Problem
 from sps_cli.system.arrays import Floats
 
@@ -38,7 +38,7 @@ class SampledLoss(Protocol):
 
 
 class RowSample:
-    """The first `size` rows of a seeded shuffle. In a team, each member shuffles its own and gives its share."""
+    """The first `size` rows of a seeded shuffle. In a team, each member gives a share of its own."""
 
     def __init__(self, problem: Problem, seed: int, shuffle: bool) -> None:
         self._all = self._oracle = problem.oracle
@@ -52,7 +52,8 @@ class RowSample:
         self._x = np.zeros(self._all.dimension)
         # Local rows in the sample, those with a valid score, and those with a product along the last line.
         self._local = self._scored = self._lined = 0
-        self._rows = self._updates = 0
+        self.rows = 0  # in a team, rounding may put it a little above `size`
+        self._updates = 0
 
     @property
     def fev(self) -> int:
@@ -77,10 +78,10 @@ class RowSample:
         self.size = size
         if self._places is not None and self._oracle is self._all and size < self._all.rows:
             self._local = int(np.searchsorted(self._places, size))
-            self._rows = sum(self._all.team.gather(self._local))
+            self.rows = sum(self._all.team.gather(self._local))
         else:
             shares = [-(-size * rows // self._all.rows) for rows in self._all.local_rows]
-            self._local, self._rows = shares[self._all.team.rank], sum(shares)
+            self._local, self.rows = shares[self._all.team.rank], sum(shares)
 
     def _forget(self) -> None:
         self._multipliers[: self._local] = self._slope[:] = 0
@@ -105,15 +106,15 @@ class RowSample:
         sweep, sums = self._oracle.terms.sweep, np.zeros(5)
         state = self._scores, self._multipliers, self._slope
         if self._scored:
-            sums += sweep(None, 0.0, *state, 0, self._scored)
+            sums += sweep(None, *state, 0, self._scored)
         if self._scored < self._local:
             raw = self._oracle.columns.to_data(self._x)
-            sums += sweep(raw, raw[-1], *state, self._scored, self._local)
+            sums += sweep(raw, *state, self._scored, self._local)
             self._scored = self._local
-        return self._oracle.evaluation(sums, self._slope, self._rows)
+        return self._oracle.evaluation(sums, self._slope, self.rows)
 
     def line(self, direction: Floats) -> Callable[[float], float]:
-        oracle, local, rows = self._oracle, self._local, self._rows
+        oracle, local, rows = self._oracle, self._local, self.rows
         oracle.scores(direction, self._along[:local], rows)
         self._lined = local
         return lambda step: (
@@ -127,7 +128,7 @@ class RowSample:
         kinks.multiply(raw, raw[-1], along, oracle.threads)
         oracle.count(oracle.total(np.array([len(rows)], np.float64))[0])
         change = oracle.weights[rows] * (np.where(along < 0, greatest, least) - self._multipliers[rows])
-        return -oracle.mean_slope(self._slope + kinks.combine(change, oracle.threads), self._rows)
+        return -oracle.mean_slope(self._slope + kinks.combine(change, oracle.threads), self.rows)
 
     def state(self) -> dict[str, Any]:
         state: dict[str, Any] = {
@@ -149,9 +150,3 @@ class RowSample:
             self._scores[: self._scored] = state["scores"]
             self.evaluate()  # the multipliers follow from the scores; the slope's last bits do not
             self._slope[:] = state["slope"]
-
-
-def leading_rows(oracle: Oracle, share: float, seed: int) -> Oracle:
-    """A random share of each member's rows. For one seed, a smaller share is part of a larger one."""
-    order = permutation(oracle.matrix.rows, derive_seed(seed, SHUFFLE_STREAM))
-    return oracle.subset(np.sort(order[: int(np.ceil(share * len(order)))]))

@@ -21,13 +21,11 @@ def soft_threshold(x: Floats, by: float | Floats) -> Floats:
     return x - np.minimum(np.maximum(x, -by), by)
 
 
-class Projectable(Protocol):
-    def project(self, x: Floats) -> Floats: ...
-
-
-class FeasibleSet(Projectable, Protocol):
+class FeasibleSet(Protocol):
     bounded: bool
-    separable: bool
+    separable: bool  # whether it is a product of intervals
+
+    def project(self, x: Floats) -> Floats: ...
 
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         """A generalised derivative of the projection at x."""
@@ -133,16 +131,6 @@ class Simplex(FeasibleSet):
 
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         return float(v.max()) - l1, 1.0
-
-
-class GivenProjection:
-    """A set known only by the caller's projection."""
-
-    def __init__(self, project: Callable[[Floats], Floats]) -> None:
-        self._project = project
-
-    def project(self, x: Floats) -> Floats:
-        return self._project(x)
 
 
 def make_set(kind: str, numbers: tuple[float, ...], size: int) -> FeasibleSet:

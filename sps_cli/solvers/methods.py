@@ -1,8 +1,11 @@
 """From a method's name and the settings to a solver."""
 
+from functools import partial
+
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.sample import RowSample
 from sps_cli.settings import DEFAULT_ITERATIONS, Settings
+from sps_cli.solvers.auto import Auto
 from sps_cli.solvers.record import Solver
 from sps_cli.solvers.run import Limits
 from sps_cli.solvers.sample_size import Adaptive, Fixed, Geometric, Growth, Linear, ceiling_product
@@ -71,10 +74,8 @@ def sps_rules(settings: Settings, first_size: int, total: int | None, l2: float)
 
 def make_solver(problem: Problem, settings: Settings, start: Floats) -> Solver:
     if settings.method == "auto":
-        from sps_cli.solvers.auto import Auto
-
         return Auto(problem, start, settings.seed, settings.tol, sample=settings.vss is not False)
-    sample, rows = RowSample(problem, settings.seed, settings.shuffle), problem.oracle.rows
+    make_sample, rows = partial(RowSample, problem, settings.seed, settings.shuffle), problem.oracle.rows
     first_size = first_sample_size(settings, rows)
     if settings.method == "pbm":
         from sps_cli.solvers.bundle import Constants, ProximalBundle
@@ -83,7 +84,7 @@ def make_solver(problem: Problem, settings: Settings, start: Floats) -> Solver:
             settings.bundle_weight, settings.bundle_descent, settings.bundle_tolerance, settings.bundle_decay
         )
         return ProximalBundle(
-            problem, sample, first_size, growth_rule(settings, first_size, rows), constants, start
+            problem, make_sample, first_size, growth_rule(settings, first_size, rows), constants, start
         )
     rules = sps_rules(settings, first_size, rows, problem.regulariser.l2)
-    return SpectralProjectedSubgradient(sample, problem.regulariser, problem.certificate, rules, start)
+    return SpectralProjectedSubgradient(make_sample(), problem.regulariser, problem.certificate, rules, start)

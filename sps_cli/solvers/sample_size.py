@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 
 def ceiling_product(count: int, factor: float) -> int:
-    """ceil(count * factor) for the decimal that `factor` was written as: in floats, ceil(100 * 1.1) is 111."""
+    """ceil(count * factor) for `factor` as a decimal: in floats, ceil(100 * 1.1) is 111."""
     digits, _, exponent = f"{factor:.14e}".partition("e")
     numerator, power = count * int(digits.replace(".", "")), int(exponent) - 14
     return numerator * 10**power if power >= 0 else -(-numerator // 10**-power)

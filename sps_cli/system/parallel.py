@@ -63,7 +63,7 @@ def ordered_map(
 
 
 def prepare_thread_pools() -> None:
-    """For a process of our own, before NumPy is imported: no BLAS pool, and OpenMP threads that soon sleep."""
+    """For our own process, before NumPy is imported: no BLAS pool, and OpenMP threads that soon sleep."""
     global _blas_started_serial
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     if "OMP_WAIT_POLICY" not in os.environ:

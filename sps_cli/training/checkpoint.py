@@ -38,7 +38,7 @@ def fingerprint(data: Dataset, settings: Settings) -> str:
     return f"{sum(data.team.gather(int(hashes.sum()))) % 2**64:016x}"
 
 
-def _described(settings: Settings) -> dict[str, Any]:
+def describe_settings(settings: Settings) -> dict[str, Any]:
     described = {name: getattr(settings, name) for name in NAMES if name not in MAY_CHANGE}
     described["bounds"] = describe_bounds(settings)
     described["class_weight"] = parse_class_weights(settings.class_weight) or settings.class_weight
@@ -85,7 +85,7 @@ class Checkpoints:
         self._settings, self._path, self._resumed_from, self._every = settings, save_to, resume_from, every
         self._document: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "settings": _described(settings),
+            "settings": describe_settings(settings),
             "runs": {},
         }
         self._lock, self._due = threading.Lock(), 0.0
@@ -96,7 +96,7 @@ class Checkpoints:
             self._document |= {key: saved[key] for key in ("data", "classes", "runs", "threads")}
 
     def _refuse_other_settings(self, saved: dict[str, Any]) -> None:
-        for name, value in (_described(Settings()) | saved).items():
+        for name, value in (describe_settings(Settings()) | saved).items():
             if (now := self._document["settings"][name]) != value:
                 change = "differ" if name == "bounds" else f"was {json.dumps(value)}, now {json.dumps(now)}"
                 raise InputError(

@@ -11,6 +11,7 @@ from sps_cli.data.dataset import Dataset
 from sps_cli.model.linear import LinearModel
 from sps_cli.problem.certificate import relative_gap
 from sps_cli.settings import Settings
+from sps_cli.solvers.auto import Auto
 from sps_cli.solvers.methods import limits, make_solver
 from sps_cli.solvers.run import Outcome, Progress, Run
 from sps_cli.system.arrays import Floats
@@ -28,12 +29,14 @@ REASONS = ("interrupted", "max_time", "max_iter", "max_fev", "stalled", "small_d
 
 
 class Hooks(NamedTuple):
-    """Ways to follow a training run. None of them can change its iterates."""
+    """What connects a training run to its surroundings."""
 
     observe: Callable[[int, Progress], None] | None = None  # called with the classifier, from its thread
     measure: bool = False
     watch: Watch | None = None
     checkpoints: "Checkpoints | None" = None
+    # By classifier: `auto` starts from these and leaves its own, for the next run on the same rows.
+    multipliers: dict[int, Floats | None] | None = None
 
 
 def fit(
@@ -75,7 +78,10 @@ def _solve(formulation: Formulation, classifier: int, start: Floats, threads: in
     settings, checkpoints = formulation.settings, hooks.checkpoints
     problem = formulation.problem(classifier, threads, hooks.watch)
     start = problem.regulariser.project(start)
-    run = Run(problem, make_solver(problem, settings, start), start, limits(settings), hooks.measure)
+    solver = make_solver(problem, settings, start)
+    if hooks.multipliers and isinstance(solver, Auto):
+        solver.multipliers = hooks.multipliers.get(classifier)
+    run = Run(problem, solver, start, limits(settings), hooks.measure)
     if checkpoints:
         checkpoints.resume(classifier, run)
 
@@ -88,6 +94,8 @@ def _solve(formulation: Formulation, classifier: int, start: Floats, threads: in
     outcome = run.solve(observe)
     if checkpoints and run.between_steps:
         checkpoints.keep(classifier, run)
+    if hooks.multipliers is not None and isinstance(solver, Auto):
+        hooks.multipliers[classifier] = solver.multipliers
     return outcome
 
 

@@ -7,7 +7,13 @@ import numpy as np
 
 from sps_cli._vectors import derive_seed, uniform
 from sps_cli.data.dataset import Dataset
-from sps_cli.data.labels import class_positions, label_key, too_many_classes
+from sps_cli.data.labels import (
+    REGRESSION_ADVICE,
+    class_positions,
+    label_key,
+    look_like_measurements,
+    too_many_classes,
+)
 from sps_cli.data.side_files import bounds_by_column
 from sps_cli.model.linear import LinearModel, describe_problem, signs
 from sps_cli.problem.losses import make_loss
@@ -55,12 +61,10 @@ class Formulation:
             raise InputError(
                 f"{data.name}: every row has the class {quoted(data.classes[0])}; training needs two"
             )
-        keys = [label_key(label) for label in data.classes]
-        fractional = any(number != int(number) for _, number, _ in keys)
-        if fractional and len(keys) > max(20, self.rows // 5):
+        if look_like_measurements(data.classes, self.rows):
             raise InputError(
-                f"{data.name}: {len(keys):,} different labels in {self.rows:,} rows look like measurements, not "
-                "classes; to predict a number, use --loss absolute, epsilon-insensitive or quantile"
+                f"{data.name}: {len(data.classes):,} different labels in {self.rows:,} rows look like "
+                f"measurements, not classes; {REGRESSION_ADVICE}"
             )
         return data.classes
 
@@ -132,7 +136,7 @@ class Formulation:
         regulariser = Regulariser(
             self.l2, self.settings.l1, feasible or make_set("none", (), 0), self.size, implied
         )
-        return Problem(oracle, regulariser, self.data.global_rows)
+        return Problem(oracle, regulariser, self.settings.tol, self.data.global_rows)
 
     def starts(self, model: LinearModel | None) -> Floats:
         """A start for each classifier, not yet projected."""
@@ -146,13 +150,7 @@ class Formulation:
         if list(map(label_key, model.classes)) != list(map(label_key, self.classes)):
             theirs, ours = (listed(classes) or "none" for classes in (model.classes, self.classes))
             raise InputError(f"the starting model has the classes {theirs}, but the data has {ours}")
-        features = self.data.features
-        if model.feature_names and self.data.feature_names:
-            index_of = dict(zip(model.feature_names, model.features.tolist(), strict=True))
-            features = np.array(
-                [index_of.get(name, 2**64 - 1) for name in self.data.feature_names], np.uint64
-            )
-        raw = np.column_stack([model.aligned(features), model.intercept])
+        raw = np.column_stack([model.aligned(model.features_of(self.data)), model.intercept])
         return np.array([self.columns.from_data(weights) for weights in raw])
 
     def model(self, solutions: list[Floats], result: dict[str, Any]) -> LinearModel:

@@ -15,8 +15,10 @@ from sps_cli.system.errors import InputError, OutputError
 from sps_cli.system.files import STANDARD, atomic_output, is_stream, read_whole, writing
 
 Row = dict[str, Any]
-COLUMNS = ("iteration", "fev", "sample_size", "objective", "sample_objective", "step", "spectral", "gap")
-COLUMNS += ("seconds", "lower_bound", "phase", "classifier")  # type: ignore[assignment]
+COLUMNS = (
+    *("iteration", "fev", "sample_size", "objective", "sample_objective", "step", "spectral", "gap"),
+    *("seconds", "lower_bound", "phase", "classifier"),
+)
 
 
 def log_row(classifier: int, progress: Progress) -> Row:
@@ -66,14 +68,18 @@ class _Log:
     def __init__(self, path: str, earlier: list[Row]) -> None:
         self._path, self._kind, self._rows = path, log_format(path), earlier
         self._file: BinaryIO | None = None
-        if self._kind != ".json":
-            with atomic_output(path) as file:
-                file.write(",".join(COLUMNS).encode() + b"\n" if self._kind == ".csv" else b"")
-                file.writelines(map(self._line, earlier))
-                if is_stream(path) and path != STANDARD:  # a pipe's reader must not see an end here
-                    self._file = open(os.dup(file.fileno()), "ab")  # noqa: SIM115
-            with writing(path):
-                self._file = self._file or (sys.stdout.buffer if path == STANDARD else open(path, "ab"))  # noqa: SIM115
+
+    def _open(self) -> BinaryIO:
+        opening = [",".join(COLUMNS).encode() + b"\n"] * (self._kind == ".csv") + list(
+            map(self._line, self._rows)
+        )
+        if not is_stream(self._path):
+            with atomic_output(self._path) as file:
+                file.writelines(opening)
+            opening = []
+        stream = sys.stdout.buffer if self._path == STANDARD else open(self._path, "ab")  # noqa: SIM115
+        stream.writelines(opening)
+        return stream
 
     def _line(self, row: Row) -> bytes:
         if self._kind == ".csv":  # only numbers and our own words, so nothing needs quoting
@@ -81,28 +87,28 @@ class _Log:
         return json.dumps(row).encode() + b"\n"
 
     def write(self, row: Row) -> None:
-        if self._file is None:
+        if self._kind == ".json":
             self._rows.append(row)
             return
         with writing(self._path):
+            self._file = self._file or self._open()
             self._file.write(self._line(row))
             self._file.flush()
 
     def close(self) -> None:
-        if self._file is None:
+        if self._kind == ".json" and self._rows:
             with atomic_output(self._path) as file:
                 file.write(b"[\n" + b",\n".join(json.dumps(row).encode() for row in self._rows) + b"\n]\n")
-        elif self._path != STANDARD:
+        elif self._file and self._path != STANDARD:
             with suppress(OSError):  # every row was flushed, so any failure is known already
                 self._file.close()
 
 
 class Logs:
-    """A log that fails is dropped and remembered: the model matters more."""
+    """Files are replaced at the first row, not before. One that fails is dropped: the model matters more."""
 
     def __init__(self, paths: Sequence[str], reached: dict[int, int]) -> None:
-        earlier = [_earlier_rows(path, reached) for path in paths]
-        self._logs = [_Log(path, rows) for path, rows in zip(paths, earlier, strict=True)]
+        self._logs = [_Log(path, _earlier_rows(path, reached)) for path in paths]
         self._lock = threading.Lock()
         self.failure: OutputError | None = None
 

@@ -1,0 +1,83 @@
+"""Timing that is fair on a noisy machine: rivals take turns, and each is judged by its median."""
+
+import json
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.datasets import ROOT
+
+OUTPUT = ROOT / "build" / "benchmarks"
+SPS = [str(Path(sys.executable).with_name("sps"))]
+
+
+class Finished(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+    @property
+    def json(self) -> dict[str, Any]:
+        return json.loads(self.output)
+
+
+def tool(name: str, package: str) -> str:
+    return shutil.which(name) or sys.exit(f"{name} is missing: install Debian's {package}")
+
+
+def run(*command: object, code: int = 0) -> Finished:
+    """Runs a whole command in an empty folder. GNU time measures its memory apart from this process's."""
+    with tempfile.TemporaryDirectory() as folder:
+        wrapper = [tool("time", "time"), "-q", "-f", "%M", "-o", "peak"]
+        started = time.perf_counter()
+        done = subprocess.run([*wrapper, *map(str, command)], cwd=folder, capture_output=True, text=True)
+        seconds = time.perf_counter() - started
+        if done.returncode != code:
+            sys.exit(f"{command} ended with {done.returncode}:\n{done.stderr}")
+        return Finished(seconds, int(Path(folder, "peak").read_text()) * 1024 / 1e6, done.stdout)
+
+
+def clock(function: Callable[[], object]) -> Callable[[], float]:
+    def timed() -> float:
+        started = time.perf_counter()
+        function()
+        return time.perf_counter() - started
+
+    return timed
+
+
+def in_turns(repeats: int, *measurements: Callable[[], float]) -> list[float]:
+    rounds = [[measure() for measure in measurements] for _ in range(repeats)]
+    return [statistics.median(column) for column in zip(*rounds, strict=True)]
+
+
+def commands_in_turns(repeats: int, *commands: Sequence[object]) -> list[Finished]:
+    """Each command's run of median time."""
+    rounds = [[run(*command) for command in commands] for _ in range(repeats)]
+    return [sorted(column)[repeats // 2] for column in zip(*rounds, strict=True)]
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [header, ["---"] * len(header), *rows]
+    print("\n" + "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines), flush=True)
+
+
+def print_machine() -> None:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    processor = names[0].partition(": ")[2] if names else platform.machine()
+    print(
+        f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}; {run(*SPS, '--version').output}"
+    )

@@ -1,0 +1,86 @@
+"""Searches all combinations of the SPS rules for the least FEV to a relative error of 1% at l2 = 0.001.
+
+The choice is made on the paper's four sets, and then checked on sets that had no part in it.
+"""
+
+import argparse
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.datasets import path_of
+from benchmarks.measuring import print_table
+from sps_cli.data.options import ReadOptions
+from sps_cli.data.reading import read_dataset
+from sps_cli.settings import CHOICES, PRESETS, Settings
+from sps_cli.study.entrants import PAPER, Entrant
+from sps_cli.study.profiles import cost_to_reach
+from sps_cli.study.trials import Journal, Plan, run_trials
+
+CHOOSING = ["splice", "mushrooms", "a9a", "mnist10k"]
+CHECKING = ["heart_scale", "svmguide1", "w8a", "news20-binary"]
+GRID = {
+    **{
+        name: CHOICES[name]
+        for name in ("line_search", "spectral_rule", "spectral_difference", "sample_growth")
+    },
+    "redraw": (False, True),
+    "normalise": (False, True),
+}
+TARGET, FINALISTS = 0.01, 12
+
+
+def combinations() -> list[Entrant]:
+    entrants = []
+    for values in itertools.product(*GRID.values()):
+        options = dict(zip(GRID, values, strict=True))
+        words = [name if value is True else value for name, value in options.items() if value]
+        entrants.append(Entrant(" ".join(words), {"method": "ls-sps", "vss": True} | options))
+    return entrants
+
+
+def median_passes(
+    names: list[str], entrants: list[Entrant], runs: int, budget: float, seed: int
+) -> np.ndarray:
+    """One row an entrant and one column a set. A miss counts as the budget, and more the farther off it is."""
+    plan = Plan(replace(Settings(), seed=seed), entrants, [], runs, 0.2, budget, 0, TARGET)
+    columns = []
+    for name in names:
+        costs = []
+        for trial in run_trials(name, read_dataset([str(path_of(name))], ReadOptions()), plan, Journal(None)):
+            passes = cost_to_reach(trial["fev"], trial["relative_error"], TARGET) / trial["optimum"]["rows"]
+            shortfall = math.log10(max(min(trial["relative_error"]) / TARGET, 1))
+            costs.append(min(passes, budget * (2 + shortfall)))
+        columns.append(np.median(np.reshape(costs, (runs, -1)), axis=0))
+    return np.transpose(columns)
+
+
+def show(names: list[str], entrants: list[Entrant], passes: np.ndarray, budget: float) -> None:
+    cells = [[f"{cost:.0f}" if cost <= budget else f"> {budget:g}" for cost in row] for row in passes]
+    print_table(
+        ["rules", *names], [[entrant.name, *row] for entrant, row in zip(entrants, cells, strict=True)]
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--no-search", action="store_true", help="only compare the preset with the paper's rules"
+    )
+    parser.add_argument("--budget", type=float, default=3000, help="passes of FEV in the comparison")
+    arguments = parser.parse_args()
+    if not arguments.no_search:
+        entrants = combinations()
+        for runs, budget, seed in ((1, 300, 100), (5, 1000, 101)):
+            passes = median_passes(CHOOSING, entrants, runs, budget, seed)
+            best = np.argsort(np.log(passes).mean(axis=1))[:FINALISTS]
+            entrants = [entrants[k] for k in best]
+            show(CHOOSING, entrants, passes[best], budget)
+    rivals, names = [PAPER[0], Entrant("tuned", PRESETS["tuned"])], CHOOSING + CHECKING
+    show(names, rivals, median_passes(names, rivals, 5, arguments.budget, 0), arguments.budget)
+
+
+if __name__ == "__main__":
+    main()

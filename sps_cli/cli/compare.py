@@ -1,0 +1,140 @@
+"""sps compare"""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sps_cli.cli import console, options, training_options
+from sps_cli.cli.display import Display
+from sps_cli.cli.options import FILE, MAIN, Command, Fraction, Positive, plain, section, setting
+from sps_cli.settings import DEFAULT_L2, Settings
+from sps_cli.system.errors import InputError, reason
+from sps_cli.system.files import check_outputs
+from sps_cli.system.resources import usable_threads
+
+if TYPE_CHECKING:
+    from sps_cli.study.trials import Plan, Trial
+
+TAUS = (1.0, 0.01, 1e-4)
+
+
+@click.command(cls=Command)
+@click.argument("data", nargs=-1, required=True, type=FILE)
+@section(
+    MAIN,
+    plain(
+        "-o",
+        "--output",
+        required=True,
+        type=FILE,
+        metavar="FOLDER",
+        help="An interrupted study goes on here.",
+    ),
+    plain("--preset", type=click.Choice(["paper"]), help="l2 = 10 and a uniform start."),
+    training_options.L2,
+    training_options.C,
+    plain(
+        "--entrant",
+        multiple=True,
+        metavar="SPEC",
+        help="A group (paper, rules, baselines), or a method or tuned with options, as in "
+        "ls-sps,vss,spectral-rule=abb. Repeatable [paper].",
+    ),
+)
+@section(
+    "The study",
+    plain("--runs", type=click.IntRange(1), default=5, metavar="N", help="Seeded runs on each data set [5]."),
+    plain("--holdout", type=Fraction(), default=0.2, help="Share of the rows kept for testing [0.2]."),
+    plain(
+        "--passes",
+        type=Positive(),
+        default=50.0,
+        help="The FEV budget, in multiples of the training rows [50].",
+    ),
+    plain(
+        "--tau",
+        type=Positive(),
+        multiple=True,
+        help="A profile's relative error. Repeatable [1, 0.01, 0.0001].",
+    ),
+    plain("--stop-at", type=Positive(), help="End each trial at this relative error."),
+    plain("--bundle/--no-bundle", default=True, help="Compare with the proximal bundle method too [on]."),
+    plain("--bundle-iterations", type=click.IntRange(1), default=50, metavar="N", help="[50]"),
+    setting("init", "The start of every method."),
+    training_options.SEED,
+    options.THREADS,
+    options.JSON,
+)
+@training_options.problem_options
+@options.reading_options
+def compare(**values: Any) -> None:
+    """Run the paper's study of methods on each data set."""
+    from sps_cli.study import entrants, figures, plots, report, summary
+    from sps_cli.study.trials import Plan
+
+    settings, folder = training_options.settings_from(values), values["output"]
+    taus = [tau for tau in dict.fromkeys(values["tau"] or TAUS) if tau >= (values["stop_at"] or 0)]
+    if not taus or values["tau"] and len(taus) < len(set(values["tau"])):
+        raise InputError("each --tau must be at least --stop-at")
+    if values["weights"] and len(values["data"]) > 1:
+        raise InputError("--weights fits one data set; for several, use --label-weights")
+    plan = Plan(
+        settings,
+        entrants.parse_entrants(values["entrant"]),
+        entrants.BUNDLE if values["bundle"] else [],
+        *(values[name] for name in ("runs", "holdout", "passes", "bundle_iterations", "stop_at")),
+    )
+    plots.require_matplotlib()
+    _prepare_folder(values, [*report.FILES, report.JOURNAL])
+    with Display() as display:
+        trials = _run(values, plan, os.path.join(folder, report.JOURNAL), display)
+        display.bar("drawing", "", 0, None)
+        results = summary.summarise(trials, plan, taus, _problem(settings))
+        report.write_study(folder, trials, results, list(figures.draw_figures(trials, results)))
+    if values["as_json"]:
+        console.say_json(results)
+        return
+    console.say(f"The study is in {os.path.join(folder, 'report.html')}")
+    for title, header, rows in summary.tables(results):
+        console.say_table(header, rows, title)
+
+
+def _problem(settings: Settings) -> dict[str, Any]:
+    named = ("c", "l1", "constraint", "bias", "intercept", "scale", "class_weight", "init")
+    strength = {} if settings.c else {"l2": DEFAULT_L2 if settings.l2 is None else settings.l2}
+    given = {name: getattr(settings, name) for name in named if getattr(settings, name)}
+    return {"loss": settings.loss, **strength, **given, "seed": settings.seed}
+
+
+def _prepare_folder(values: options.Values, names: list[str]) -> None:
+    from sps_cli.cli.loading import input_paths
+
+    inputs, folder = input_paths(values), values["output"]
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {reason(error)}") from None
+    check_outputs([os.path.join(folder, name) for name in names], inputs)
+
+
+def _run(values: options.Values, plan: "Plan", journal_path: str, display: Display) -> list["Trial"]:
+    from sps_cli.cli.loading import load_data, reporter_for
+    from sps_cli.data.source import bare_name
+    from sps_cli.study.trials import Journal, run_trials
+
+    paths, settings = list(dict.fromkeys(values["data"])), plan.settings
+    reading = options.read_options(
+        values, "classes" if settings.classifies else "numbers", usable_threads(settings.threads)
+    )
+    short = [bare_name(path) for path in paths]
+    journal, total = Journal(journal_path), len(paths) * plan.trials_per_set
+    trials: list[Trial] = []
+    for path, name in zip(paths, short if len(set(short)) == len(short) else paths, strict=True):
+        data = load_data(values | {"data": [path]}, reading, reporter_for(display))
+        for trial in run_trials(name, data, plan, journal):
+            trials.append(trial)
+            display.bar(f"comparing on {name}", f"{len(trials)} of {total} trials", len(trials), total)
+    if journal.reused:
+        console.note(f"{journal.reused:,} results were taken from {journal_path}")
+    return trials

@@ -1,0 +1,116 @@
+"""sps inspect"""
+
+from typing import Any
+
+import click
+
+from sps_cli.cli import console, options
+from sps_cli.cli.display import Display
+from sps_cli.cli.options import FILE, MAIN, Command, plain, section
+from sps_cli.cli.reports import REASONS, Report, gap_text
+from sps_cli.system.errors import listed, quoted
+from sps_cli.system.resources import usable_threads
+
+
+@click.command(cls=Command)
+@click.argument("data", metavar="FILE...", nargs=-1, required=True, type=FILE)
+@section(
+    MAIN,
+    options.JSON,
+    plain(
+        "--top",
+        type=click.IntRange(0),
+        default=10,
+        metavar="N",
+        help="A model's largest weights to show [10].",
+    ),
+)
+@options.reading_options
+def inspect(**values: Any) -> None:
+    """Summarise a data file or a model."""
+    from sps_cli.cli.loading import input_paths
+    from sps_cli.data import summary as data_summary
+    from sps_cli.data.options import Reporter
+    from sps_cli.data.reading import gather_dataset
+    from sps_cli.data.source import Source
+    from sps_cli.data.stream import BlockStream
+    from sps_cli.model import summary as model_summary
+    from sps_cli.model.files import looks_like_model, parse_model
+
+    input_paths(values)
+    paths, reading = values["data"], options.read_options(values, "either", usable_threads(None))
+    # A pipe cannot be opened twice, so the source that was looked at is the one that is read.
+    with Source(paths[0], reading.encoding) as first, Display() as display:
+        if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= 16)):
+            report = model_summary.summarise(
+                parse_model(b"".join(iter(first.read, b"")), first.name), values["top"]
+            )
+        else:
+            reporter, opened = Reporter(on_progress=display.reading), [first]
+            stream = BlockStream(paths, reading, reporter)
+            stream.open = lambda path: opened.pop() if opened else Source(path, reading.encoding)
+            data = gather_dataset(stream, reporter)
+            report = data_summary.summarise(data, list(reporter.notes.values()))
+    show = console.say_json if values["as_json"] else _show_model if report["kind"] == "model" else _show_data
+    show(report)
+
+
+def _span(ends: list[float] | None) -> str:
+    return (
+        "none"
+        if ends is None
+        else " to ".join(f"{end:.6g}" if isinstance(end, float) else str(end) for end in ends)
+    )
+
+
+def _show_data(report: Report) -> None:
+    names, distinct = report["feature_names"], report["distinct_labels"]
+    which = listed(names, 4) if names else f"indices {_span(report['index_range'])}"
+    labels = "many" if distinct is None else f"{distinct:,}"
+    console.say_pairs(
+        [
+            ("rows", f"{report['rows']:,}"),
+            ("features", f"{report['features']:,} ({which})"),
+            ("nonzeros", f"{report['nonzeros']:,} (density {100 * report['density']:.3g}%)"),
+            ("values", _span(report["value_range"])),
+            ("column peaks", _span(report["column_peak_range"])),
+            ("labels", labels + (f" ({_span(report['label_range'])})" if report["label_range"] else "")),
+            *(("oddity", text) for text in report["oddities"]),
+            *(("advice", text) for text in report["advice"]),
+        ]
+    )
+    if distinct is not None and distinct == len(report["labels"]):
+        rows = [[label, f"{n:,}", f"{n / report['rows']:.1%}"] for label, n in report["labels"].items()]
+        console.say_table(["label", "rows", "share"], rows)
+
+
+def _show_model(report: Report) -> None:
+    problem, result, classes = report["problem"], report["result"], report["classes"]
+    terms = [problem["loss"] or "a loss that sps lacks"]
+    terms += [f"{key} = {problem[key]:.6g}" for key in ("l2", "l1", "bias") if problem[key]]
+    terms += [
+        key.replace("_", " ") for key in ("intercept", "scale", "bounds", "class_weights") if problem[key]
+    ]
+    pairs = [
+        ("problem", ", ".join([*terms, f"constraint {problem['constraint']}"])),
+        ("classes", listed(classes) or "none: a regression"),
+        ("features", f"{report['features']:,}, with {report['nonzero_weights']:,} nonzero weights"),
+    ]
+    if any(report["intercept"]):
+        pairs.append(("intercept", ", ".join(f"{value:.6g}" for value in report["intercept"][:6])))
+    try:
+        pairs += [
+            ("trained", f"by {result['method']} on {result['rows']:,} rows"),
+            ("objective", f"{result['objective']:.10g}"),
+            ("gap", gap_text(result)),
+            ("converged", f"{'yes' if result['converged'] else 'no'}: {REASONS[result['stop_reason']]}"),
+        ]
+    except (KeyError, TypeError, ValueError):
+        pairs.append(("gap", "unknown: the file does not say how the model was trained"))
+    console.say_pairs(pairs)
+    rows = [
+        [entry["name"] or str(entry["feature"]), f"{entry['weight']:.6g}"]
+        + [quoted(entry["class"] or "")] * bool(classes)
+        for entry in report["largest_weights"]
+    ]
+    console.say_table(["feature", "weight"] + ["for class"] * bool(classes), rows)

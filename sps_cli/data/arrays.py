@@ -1,0 +1,148 @@
+"""NumPy arrays and SciPy sparse matrices as data. The caller's arrays are read, never changed."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from sps_cli._matrix import Matrix
+from sps_cli._parser import encode
+from sps_cli.data.dataset import Dataset
+from sps_cli.data.labels import MOST_CLASSES, class_positions, label_fault, sort_classes
+from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.errors import InputError
+
+SPARSE_BELOW = 0.3  # share of nonzeros under which a dense array is worth converting
+
+
+def _real(values: Any, name: str) -> Floats:
+    try:
+        if not np.iscomplexobj(values):
+            return np.ascontiguousarray(values, np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must hold real numbers")
+
+
+def _compact(starts: Array, ends: Array, indices: Array, values: Floats, columns: int) -> Matrix:
+    codes, table = encode(values)
+    only_ones = table is not None and set(table.tolist()) <= {1.0}
+    narrow = indices.astype(np.uint16 if columns <= 1 << 16 else np.uint32)
+    return Matrix(starts, ends, narrow, None if only_ones else codes, None if only_ones else table, columns)
+
+
+def _not_finite(row: int, column: int) -> InputError:
+    return InputError(f"X[{row}, {column}] is not a finite number")
+
+
+def _from_sparse(given: Any) -> tuple[Matrix, Array]:
+    rows = given.tocsr(copy=True)
+    try:
+        rows.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"X is not a valid sparse matrix: {error}") from None
+    rows.data = _real(rows.data, "X")
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    offsets, indices, features = rows.indptr.astype(np.int64), rows.indices, None
+    if not np.isfinite(rows.data).all():
+        entry = int(np.isfinite(rows.data).argmin())
+        raise _not_finite(int(np.searchsorted(offsets, entry, "right")) - 1, indices[entry])
+    if rows.shape[1] > max(len(indices), 1 << 16):  # hashed features: keep only those used
+        features, indices = np.unique(indices, return_inverse=True)
+    features = np.arange(rows.shape[1]) if features is None else features
+    return _compact(offsets[:-1], offsets[1:], indices, rows.data, len(features)), features.astype(np.uint64)
+
+
+def _from_dense(values: Floats) -> Matrix:
+    rows, columns = values.shape
+    if not np.isfinite(values).all():
+        raise _not_finite(*np.argwhere(~np.isfinite(values))[0])
+    present = values != 0
+    if np.count_nonzero(present) >= SPARSE_BELOW * values.size:
+        offsets = np.arange(rows + 1, dtype=np.int64) * columns
+        return Matrix(offsets[:-1], offsets[1:], None, values.ravel(), None, columns)
+    lengths = present.sum(axis=1, dtype=np.int64)
+    ends = np.cumsum(lengths)
+    return _compact(ends - lengths, ends, np.nonzero(present)[1], values[present], columns)
+
+
+def matrix_of(given: Any) -> tuple[Matrix, Array, int]:
+    """The rows, their features (column j is feature j), and the array's width."""
+    sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(given)
+    given = given if sparse else _real(given, "X")
+    if given.ndim != 2:
+        raise InputError(f"X must have two dimensions, not {given.ndim}")
+    if sparse:
+        return *_from_sparse(given), given.shape[1]
+    return _from_dense(given), np.arange(given.shape[1], dtype=np.uint64), given.shape[1]
+
+
+def _column(given: Any, name: str, rows: int) -> Array:
+    column = np.asarray(given)
+    if column.shape != (rows,):
+        raise InputError(
+            f"{name} must hold one entry for each of the {rows:,} rows, not the shape {column.shape}"
+        )
+    return column
+
+
+def weights_of(given: Any, rows: int) -> Floats:
+    weights = _real(_column(given, "weights", rows), "weights")
+    if not (valid := np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(f"weights[{valid.argmin()}] is not a finite number of 0 or more")
+    return weights
+
+
+def label_text(label: Any) -> str:
+    if isinstance(label, bytes):
+        return label.decode("utf-8", "surrogateescape")
+    return str(int(label) if isinstance(label, bool | np.bool_) else label)
+
+
+def labels_of(given: Any, rows: int, classify: bool) -> tuple[Floats, Array | None, list[str]]:
+    """Targets, codes and classes, as a Dataset holds them."""
+    labels = _column(given, "y", rows)
+    if not classify:
+        targets = _real(labels, "y")
+        if not np.isfinite(targets).all():
+            raise InputError(f"y[{np.isfinite(targets).argmin()}] is not a finite number")
+        return targets, None, []
+    if labels.dtype == object:
+        labels = np.array([label_text(np.nan if label is None else label) for label in labels])
+    distinct, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
+    if len(distinct) > MOST_CLASSES:
+        return np.full(rows, np.nan), None, []
+    texts = [label_text(label) for label in distinct]
+    for text, first in zip(texts, firsts, strict=True):
+        if fault := label_fault(text):
+            raise InputError(f"y[{first}]: {fault}")
+    classes = sort_classes(texts)
+    return np.full(rows, np.nan), class_positions(texts, classes)[codes], classes
+
+
+def dataset_of(given: Any, labels: Any, classify: bool) -> Dataset:
+    matrix, features, width = matrix_of(given)
+    if not matrix.rows:
+        raise InputError("X has no rows")
+    return Dataset("X", matrix, features, *labels_of(labels, matrix.rows, classify), array_columns=width)
+
+
+def merge_repeated_rows(given: Any, labels: Array, weights: Floats) -> tuple[Any, Array, Floats]:
+    """Each distinct row once, with its total weight, in an order that depends on the rows alone.
+
+    A fit then gives the same bits for any order of the rows, and for weight k as for k copies.
+    """
+    matrix, features, _ = matrix_of(given)
+    # Two hashes, as one of 64 bits would now and then join different rows of a very large set.
+    keys = np.array(
+        [
+            matrix.row_hashes(features),
+            matrix.row_hashes(~features),
+            (labels + 0.0).astype(float).view(np.uint64),
+        ]
+    )
+    order = np.lexsort(keys)
+    order = order[weights[order] > 0]
+    firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)))
+    return given[order[firsts]], labels[order[firsts]], np.add.reduceat(weights[order], firsts)

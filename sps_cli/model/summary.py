@@ -1,0 +1,32 @@
+"""What a model holds, for a first look."""
+
+from typing import Any
+
+import numpy as np
+
+from sps_cli.model.linear import LinearModel
+
+
+def summarise(model: LinearModel, top: int) -> dict[str, Any]:
+    sizes = np.abs(model.coef).ravel()
+    largest = []
+    for place in np.argsort(-sizes, kind="stable")[: min(top, np.count_nonzero(sizes))].tolist():
+        classifier, column = divmod(place, len(model.features))
+        largest.append(
+            {
+                "feature": int(model.features[column]),
+                "name": model.feature_names[column] if model.feature_names else None,
+                "class": model.classes[classifier if len(model.coef) > 1 else 1] if model.classes else None,
+                "weight": float(model.coef[classifier, column]),
+            }
+        )
+    return {
+        "kind": "model",
+        "classes": model.classes,
+        "features": len(model.features),
+        "nonzero_weights": int(np.count_nonzero(sizes)),
+        "intercept": model.intercept.tolist(),
+        "problem": model.problem | {"scale": model.problem["scale"] is not None},
+        "result": model.result,
+        "largest_weights": largest,
+    }

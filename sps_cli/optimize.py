@@ -1,0 +1,153 @@
+"""The paper's general problem: minimise an expectation over a set that is easy to project on."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sps_cli.problem.function import Extend, FunctionSample, GivenSet, checked_vector
+from sps_cli.problem.sets import make_set
+from sps_cli.settings import DEFAULT_ITERATIONS, SPS_RULES, make_settings, parse_constraint
+from sps_cli.solvers.methods import first_sample_size, sps_rules
+from sps_cli.solvers.record import Record
+from sps_cli.solvers.run import Limits
+from sps_cli.solvers.sps import SpectralProjectedSubgradient
+from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.errors import InputError
+
+METHODS = ("ls-sps", "sps", "ls-ps", "subgradient")
+FIRST_DRAW = 100
+LARGEST_DRAW = 10_000_000
+STILL_STEPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Nothing bounds a caller's function from below, so `fun` comes without a proven gap."""
+
+    x: Floats
+    fun: float  # on a sample of `sample_size`
+    nit: int
+    nfev: int
+    sample_size: int
+    stop_reason: str | None  # None while the run goes on
+
+
+def project(x: Any, constraint: str) -> Floats:
+    """The nearest point of a set named as for `--constraint`."""
+    point = np.array(x, np.float64)
+    if point.ndim != 1 or not len(point) or not np.isfinite(point).all():
+        raise InputError("x must be a vector of finite numbers")
+    return make_set(*parse_constraint(constraint), len(point)).project(point)
+
+
+_project_on = project
+
+
+def _row_numbers(rows: int, rng: np.random.Generator) -> Extend:
+    order = np.arange(rows)
+
+    def extend(sample: Array | None, size: int) -> Array:
+        if sample is None and size < rows:
+            rng.shuffle(order)
+        return np.sort(order[:size])
+
+    return extend
+
+
+def _draws(sampler: Callable[[np.random.Generator, int], Any], rng: np.random.Generator) -> Extend:
+    def extend(sample: Array | None, size: int) -> Array:
+        count = size - (0 if sample is None else len(sample))
+        fresh = np.array(sampler(rng, count))
+        if fresh.shape[:1] != (count,):
+            raise InputError(f"the sampler was asked for {count} draws and returned the shape {fresh.shape}")
+        return fresh if sample is None else np.concatenate([sample, fresh])
+
+    return extend
+
+
+def minimize(
+    fun: Callable[..., tuple[float, Any]],
+    x0: Any,
+    *,
+    rows: int | None = None,
+    sampler: Callable[[np.random.Generator, int], Any] | None = None,
+    project: Callable[[Floats], Any] | str | None = None,
+    method: str = "ls-sps",
+    vss: bool = False,
+    first_size: int | None = None,
+    max_iter: int = DEFAULT_ITERATIONS,
+    max_fev: int | None = None,
+    xtol: float = 1e-12,
+    seed: int = 0,
+    callback: Callable[[Result], object] | None = None,
+    **rules: Any,
+) -> Result:
+    """Minimises a convex function by a method of the SPS family.
+
+    `fun` returns a value and a subgradient. It is called as `fun(x)`; with `rows`, as `fun(x, row_numbers)`
+    for the mean over those rows; with a `sampler(rng, count)`, as `fun(x, draws)` on a sample that grows
+    without end. `rules` are the SPS options of `sps train`, with underscores.
+    """
+    if unknown := sorted(set(rules) - set(SPS_RULES)):
+        raise TypeError(f"unknown option {unknown[0]!r}")
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}")
+    if rows is not None and sampler is not None:
+        raise InputError("give rows or a sampler, not both")
+    if any(count is not None and count < 1 for count in (rows, first_size)):
+        raise InputError("rows and first_size must be 1 or more")
+    if sampler:  # geometric growth with no last row would soon fill any memory
+        rules.setdefault("sample_growth", "linear")
+    settings = make_settings(method=method, vss=vss, max_iter=max_iter, max_fev=max_fev, seed=seed, **rules)
+    rng, total = np.random.default_rng(seed), None if sampler else rows or 1
+    loss = FunctionSample(
+        fun if rows or sampler else lambda x, _: fun(x),
+        _draws(sampler, rng) if sampler else _row_numbers(rows or 1, rng),
+        total,
+    )
+    size = (
+        first_size or FIRST_DRAW
+        if total is None
+        else min(total, first_size or first_sample_size(settings, total))
+    )
+    region = GivenSet(project if callable(project) else partial(_project_on, constraint=project or "none"))
+    start = np.atleast_1d(np.array(x0, np.float64))
+    start = region.project(checked_vector(start, start.ravel(), "x0"))
+    solver = SpectralProjectedSubgradient(loss, region, None, sps_rules(settings, size, total, 0.0), start)
+    return _drive(
+        solver, Limits(0.0, max_iter, max_fev), xtol, LARGEST_DRAW if sampler else math.inf, callback
+    )
+
+
+def _drive(
+    solver: SpectralProjectedSubgradient,
+    limits: Limits,
+    xtol: float,
+    largest: float,
+    callback: Callable[[Result], object] | None,
+) -> Result:
+    """Returns the best iterate on all rows, or the last one where there is none."""
+    best: Record | None = None
+    previous: Floats | None = None
+    steps, iteration, still = solver.steps(), -1, 0
+    while True:
+        record, iteration = next(steps), iteration + 1
+        if best is None or not best.on_all_rows or record.sample_objective < best.sample_objective:
+            best = record
+        moved = math.inf if previous is None else np.linalg.norm(record.x - previous)
+        previous, still = record.x, still + 1 if record.on_all_rows and moved <= xtol else 0
+        if callback:
+            callback(
+                Result(
+                    record.x.copy(), record.sample_objective, iteration, record.fev, record.sample_size, None
+                )
+            )
+        reason = "small_step" if still >= STILL_STEPS else limits.spent(iteration, record.fev)
+        if reason is None and record.sample_size >= largest:
+            reason = "max_sample"
+        if reason:
+            return Result(best.x, best.sample_objective, iteration, record.fev, best.sample_size, reason)

@@ -1,0 +1,210 @@
+"""Picks solvers by the data's shape, and changes them by the progress that the certificate shows.
+
+Every decision rests on counted work, never on the clock, so a run repeats to the bit.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sps_cli.problem.gram import row_cost
+from sps_cli.problem.oracle import Oracle
+from sps_cli.problem.problem import Problem
+from sps_cli.problem.sample import RowSample
+from sps_cli.solvers import coordinate, working_set
+from sps_cli.solvers.newton import FIRST_SHARPNESS, Newton
+from sps_cli.solvers.newton_systems import ConjugateGradients, Escalating, System
+from sps_cli.solvers.record import Record, State
+from sps_cli.solvers.sample_size import Geometric
+from sps_cli.solvers.spectral import Spectral
+from sps_cli.solvers.sps import Rules, SpectralProjectedSubgradient
+from sps_cli.solvers.step_size import Backtracking
+from sps_cli.system.arrays import Floats
+from sps_cli.system.resources import available_memory
+
+FEW_COLUMNS = 1200  # up to here a factorisation is cheap enough to start with
+MOST_COLUMNS = 3000  # above, one would keep a signal waiting
+NEWTON_STEPS = 25  # in a typical run
+STEP_OVERHEAD = 1.5e5  # of a Newton step's Python, in nonzeros
+OPENING_NONZEROS = 1e6  # on less data, the opening's Python costs more than it saves
+OPENING_STIFFNESS = 30
+HARD_FOR_COORDINATES = 40  # stiffness for each row: C times the mean squared length of a row
+WARM_SHARPNESS = 2.0
+HANDOVER_SHARPNESS = 0.3  # over the square root of the gap
+MOST_COORDINATE_PASSES = 3000
+
+
+def _can_factorise(oracle: Oracle) -> bool:
+    needed = 8 * oracle.dimension**2 * (5 + 2 * oracle.threads)
+    return oracle.dimension <= MOST_COLUMNS and all(
+        oracle.team.gather(needed < 1e7 or needed < available_memory())
+    )
+
+
+def _factorisation_cost(oracle: Oracle) -> float:
+    """In nonzeros visited."""
+    return oracle.dimension**3 / 80 + 6 * oracle.dimension**2
+
+
+def _newton_passes(oracle: Oracle) -> float:
+    """The likely cost of finishing with Newton's method, in passes of coordinate ascent."""
+    if not _can_factorise(oracle):
+        return MOST_COORDINATE_PASSES
+    one_pass = oracle.nonzeros + coordinate.ROW_COST * oracle.rows
+    step = 0.4 * one_pass + _factorisation_cost(oracle) + STEP_OVERHEAD
+    return (NEWTON_STEPS * step + 0.3 * oracle.rows * row_cost(oracle)[0]) / one_pass
+
+
+class Auto:
+    def __init__(self, problem: Problem, start: Floats, seed: int, tol: float, sample: bool) -> None:
+        self._problem, self._seed, self._tol, self._sample = problem, seed, tol, sample
+        self._x, self._objective, self._bound = start, math.inf, 0.0
+        self.multipliers: Floats | None = None  # those of the latest solver, or a guess to start from
+        self._resumed = False
+        self.ending = "stalled"
+
+    @property
+    def _gap(self) -> float:
+        return max(self._objective - self._bound, 0.0) / self._objective if self._objective > 0 else 0.0
+
+    def steps(self) -> Iterator[Record]:
+        for record in self._phases():
+            if record.on_all_rows and record.sample_objective < self._objective:
+                self._x, self._objective = record.x, record.sample_objective
+            self._bound = max(self._bound, record.lower_bound or 0.0)
+            yield record
+
+    def _phases(self) -> Iterator[Record]:
+        problem, oracle, given = self._problem, self._problem.oracle, self._x
+        origin = problem.regulariser.project(np.zeros(oracle.dimension))
+        at_origin = self._objective_at(origin)
+        at_start = at_origin if np.array_equal(given, origin) else self._objective_at(given)
+        if not self._resumed:
+            yield Record("start", given, oracle.rows, at_start, True, oracle.fev)
+        warm = at_start < at_origin
+        self._x, self._objective = (given, at_start) if warm else (origin, at_origin)
+        # How much sharper the loss bends than the penalty: it bounds the work of first-order methods.
+        stiffness = (
+            self._mean_row_square() / (2 * problem.regulariser.l2) if problem.regulariser.l2 else math.inf
+        )
+        cold = not warm and self.multipliers is None
+        if (
+            cold
+            and stiffness <= OPENING_STIFFNESS
+            and oracle.nonzeros >= OPENING_NONZEROS
+            and self._can_open()
+        ):
+            yield from self._open(origin)
+        few = oracle.dimension <= FEW_COLUMNS
+        guided = cold or self.multipliers is not None
+        if coordinate.applies(problem) and (
+            not few or guided and stiffness <= HARD_FOR_COORDINATES * oracle.rows
+        ):
+            yield from self._ascend()
+        yield from self._finish(self._objective < at_origin)
+
+    def _objective_at(self, x: Floats) -> float:
+        oracle = self._problem.oracle
+        scores = oracle.scores(x) if x.any() else np.zeros(oracle.matrix.rows)
+        return self._problem.regulariser.value(x) + oracle.loss_at(scores)
+
+    def _mean_row_square(self) -> float:
+        oracle = self._problem.oracle
+        columns, rows = (
+            oracle.columns,
+            oracle.matrix.take(np.arange(0, oracle.matrix.rows, 1 + oracle.matrix.rows // 500)),
+        )
+        squares = rows.row_squares(columns.factors if columns.scaled else None, 1)
+        total, count = oracle.total(np.array([squares.sum(), len(squares)]))
+        unit = 1.0 if oracle.loss.classifies else self._objective or 1.0
+        return float(total / count + columns.constant**2) / unit
+
+    def _can_open(self) -> bool:
+        return self._problem.regulariser.smooth and not self._problem.free_intercept
+
+    def _open(self, start: Floats) -> Iterator[Record]:
+        """LS-SPS on samples that grow fast, for as long as each two steps on all rows cut the gap well."""
+        problem, rows = self._problem, self._problem.oracle.rows
+        longest = 1 / (2 * problem.regulariser.l2)  # the exact step where the loss is flat
+        spectral = Spectral("bb1", longest, 1e-4 * longest, longest, 0.0, 1)
+        first = max(rows // 64, min(rows, 256)) if self._sample else rows
+        rules = Rules(
+            "ls-sps",
+            Backtracking(1e-2, 1e2, 1e-4),
+            spectral,
+            first,
+            Geometric(4.0),
+            False,
+            0,
+            "mixed",
+            False,
+            0,
+        )
+        sample = RowSample(problem, self._seed, shuffle=True)
+        gaps = [math.inf, math.inf]
+        for record in SpectralProjectedSubgradient(
+            sample, problem.regulariser, problem.certificate, rules, start
+        ).steps():
+            yield record
+            if record.on_all_rows:
+                gaps.append(self._gap)
+                if gaps[-1] >= 0.25 * gaps[-3]:
+                    return
+
+    def _ascend(self) -> Iterator[Record]:
+        """Until its own rate of progress says that Newton's method would be done sooner."""
+        intercept = float(self._x[-1]) if self._problem.free_intercept else 0.0
+        solver = coordinate.CoordinateAscent(
+            self._problem, self.multipliers, intercept, self._seed, self._tol
+        )
+        self.multipliers, rival = solver.multipliers, _newton_passes(self._problem.oracle)
+        history: list[tuple[float, float]] = []
+        for record in solver.steps():
+            yield record
+            history.append((solver.passes, math.log(max(self._gap, 1e-300))))
+            then, gap_then = history[(len(history) - 1) // 2]
+            rate = (gap_then - history[-1][1]) / max(solver.passes - then, 1.0)
+            remaining = (history[-1][1] - math.log(max(self._tol, 1e-14))) / max(rate, 1e-9)
+            stuck = solver.passes > 50 and self._gap < 1e-7 and remaining > 10 * solver.passes
+            if stuck or solver.passes > rival or (solver.passes > 0.15 * rival and remaining > 0.7 * rival):
+                return
+
+    def _finish(self, warm: bool) -> Iterator[Record]:
+        problem, oracle = self._problem, self._problem.oracle
+        multipliers, sharpness = self.multipliers, FIRST_SHARPNESS
+        if multipliers is not None and self._bound > 0:
+            sharpness = min(max(HANDOVER_SHARPNESS / math.sqrt(max(self._gap, 1e-8)), FIRST_SHARPNESS), 1e3)
+        elif warm:
+            sharpness = WARM_SHARPNESS
+            if multipliers is None and oracle.loss.reach == 1 and not oracle.loss.smooth:
+                multipliers = 0.5 * oracle.targets  # centres the rounding on the hinge's kink
+        solver: Newton | working_set.WorkingSet
+        if oracle.dimension > FEW_COLUMNS and working_set.applies(problem):
+            solver = working_set.WorkingSet(problem, self._newton, self._x, multipliers, sharpness, self._tol)
+        else:
+            solver = self._newton(problem, self._x, multipliers, sharpness)
+        yield from solver.steps()
+        self.ending = solver.ending
+
+    def _newton(self, problem: Problem, x: Floats, multipliers: Floats | None, sharpness: float) -> Newton:
+        oracle = problem.oracle
+        system: System = ConjugateGradients()
+        if _can_factorise(oracle):
+            # On many columns, or on sparse ones picked from many, conjugate gradients are often cheaper.
+            few = oracle.dimension <= (FEW_COLUMNS if problem is self._problem else FEW_COLUMNS // 4)
+            system = Escalating(oracle, 0.0 if few else 3 * _factorisation_cost(oracle))
+        solver = Newton(
+            problem, system, x, multipliers, sharpness, self._tol, balanced=problem is not self._problem
+        )
+        self.multipliers = solver.loss.multipliers
+        return solver
+
+    def state(self) -> State:
+        alone = self._problem.oracle.team.size == 1
+        multipliers = self.multipliers.copy() if alone and self.multipliers is not None else None
+        return {"x": self._x, "bound": self._bound, "multipliers": multipliers}
+
+    def restore(self, state: State) -> None:
+        self._x, self._bound, self._resumed = state["x"], state["bound"], True
+        self.multipliers = state["multipliers"] if self._problem.oracle.team.size == 1 else None

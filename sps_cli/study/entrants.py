@@ -1,0 +1,81 @@
+"""The methods that take part in a study."""
+
+from typing import Any, NamedTuple
+
+from sps_cli.settings import BUNDLE_RULES, CHOICES, PRESETS, RANGES, SPS_RULES, make_settings
+from sps_cli.system.errors import InputError, quoted
+
+
+class Entrant(NamedTuple):
+    name: str
+    options: dict[str, Any]
+
+
+def _both(name: str, **options: Any) -> list[Entrant]:
+    """As in the paper, -F marks the full sample."""
+    return [Entrant(name, options | {"vss": True}), Entrant(f"{name}-F", options | {"vss": False})]
+
+
+def _variant(name: str, **options: Any) -> Entrant:
+    return Entrant(name, {"method": "ls-sps", "vss": True} | options)
+
+
+PAPER = [entrant for method in ("ls-sps", "sps", "ls-ps") for entrant in _both(method.upper(), method=method)]
+RULES = [
+    PAPER[0],
+    *(_variant(f"y_k {choice}", spectral_difference=choice) for choice in CHOICES["spectral_difference"][1:]),
+    *(_variant(name, spectral_rule=name.lower()) for name in ("BB2", "ABB", "ABBmin")),
+    *(_variant(f"{choice} growth", sample_growth=choice) for choice in CHOICES["sample_growth"][1:]),
+    _variant("redrawn", redraw=True),
+    _variant("normalised", normalise=True),
+    _variant("backtracking", line_search="backtracking"),
+    _variant("no descent", descent=False),
+    Entrant("tuned", PRESETS["tuned"]),
+]
+BASELINES = [Entrant("subgradient", {"method": "subgradient"}), Entrant("Pegasos", {"method": "pegasos"})]
+GROUPS = {"paper": PAPER, "rules": RULES, "baselines": BASELINES}
+
+# gamma, m, epsilon and omega, from the paper's table 2.
+TABLE_2 = [
+    (1, 0.01, 0.1, 0.5),
+    (1, 0.1, 0.1, 0.5),
+    (1, 0.01, 0.01, 0.5),
+    (1, 0.01, 0.1, 0.9),
+    (1, 0.01, 0.1, 0.1),
+]
+BUNDLE = PAPER[:2] + [
+    entrant
+    for number, constants in enumerate(TABLE_2, 1)
+    for entrant in _both(f"PBM{number}", method="pbm", **dict(zip(BUNDLE_RULES, constants, strict=True)))
+]
+
+
+def _option(token: str) -> tuple[str, Any]:
+    key, given, text = token.strip().partition("=")
+    key = key.replace("-", "_")
+    name = key if given else key.removeprefix("no_")
+    if name not in ("vss", "shuffle", *SPS_RULES, *BUNDLE_RULES):
+        raise InputError(f"an entrant has no option {quoted(key.replace('_', '-'))}")
+    if not given:
+        return name, name == key if name not in RANGES else ""
+    try:
+        return name, (int if RANGES[name].whole else float)(text) if name in RANGES else text
+    except ValueError:
+        return name, text
+
+
+def parse_entrants(texts: tuple[str, ...]) -> list[Entrant]:
+    """Each text is a group, or a method or `tuned` followed by options: `ls-sps,vss,spectral-rule=abb`."""
+    chosen: dict[str, Entrant] = {}
+    for text in texts or ("paper",):
+        first, *tokens = text.split(",")
+        if text in GROUPS:
+            chosen |= {entrant.name: entrant for entrant in GROUPS[text]}
+            continue
+        if first not in ("tuned", *CHOICES["method"][1:]):
+            known = ", ".join([*GROUPS, "tuned", *CHOICES["method"][1:]])
+            raise InputError(f"an entrant must start with one of {known}, not {quoted(first)}")
+        options = (PRESETS["tuned"] if first == "tuned" else {"method": first}) | dict(map(_option, tokens))
+        make_settings(**options)
+        chosen[text] = Entrant(text, options)
+    return list(chosen.values())

@@ -1,0 +1,129 @@
+"""Runs a study's trials, and keeps each finished one so that an interrupted study can go on."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+from sps_cli.data.dataset import Dataset
+from sps_cli.data.splits import hold_out
+from sps_cli.model.scoring import evaluate_dataset
+from sps_cli.settings import Settings
+from sps_cli.solvers.run import Progress
+from sps_cli.study.entrants import Entrant
+from sps_cli.system.errors import InputError
+from sps_cli.system.files import read_whole, writing
+from sps_cli.system.resources import usable_threads
+from sps_cli.system.team import Stopped
+from sps_cli.training.checkpoint import describe_settings, fingerprint
+from sps_cli.training.fit import Hooks, fit
+
+OPTIMUM_TOL = 1e-9
+Trial = dict[str, Any]
+
+
+class Plan(NamedTuple):
+    settings: Settings  # the problem, the start and the first seed
+    entrants: list[Entrant]  # compared by FEV
+    bundle_entrants: list[Entrant]  # compared by iteration
+    runs: int
+    holdout: float
+    passes: float  # the FEV budget, in multiples of the training rows
+    bundle_iterations: int
+    stop_at: float | None  # a relative error at which a trial may end early
+
+    @property
+    def trials_per_set(self) -> int:
+        return self.runs * (len(self.entrants) + len(self.bundle_entrants))
+
+
+class Journal:
+    """Results by a hash of all that decides them, one a line. A line cut short is computed again."""
+
+    def __init__(self, path: str | None) -> None:
+        self._path, self.reused = path, 0
+        self._known: dict[str, Trial] = {}
+        text = read_whole(path) if path and os.path.exists(path) else b""
+        self._opening = b"" if text.endswith(b"\n") or not text else b"\n"
+        for line in text.splitlines():
+            try:
+                entry = json.loads(line)
+                self._known[entry["key"]] = entry["result"]
+            except (ValueError, KeyError, TypeError):
+                continue
+
+    def result(self, identity: list[Any], compute: Callable[[], Trial]) -> Trial:
+        key = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:32]
+        if key in self._known:
+            self.reused += 1
+            return self._known[key]
+        result = compute()
+        if self._path:
+            with writing(self._path), open(self._path, "ab") as file:
+                file.write(self._opening + json.dumps({"key": key, "result": result}).encode() + b"\n")
+            self._opening = b""
+        return result
+
+
+class _Run:
+    """One seed: all entrants get its split, its start and its order of rows."""
+
+    def __init__(self, data: Dataset, plan: Plan, seed: int) -> None:
+        self._data, self._plan, self.settings = data, plan, replace(plan.settings, seed=seed)
+
+    @cached_property
+    def _parts(self) -> tuple[Dataset, Dataset]:
+        return hold_out(self._data, self._plan.holdout, self.settings.seed)
+
+    def optimum(self) -> Trial:
+        result = fit(self._parts[0], replace(self.settings, method="auto", tol=OPTIMUM_TOL)).result
+        if not result["lower_bound"] or result["gap"] > 1e-6:
+            raise InputError(
+                f"{self._data.name}: no positive optimum could be certified, so there is no relative error"
+            )
+        return {key: result[key] for key in ("objective", "lower_bound", "rows")}
+
+    def trial(self, settings: Settings, optimum: float, stop_at: float | None) -> Trial:
+        path: dict[str, list[float]] = {"fev": [], "objective": [], "sample_size": []}
+
+        def observe(_: int, progress: Progress) -> None:
+            record = progress.record
+            assert progress.objective is not None
+            reached = record.fev if record.fev_to_reach is None else record.fev_to_reach
+            path["fev"].append(reached if progress.iteration else 0)
+            path["objective"].append(progress.objective)
+            path["sample_size"].append(record.sample_size)
+            if stop_at is not None and progress.objective <= optimum * (1 + stop_at):
+                raise Stopped("gap")
+
+        model = fit(self._parts[0], settings, hooks=Hooks(observe, measure=True))
+        test = evaluate_dataset(model, self._parts[1], usable_threads(settings.threads))
+        within = sum(fev <= (settings.max_fev or fev) for fev in path["fev"])
+        return {key: values[:within] for key, values in path.items()} | {"test_accuracy": test["accuracy"]}
+
+
+def run_trials(name: str, data: Dataset, plan: Plan, journal: Journal) -> Iterator[Trial]:
+    if plan.settings.classifies and len(data.classes) > 2:
+        raise InputError(f"{data.name}: a study needs two classes, and there are {len(data.classes):,}")
+    identity = [fingerprint(data, plan.settings), plan.holdout]
+    for number in range(plan.runs):
+        run = _Run(data, plan, plan.settings.seed + number)
+        optimum = journal.result([*identity, describe_settings(run.settings)], run.optimum)
+        budget = max(1, round(plan.passes * optimum["rows"]))
+        parts: list[tuple[str, list[Entrant], dict[str, Any], float | None]] = [
+            ("fev", plan.entrants, {"max_fev": budget}, plan.stop_at),
+            ("bundle", plan.bundle_entrants, {"max_iter": plan.bundle_iterations}, None),
+        ]
+        for part, entrants, limit, stop_at in parts:
+            for entrant in entrants:
+                settings = replace(run.settings, tol=0.0, **limit, **entrant.options)
+                trial = journal.result(
+                    [*identity, describe_settings(settings), limit, stop_at],
+                    partial(run.trial, settings, optimum["objective"], stop_at),
+                )
+                errors = [objective / optimum["objective"] - 1 for objective in trial["objective"]]
+                place = {"data": name, "run": number + 1, "part": part, "method": entrant.name}
+                yield place | trial | {"relative_error": errors, "optimum": optimum}

@@ -1,0 +1,84 @@
+"""Projections, and the bounds that rest on them."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from independent import objective, pull_inside
+from numpy.testing import assert_allclose
+
+from sps_cli.data.arrays import dataset_of
+from sps_cli.problem.sets import make_set
+from sps_cli.settings import CHOICES, Settings, parse_constraint
+from sps_cli.system.team import Watch
+from sps_cli.training.formulation import Formulation
+
+SETS = ["none", "ball:1.5", "box:-0.5:2", "box:0.25:inf", "nonneg", "l1-ball:2", "simplex"]
+SIZE = 6
+points = arrays(np.float64, SIZE, elements=st.floats(-50, 50) | st.sampled_from([0.0, 1.0]))
+
+
+def feasible(constraint):
+    return make_set(*parse_constraint(constraint), SIZE)
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@given(points, points)
+def test_projection_is_the_nearest_feasible_point(constraint, x, other):
+    project, before = feasible(constraint).project, x.copy()
+    nearest, member = (
+        project(x),
+        pull_inside(np.abs(other) + 0.1 if constraint == "simplex" else other, constraint),
+    )
+    assert_allclose(pull_inside(nearest, constraint), nearest, atol=1e-12)
+    assert_allclose(project(nearest), nearest, atol=1e-12)
+    assert (x - nearest) @ (member - nearest) <= 1e-9
+    assert np.linalg.norm(nearest - project(other)) <= np.linalg.norm(x - other) + 1e-9
+    assert (x == before).all()
+
+
+@pytest.mark.parametrize("constraint, expected", [("ball:1.5", 1.5), ("l1-ball:2", 2.0), ("simplex", 1.0)])
+def test_projection_of_a_huge_point(constraint, expected):
+    assert_allclose(
+        feasible(constraint).project(np.array([1e200, 3, 0, 0, 0, 0])), [expected, 0, 0, 0, 0, 0], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@given(st.integers(0, 10**6))
+def test_jacobian_matches_differences(constraint, seed):
+    x, direction = np.random.default_rng(seed).normal(size=(2, SIZE))
+    region = feasible(constraint)
+    diagonal, normal = region.jacobian(x, region.project(x))
+    predicted = diagonal * direction - (0 if normal is None else normal * (normal @ direction))
+    assert_allclose((region.project(x + 1e-8 * direction) - region.project(x)) / 1e-8, predicted, atol=1e-5)
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(CHOICES["loss"]),
+    st.sampled_from([(0.3, 0.0), (0.0, 0.05), (0.1, 0.05), (0.0, 0.0)]),
+    st.booleans(),
+)
+def test_any_multipliers_bound_any_feasible_point(constraint, seed, loss, penalty, intercept):
+    rng = np.random.default_rng(seed)
+    X, y = rng.normal(size=(12, SIZE)), np.resize([-1.0, 1.0], 12)
+    options = {
+        "loss": loss,
+        "l2": penalty[0],
+        "l1": penalty[1],
+        "constraint": constraint,
+        "intercept": intercept,
+    }
+    settings = Settings(**options)
+    problem = Formulation(dataset_of(X, y, settings.classifies), settings).problem(0, 1, Watch())
+    limits = problem.oracle.loss
+    multipliers = y * rng.random(12) if limits.classifies else rng.uniform(limits.low, limits.high, 12)
+    cut = problem.oracle.cut_of(multipliers, balanced=intercept)
+    bound = problem.certificate.bound(cut)
+    assert (bound is None) == (penalty == (0, 0) and constraint in ("none", "nonneg", "box:0.25:inf"))
+    for scale in (0.0, 0.3, 3.0):
+        x = feasible(constraint).project(scale * cut.slope[:SIZE] + 0.01 * rng.normal(size=SIZE))
+        assert (bound or 0) <= objective(X, y, x, intercept * rng.normal(), **options)
