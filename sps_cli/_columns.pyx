@@ -22,13 +22,32 @@ cdef inline int parts_for(int64_t count, int threads) noexcept:
     return max(1, min(threads, count // ENTRIES_PER_THREAD))
 
 
-def mark_used(const Index[::1] indices, uint8_t[::1] used, int threads):
-    """Sets used[index] for every index. `used` must be longer than the largest."""
+cdef void mark(const Index *indices, int64_t first, int64_t last, uint8_t *used) noexcept nogil:
     cdef int64_t k
-    cdef int parts = parts_for(indices.shape[0], threads)
-    for k in prange(indices.shape[0], nogil=True, num_threads=parts, schedule="static"):
+    for k in range(first, last):
         if not used[indices[k]]:  # threads that only read do not fight over cache lines
             used[indices[k]] = 1
+
+
+def mark_used(const Index[::1] indices, uint8_t[::1] used, int threads):
+    """Sets used[index] for every index. `used` must be longer than the largest."""
+    cdef int64_t count = indices.shape[0]
+    cdef int part, parts = parts_for(count, threads)
+    for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
+        mark(&indices[0], count * part // parts, count * (part + 1) // parts, &used[0])
+
+
+def recode(const uint8_t[::1] codes, const uint8_t[::1] new_code, uint8_t[::1] out):
+    """out[k] = new_code[codes[k]]"""
+    if new_code.shape[0] != 256 or out.shape[0] != codes.shape[0]:
+        raise ValueError("wrong length")
+    cdef const uint8_t *source = &codes[0]
+    cdef const uint8_t *table = &new_code[0]
+    cdef uint8_t *target = &out[0]
+    cdef int64_t k
+    with nogil:
+        for k in range(codes.shape[0]):
+            target[k] = table[source[k]]
 
 
 def renumber(const Index[::1] indices, const uint32_t[::1] column_of, Column[::1] out, int threads):

@@ -12,7 +12,11 @@ ctypedef const unsigned char *Text
 cdef extern from "Python.h":
     const char *PyUnicode_AsUTF8AndSize(object text, Py_ssize_t *size) except NULL
 
-cdef extern from "numbers.h" nogil:
+cdef extern from "entries.h" nogil:
+    ctypedef struct Entry "sps_entry":
+        uint64_t index
+        double value
+
     enum:
         SPS_PADDING, SPS_POWER_RANGE, SAW_POINT, SAW_COMMA
     uint64_t *sps_power_mantissa
@@ -20,6 +24,7 @@ cdef extern from "numbers.h" nogil:
     bint is_digit "sps_is_digit"(unsigned char c)
     Text scan_index "sps_scan_index"(Text p, uint64_t *index)
     Text scan_number "sps_scan_number"(Text p, double *value, int *marks)
+    Text scan_common_entries "sps_scan_common_entries"(Text p, Entry **next, uint64_t least, int *marks)
 
 PADDING = SPS_PADDING
 
@@ -33,17 +38,14 @@ cdef enum:
     ZERO = 48
     COLON = 58
     TABLE_SIZE = 256
-    TABLE_SLOTS = 8192  # so sparse that a look-up rarely probes twice
+    TABLE_SLOTS = 16384  # so sparse that a look-up rarely probes twice
     LONGEST_CELL = 1000
+    MOST_MISSES = 3  # in a row, before a line is left to the general scanners
 
 cdef enum Fault:
     NO_FAULT, BAD_ENTRY, DUPLICATE_INDEX, MISSING_LABEL, BAD_WEIGHT
 
 FAULTS = (None, "entry", "duplicate", "no label", "weight")
-
-cdef struct Entry:
-    uint64_t index
-    double value
 
 # Where a row's label stands in the text, and what else its line held.
 cdef struct Row:
@@ -222,11 +224,14 @@ cdef class Parser:
         cdef Entry *entry = first
         cdef Text start = p
         cdef Text token
-        cdef uint64_t index, following = 0, bits = 0
+        cdef uint64_t index
         cdef double value
-        cdef int marks = 0, unsorted = 0, zeros = 0
+        cdef int marks = 0, unsorted = 0, zeros = 0, misses = 0
         while True:
             p += p[0] == SPACE
+            if misses < MOST_MISSES and entry > first and ~(entry - 1).index:
+                token, p = p, scan_common_entries(p, &entry, (entry - 1).index + 1, &marks)
+                misses = misses + 1 if p == token else 0
             if not is_digit(p[0]):
                 while is_blank(p[0]):
                     p += 1
@@ -247,18 +252,17 @@ cdef class Parser:
             p = scan_number(p + 1, &value, &marks)
             if p == NULL or not ends_token(p[0]) or not isfinite(value):
                 return self.fail(BAD_ENTRY, token)
+            unsorted |= entry > first and index <= (entry - 1).index
+            zeros |= value == 0
             entry.index, entry.value = index, value
             entry += 1
-            unsorted |= index <= following and entry != first + 1
-            zeros |= value == 0
-            following = index
-            bits |= index
         self.note_marks(marks, start, p)
         if unsorted and not self.sort_row(first, entry - first):
             return self.fail(DUPLICATE_INDEX, start)
         self.entry_count += drop_zeros(first, entry - first) if zeros else entry - first
         self.rows[self.row_count - 1].end = self.entry_count
-        self.index_bits |= bits
+        if self.entries + self.entry_count > first:
+            self.index_bits |= self.entries[self.entry_count - 1].index
         return p
 
     cdef inline void note_marks(self, int marks, Text start, Text end) noexcept nogil:
@@ -349,29 +353,42 @@ cdef narrow(Parser parser, Index[::1] out):
     return out.base
 
 
+cdef int assign_codes(const char *values, Py_ssize_t stride, int64_t length, uint8_t *codes,
+                      uint64_t *table) noexcept nogil:
+    """Returns the table's size, or -1 where it overflows."""
+    cdef uint8_t slots[TABLE_SLOTS]
+    cdef uint64_t bits, slot
+    cdef int64_t k
+    cdef int count = 1
+    # Code 0 doubles as the mark of an empty slot, so that a hit needs one comparison.
+    memset(slots, 0, sizeof(slots))
+    memcpy(table, values, 8)
+    for k in range(length):
+        memcpy(&bits, values + k * stride, 8)
+        slot = (bits * 0x9E3779B97F4A7C15ULL) >> 50
+        while table[slots[slot]] != bits:
+            if slots[slot]:
+                slot = (slot + 1) % TABLE_SLOTS
+            elif count == TABLE_SIZE:
+                return -1
+            else:
+                table[count], slots[slot] = bits, count
+                count += 1
+        codes[k] = slots[slot]
+    return count
+
+
 def encode(const double[:] values):
     """(uint8 codes, table) where at most 256 values differ, else (a copy of the values, None)."""
     codes, table = np.empty(values.shape[0], np.uint8), np.empty(TABLE_SIZE)
-    cdef uint8_t[::1] code_of = codes
-    cdef uint64_t[::1] known = table.view(np.uint64)
-    cdef uint16_t slots[TABLE_SLOTS]
-    cdef uint64_t bits, slot
-    cdef int64_t k
+    cdef uint8_t[::1] code_view = codes
+    cdef uint64_t[::1] table_view = table.view(np.uint64)
     cdef int count = 0
-    with nogil:
-        memset(slots, 0, sizeof(slots))
-        for k in range(values.shape[0]):
-            memcpy(&bits, &values[k], 8)
-            slot = (bits * 0x9E3779B97F4A7C15ULL) >> 51
-            while slots[slot] and known[slots[slot] - 1] != bits:
-                slot = (slot + 1) % TABLE_SLOTS
-            if slots[slot] == 0:
-                count += 1
-                if count > TABLE_SIZE:
-                    break
-                known[count - 1], slots[slot] = bits, count
-            code_of[k] = slots[slot] - 1
-    return (np.array(values), None) if count > TABLE_SIZE else (codes, table[:count])
+    if values.shape[0]:
+        with nogil:
+            count = assign_codes(<const char *>&values[0], values.strides[0], values.shape[0], &code_view[0],
+                                 &table_view[0])
+    return (np.array(values), None) if count < 0 else (codes, table[:count])
 
 
 def parse_cells(list cells, double[::1] out):

@@ -14,7 +14,13 @@ CLASSIFICATION_LOSSES = ("hinge", "squared-hinge", "logistic")
 REGRESSION_LOSSES = ("absolute", "epsilon-insensitive", "quantile")
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"l2": 10.0, "init": "uniform"},
-    "tuned": {"method": "ls-sps", "vss": True, "line_search": "backtracking"},
+    "tuned": {
+        "method": "ls-sps",
+        "vss": True,
+        "line_search": "backtracking",
+        "spectral_difference": "next",
+        "sample_growth": "adaptive",
+    },
 }
 CHOICES = {
     "loss": CLASSIFICATION_LOSSES + REGRESSION_LOSSES,

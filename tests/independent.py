@@ -66,7 +66,10 @@ def cvxpy_optimum(X, y, **options):
     problem = cp.Problem(cp.Minimize(weights @ terms + weights.sum() * penalty), constraints)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-11, tol_feas=1e-11)
+        try:
+            problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-11, tol_feas=1e-11)
+        except cp.SolverError:  # on some cones it cannot reach those tolerances
+            problem.solve(solver=cp.SCS, eps=1e-10)
     point = pull_inside(scaled.value / sizes, given.get("constraint"))
     return objective(X, y, point, float(b.value) if given.get("intercept") else 0.0, **given)
 

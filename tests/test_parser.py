@@ -6,6 +6,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 import scipy.sparse
+from fuzz_parser import fuzz
 from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -165,3 +166,7 @@ def test_a_line_past_the_limit_is_named(monkeypatch):
     monkeypatch.setattr(lines, "LONGEST_LINE", 1000)
     write("data.svm", "1 1:1\n0 1:2\n1 " + " ".join(f"{j}:1" for j in range(2000)) + "\n")
     assert contents("data.svm", block_bytes=64).startswith("data.svm:3: the line is longer than the limit")
+
+
+def test_a_short_fuzz_run_agrees_with_plain_python():
+    assert 200 < fuzz(3000, seed=1) < 2800

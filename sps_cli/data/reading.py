@@ -17,6 +17,7 @@ from sps_cli.system.resources import available_memory, memory_refusal
 from sps_cli.system.team import ALONE, Team
 
 CHECK_EVERY = 4e6  # bytes stored between looks at the free memory
+RESERVE_AFTER = 1e6  # bytes stored before the rest is forecast
 WORKING_ROOM = 32e6  # what the parsers' buffers may still take
 
 
@@ -41,6 +42,14 @@ class _MemoryGuard:
             raise memory_refusal(source.name, stored + to_come + WORKING_ROOM, stored + available)
 
 
+def _reserve(builder: MatrixBuilder, stream: BlockStream) -> None:
+    source = stream.source
+    if source and source.size and source.plain:
+        factor = 2 * source.size / source.consumed  # generous, as the reader is some blocks ahead
+        if 2 * factor * builder.nbytes < available_memory():
+            builder.reserve(factor)
+
+
 def read_dataset(
     paths: Sequence[str], options: ReadOptions, reporter: Reporter | None = None, team: Team = ALONE
 ) -> Dataset:
@@ -51,9 +60,13 @@ def read_dataset(
 def gather_dataset(stream: BlockStream, reporter: Reporter, team: Team = ALONE) -> Dataset:
     options, builder, guard = stream.options, MatrixBuilder(), _MemoryGuard()
     targets, codes, weights = Growing(np.float64), Growing(np.int32), Growing(np.float64)
+    reserved = False
     with team.together():
         for block in stream:
             builder.append(block)
+            if not reserved and builder.nbytes > RESERVE_AFTER:
+                reserved = True
+                _reserve(builder, stream)
             targets.append(block.targets)
             if block.codes is not None:
                 codes.append(block.codes)

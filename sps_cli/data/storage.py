@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sps_cli._columns import Numbering, mark_used, renumber
+from sps_cli._columns import Numbering, mark_used, recode, renumber
 from sps_cli._matrix import Matrix
 from sps_cli.data.block import Block
 from sps_cli.system.arrays import Array, Floats
@@ -14,16 +14,32 @@ CONVERSION_STEP = 1 << 20
 
 
 class Growing:
-    """An array that grows in place: a bytearray's reallocation remaps pages and copies nothing."""
+    """An array that grows in place: reallocation remaps pages, and copies nothing."""
 
     def __init__(self, dtype: type) -> None:
-        self._bytes, self.dtype = bytearray(), np.dtype(dtype)
+        self.dtype, self._length = np.dtype(dtype), 0
+        self._store: Array = np.empty(0, dtype)
+
+    def reserve(self, factor: float) -> None:
+        """Room for `factor` times the items so far. It takes no memory until used, and then huge pages."""
+        if factor * self._length > len(self._store):
+            store = np.empty(int(factor * self._length), self.dtype)
+            store[: self._length] = self.array()
+            self._store = store
+
+    def extend(self, count: int) -> Array:
+        """The next `count` items, to be filled before anything else is done."""
+        self._length += count
+        if self._length > len(self._store):
+            self._store.resize(self._length + self._length // 8, refcheck=False)
+        return self._store[self._length - count : self._length]
 
     def append(self, items: Array) -> None:
-        self._bytes += np.ascontiguousarray(items, self.dtype).data
+        self.extend(len(items))[:] = items
 
     def array(self) -> Array:
-        return np.frombuffer(self._bytes, self.dtype)
+        """Valid until the next item is added."""
+        return self._store[: self._length]
 
     def converted(self, dtype: type, table: Floats | None = None) -> "Growing":
         items, result = self.array(), Growing(dtype)
@@ -35,7 +51,7 @@ class Growing:
 
     @property
     def nbytes(self) -> int:
-        return len(self._bytes)
+        return self._length * self.dtype.itemsize
 
 
 class MatrixBuilder:
@@ -52,6 +68,10 @@ class MatrixBuilder:
     @property
     def nbytes(self) -> int:
         return self._offsets.nbytes + self._indices.nbytes + self._values.nbytes
+
+    def reserve(self, factor: float) -> None:
+        self._indices.reserve(factor)
+        self._values.reserve(factor)
 
     def append(self, block: Block) -> None:
         self._offsets.append(block.ends + self._entries)
@@ -84,8 +104,8 @@ class MatrixBuilder:
             if only_ones:
                 self._values.append(np.zeros(self._entries, np.uint8))
             if len(self._code_of) <= TABLE_SIZE:
-                recoded = values.tobytes().translate(bytes(codes).ljust(TABLE_SIZE, b"\0"))
-                self._values.append(np.frombuffer(recoded, np.uint8))
+                new_code = np.frombuffer(bytes(codes).ljust(TABLE_SIZE, b"\0"), np.uint8)
+                recode(values, new_code, self._values.extend(len(values)))
                 return
         if self._code_of is not None:
             if self._only_ones():

@@ -13,7 +13,6 @@ from sps_cli.data.libsvm import LibsvmReader, check_count_header
 from sps_cli.data.options import ReadOptions, Reporter
 from sps_cli.data.shares import Share, Tally, global_rows, plan_shares
 from sps_cli.data.source import Source
-from sps_cli.data.table import TableReader
 from sps_cli.system.arrays import Integers
 from sps_cli.system.errors import InputError, listed
 from sps_cli.system.files import STANDARD
@@ -69,6 +68,8 @@ class BlockStream:
         )
 
     def _table_blocks(self, source: Source) -> Iterator[Block]:
+        from sps_cli.data.table import TableReader
+
         if self.options.label_weights:
             raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
         eager = self.options.eager and source.size is None

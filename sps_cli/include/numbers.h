@@ -1,5 +1,5 @@
 /* Decimal text to integers and to correctly rounded doubles.
- * The scanners load eight bytes at a time: the text must end in a non-digit and SPS_PADDING more bytes. */
+ * The scanners load many bytes at a time: the text must end in a non-digit and SPS_PADDING more bytes. */
 #ifndef SPS_NUMBERS_H
 #define SPS_NUMBERS_H
 
@@ -8,7 +8,7 @@
 
 #include "dispatch.h"
 
-#define SPS_PADDING 16
+#define SPS_PADDING 32
 #define SPS_POWER_RANGE 64
 #define SPS_DECIDING_DIGITS 800 /* a double's rounding never depends on more than 768 */
 
@@ -24,6 +24,13 @@ static const double SPS_EXACT_TENS[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,
 
 SPS_INLINE int sps_is_digit(unsigned char c) { return (unsigned)(c - '0') < 10; }
 
+/* Eight digit values, the first in the lowest byte, as one number: pairs, then fours, then all. */
+SPS_INLINE uint64_t sps_digits_value(uint64_t word) {
+    word = (word * (10 * 256 + 1) >> 8) & 0x00FF00FF00FF00FFu;
+    word = (word * (100 * 65536 + 1) >> 16) & 0x0000FFFF0000FFFFu;
+    return word * (10000 * 4294967296u + 1) >> 32;
+}
+
 /* Reads up to eight digits without a branch on their count, which it returns. */
 SPS_INLINE int sps_eight_digits(sps_text p, uint64_t *number) {
     uint64_t word;
@@ -36,10 +43,7 @@ SPS_INLINE int sps_eight_digits(sps_text p, uint64_t *number) {
     /* The top byte's flag stands in for a ninth byte, and is corrected for by the second term. */
     const int count = (__builtin_ctzll(others | 0x8000000000000000u) >> 3) + (others == 0);
     if (count == 0) return *number = 0, 0;
-    word <<= 64 - 8 * count;
-    word = (word * (10 * 256 + 1) >> 8) & 0x00FF00FF00FF00FFu;
-    word = (word * (100 * 65536 + 1) >> 16) & 0x0000FFFF0000FFFFu;
-    *number = word * (10000 * 4294967296u + 1) >> 32;
+    *number = sps_digits_value(word << (64 - 8 * count));
     return count;
 }
 

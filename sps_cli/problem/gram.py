@@ -78,7 +78,7 @@ class Gram:
 
     def _add(self, rows: Integers, changes: Floats) -> None:
         oracle = self._oracle
-        work = max(oracle.team.gather(len(rows))) * self._cost
+        work = self._cost * oracle.total(np.array([len(rows)], np.float64))[0] / oracle.team.size
         if self._dense and len(rows) > FEW_ROWS:  # by sign, as a product B'B can only add
             order = np.argsort(changes < 0, kind="stable")
             rows, changes = rows[order], changes[order]

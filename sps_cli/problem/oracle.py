@@ -35,10 +35,7 @@ class Columns:
             peaks = self._measure_peaks()
             self.factors[: matrix.columns] = 1 / np.where(peaks > 1e-290, peaks, 1.0)
         self._rough_peaks = np.append(np.full(matrix.columns, self._largest_entry()), constant)[: self.count]
-        # Then the columns are alike in size, and measuring each would cost a pass for nothing.
-        table = np.abs(matrix.table) if matrix.table is not None else None
-        alike = matrix.values is None or table is not None and table.max() <= 1000 * table.min()
-        self._alike = scaled or all(team.gather(alike))
+        self._alike = scaled or all(team.gather(matrix.values is None))  # every peak is 1
 
     def _measure_peaks(self) -> Floats:
         return np.max(self.team.gather(self.matrix.column_peaks()), axis=0)

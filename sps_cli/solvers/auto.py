@@ -30,8 +30,8 @@ STEP_OVERHEAD = 1.5e5  # of a Newton step's Python, in nonzeros
 OPENING_NONZEROS = 1e6  # on less data, the opening's Python costs more than it saves
 OPENING_STIFFNESS = 30
 HARD_FOR_COORDINATES = 40  # stiffness for each row: C times the mean squared length of a row
-WARM_SHARPNESS = 2.0
-HANDOVER_SHARPNESS = 0.3  # over the square root of the gap
+WARM_SHARPENING = 4.0
+HANDOVER_SHARPENING = 0.6  # over the square root of the gap
 MOST_COORDINATE_PASSES = 3000
 
 
@@ -102,7 +102,13 @@ class Auto:
             not few or guided and stiffness <= HARD_FOR_COORDINATES * oracle.rows
         ):
             yield from self._ascend()
-        yield from self._finish(self._objective < at_origin)
+        # Conjugate gradients need a softer first problem than a factorisation does.
+        softest = (
+            FIRST_SHARPNESS if few else min(FIRST_SHARPNESS, max(2 * oracle.rows / (stiffness or 1), 1e-4))
+        )
+        yield from self._finish(
+            self._objective < at_origin, softest if stiffness < math.inf else FIRST_SHARPNESS
+        )
 
     def _objective_at(self, x: Floats) -> float:
         oracle = self._problem.oracle
@@ -170,13 +176,13 @@ class Auto:
             if stuck or solver.passes > rival or (solver.passes > 0.15 * rival and remaining > 0.7 * rival):
                 return
 
-    def _finish(self, warm: bool) -> Iterator[Record]:
+    def _finish(self, warm: bool, first_sharpness: float) -> Iterator[Record]:
         problem, oracle = self._problem, self._problem.oracle
-        multipliers, sharpness = self.multipliers, FIRST_SHARPNESS
+        multipliers, sharpness = self.multipliers, first_sharpness
         if multipliers is not None and self._bound > 0:
-            sharpness = min(max(HANDOVER_SHARPNESS / math.sqrt(max(self._gap, 1e-8)), FIRST_SHARPNESS), 1e3)
+            sharpness *= min(max(HANDOVER_SHARPENING / math.sqrt(max(self._gap, 1e-8)), 1.0), 2e3)
         elif warm:
-            sharpness = WARM_SHARPNESS
+            sharpness *= WARM_SHARPENING
             if multipliers is None and oracle.loss.reach == 1 and not oracle.loss.smooth:
                 multipliers = 0.5 * oracle.targets  # centres the rounding on the hinge's kink
         solver: Newton | working_set.WorkingSet
@@ -189,11 +195,12 @@ class Auto:
 
     def _newton(self, problem: Problem, x: Floats, multipliers: Floats | None, sharpness: float) -> Newton:
         oracle = problem.oracle
-        system: System = ConjugateGradients()
+        iterative = ConjugateGradients(by_rows=problem.regulariser.l2 > 0 and not oracle.loss.logistic)
+        system: System = iterative
         if _can_factorise(oracle):
             # On many columns, or on sparse ones picked from many, conjugate gradients are often cheaper.
             few = oracle.dimension <= (FEW_COLUMNS if problem is self._problem else FEW_COLUMNS // 4)
-            system = Escalating(oracle, 0.0 if few else 3 * _factorisation_cost(oracle))
+            system = Escalating(oracle, iterative, 0.0 if few else 3 * _factorisation_cost(oracle))
         solver = Newton(
             problem, system, x, multipliers, sharpness, self._tol, balanced=problem is not self._problem
         )

@@ -44,10 +44,7 @@ class Newton:
         self._unit = 1.0 if oracle.loss.classifies else self._typical_residual()
         self._ridge = np.zeros(oracle.dimension)
         self._ridge[: regulariser.size] = 2 * regulariser.l2
-        squares = oracle.columns.peaks(True) ** 2
-        if not regulariser.smooth:
-            squares = oracle.column_means(oracle.matrix, oracle.weights, squared=True)
-        self._squares = np.where(squares > 1e-290, squares, 1.0)
+        self._squares = self._column_squares()
         self._split = None
         if not regulariser.smooth:  # near an optimum, the spring's force balances the rest
             force = self.loss.slope() - self._ridge * x if balanced else np.zeros(oracle.dimension)
@@ -55,6 +52,17 @@ class Newton:
         self.round_ended = False
         self._objective, self._latest, self._bound = math.inf, 0.0, 0.0
         self.ending = "stalled" if regulariser.certifiable else "stationary"
+
+    def _column_squares(self) -> Floats:
+        oracle, regulariser = self._problem.oracle, self._problem.regulariser
+        if regulariser.smooth and regulariser.l2 > 0:  # then they only set the pull, which may be rough or 0
+            stride = 1 + oracle.rows // 2000
+            rows = np.arange(0, oracle.matrix.rows, stride)
+            return oracle.column_means(
+                oracle.matrix.take(rows), np.full(len(rows), float(stride)), squared=True
+            )
+        squares = oracle.column_means(oracle.matrix, oracle.weights, squared=True)
+        return np.where(squares > 1e-290, squares, 1.0)
 
     def _typical_residual(self) -> float:
         oracle = self._problem.oracle

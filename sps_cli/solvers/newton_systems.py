@@ -1,6 +1,7 @@
 """Two ways to a Newton direction: a Cholesky factorisation, or conjugate gradients."""
 
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -67,62 +68,117 @@ def _factor(hessian: Floats, least_pivot: float) -> Floats | None:
     return lower if (lower.diagonal() ** 2 > least_pivot * hessian.diagonal()).all() else None
 
 
+class _CurvedRows:
+    """The rows with curvature, as the matrix A and the weights W of a Hessian A' W A."""
+
+    def __init__(self, loss: SmoothedLoss) -> None:
+        self.oracle = oracle = loss.oracle
+        curved = np.flatnonzero(loss.curvatures != 0)
+        self.matrix, self.weights = (
+            oracle.matrix.take(curved),
+            loss.curvatures[curved] * (loss.bend / oracle.rows),
+        )
+        self.count, self._nonzeros = oracle.total(np.array([len(curved), self.matrix.nonzeros], np.float64))
+        self.work = 0.0
+
+    def times(self, vector: Floats) -> Floats:
+        oracle, out = self.oracle, np.empty(self.matrix.rows)
+        raw = oracle.columns.to_data(vector)
+        self.matrix.multiply(raw, raw[-1], out, oracle.threads)
+        oracle.count(self.count)
+        self.work += 2 * self._nonzeros + 4 * len(vector)
+        return out
+
+    def combined(self, factors: Floats) -> Floats:
+        return self.oracle.mean_slope(self.matrix.combine(factors, self.oracle.threads), rows=1)
+
+
+def _conjugate_gradients(
+    times: Callable[[Floats], Floats], inverse: Floats, right: Floats, total: Callable[[Floats], Floats]
+) -> Iterator[tuple[Floats, Floats, float]]:
+    """Yields the solution so far, its residual and the residual's size. `total` sums over a team."""
+    solution, residual, direction, size = np.zeros(len(right)), right.copy(), np.zeros(len(right)), math.inf
+    for _ in range(MOST_CG_STEPS):
+        scaled = inverse * residual
+        previous, size = size, float(total(np.array([residual @ scaled]))[0])
+        yield solution, residual, size
+        direction *= size / previous
+        direction += scaled
+        product = times(direction)
+        curvature = float(total(np.array([direction @ product]))[0])
+        if not (0 < curvature < math.inf and size > 0):
+            return
+        solution += (size / curvature) * direction
+        residual -= (size / curvature) * product
+
+
 class ConjugateGradients:
-    """Touches only the rows with curvature."""
+    """Touches only the rows with curvature. `by_rows` allows Woodbury's form, which needs l2 above 0."""
 
     name = "newton-cg"
 
-    def __init__(self) -> None:
-        self.work = 0  # nonzeros visited by the latest solve
+    def __init__(self, by_rows: bool) -> None:
+        self._by_rows = by_rows
+        self.work = 0.0  # nonzeros visited by the latest solve
 
     def solve(self, loss: SmoothedLoss, stiffness: Stiffness, right: Floats, rough: bool) -> Floats:
-        oracle = loss.oracle
-        self.work = 0
-        curved = np.flatnonzero(loss.curvatures != 0)
-        matrix, weights = oracle.matrix.take(curved), loss.curvatures[curved] * loss.bend
-        rows, nonzeros = oracle.total(np.array([matrix.rows, matrix.nonzeros], np.float64))
-        diagonal = oracle.column_means(matrix, weights, squared=True)
-        inverse = 1 / (JACOBI_SHARE * diagonal + stiffness.diagonal)
+        rows = _CurvedRows(loss)
+        method = _solve_by_rows if self._by_rows and rows.count < len(right) else _solve_by_columns
+        direction = method(rows, stiffness, right)
+        self.work = rows.work
+        return direction
 
-        along = np.empty(matrix.rows)
 
-        def times(vector: Floats) -> Floats:
-            raw = oracle.columns.to_data(vector)
-            matrix.multiply(raw, raw[-1], along, oracle.threads)
-            product = oracle.mean_slope(matrix.combine(weights * along, oracle.threads))
-            product += stiffness.diagonal * vector
-            if stiffness.normal is not None:
-                product += stiffness.normal * (stiffness.normal @ vector)
-            oracle.count(rows)
-            self.work += 2 * int(nonzeros) + 4 * len(vector)
-            return product
+def _solve_by_columns(rows: _CurvedRows, stiffness: Stiffness, right: Floats) -> Floats:
+    def times(vector: Floats) -> Floats:
+        product = rows.combined(rows.weights * rows.times(vector)) + stiffness.diagonal * vector
+        return (
+            product if stiffness.normal is None else product + stiffness.normal * (stiffness.normal @ vector)
+        )
 
-        solution, residual = np.zeros(len(right)), right.copy()
-        direction = inverse * residual
-        size = float(residual @ direction)
-        goal = CG_ACCURACY**2 * size
-        for _ in range(MOST_CG_STEPS):
-            product = times(direction)
-            curvature = float(direction @ product)
-            if not 0 < curvature < math.inf:
-                break
-            solution += (size / curvature) * direction
-            residual -= (size / curvature) * product
-            scaled = inverse * residual
-            previous, size = size, float(residual @ scaled)
-            if size <= goal:
-                break
-            direction *= size / previous
-            direction += scaled
-        return solution
+    diagonal = rows.oracle.column_means(rows.matrix, rows.weights, squared=True) * rows.oracle.rows
+    inverse = 1 / (JACOBI_SHARE * diagonal + stiffness.diagonal)
+    goal = CG_ACCURACY**2 * float(right @ (inverse * right))
+    for solution, _, size in _conjugate_gradients(times, inverse, right, lambda local: local):  # noqa: B007
+        if size <= goal:
+            break
+    return solution
+
+
+def _solve_by_rows(rows: _CurvedRows, stiffness: Stiffness, right: Floats) -> Floats:
+    """With S the stiffness, solves (1 / W + A S^-1 A') y = A S^-1 right, and returns S^-1 (right - A' y).
+
+    With an unknown for each row, the preconditioner can even out rows of very different lengths.
+    """
+    oracle, normal = rows.oracle, stiffness.normal
+    inverse = 1 / stiffness.diagonal
+
+    def softened(vector: Floats) -> Floats:
+        if normal is None:
+            return inverse * vector
+        return inverse * (vector - normal * (normal @ (inverse * vector)) / (1 + normal @ (inverse * normal)))
+
+    def times(factors: Floats) -> Floats:
+        return rows.times(softened(rows.combined(factors))) + factors / rows.weights
+
+    lengths = rows.matrix.row_squares(np.sqrt(inverse) * oracle.columns.factors, oracle.threads)
+    pulls, ceiling = rows.times(softened(right)), float(right @ softened(right))
+    for factors, residual, _ in _conjugate_gradients(
+        times, 1 / (lengths + 1 / rows.weights), pulls, oracle.total
+    ):
+        # The first sum bounds the direction's squared error, in the Hessian's norm.
+        error, explained = oracle.total(np.array([rows.weights @ residual**2, pulls @ factors]))
+        if error <= CG_ACCURACY**2 * (ceiling - explained):
+            break
+    return softened(right - rows.combined(factors))
 
 
 class Escalating:
     """Conjugate gradients until one solve takes `trial` work, and factorisations from then on."""
 
-    def __init__(self, oracle: Oracle, trial: float) -> None:
+    def __init__(self, oracle: Oracle, first: ConjugateGradients, trial: float) -> None:
         self._oracle, self._trial = oracle, trial
-        self._system: System = ConjugateGradients()
+        self._system: System = first
         self.name = self._system.name
 
     def solve(self, loss: SmoothedLoss, stiffness: Stiffness, right: Floats, rough: bool) -> Floats:

@@ -57,7 +57,8 @@ def _objective(trials: list[Trial]) -> Picture:
                 passes, style = np.divide(trial["fev"], trial["optimum"]["rows"]), styles[trial["method"]]
                 top.plot(passes, trial["objective"], **style, linewidth=1)
                 bottom.plot(passes, np.minimum.accumulate(_errors(trial)), **style, drawstyle="steps-post")
-            top.set(title=as_text(name), yscale="log")
+            low, high = top.dataLim.intervaly
+            top.set(title=as_text(name), yscale="log" if high > 20 * low else "linear")
             bottom.set(xlabel="FEV / training rows", yscale="log")
             for axes in (top, bottom):
                 axes.set_xscale("symlog", linthresh=1, linscale=0.5)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sps_cli.study.profiles import cost_to_reach, performance_profile, profile_corners, winning_probabilities
-from sps_cli.study.trials import Plan, Trial
+from sps_cli.study.trials import OPTIMUM_TOL, Plan, Trial
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import printable
 
@@ -46,7 +46,7 @@ def _medians(trials: list[Trial], figure: Any) -> dict[str, float | None]:
 
 
 def _least_error(trial: Trial) -> float:
-    return max(0.0, min(trial["relative_error"]))
+    return max(OPTIMUM_TOL, min(trial["relative_error"]))  # f* itself is known no better
 
 
 def _data_set(trials: list[Trial], taus: list[float]) -> Summary:

@@ -25,30 +25,43 @@ class MpiTeam(Team):
             ) from None
         self._world: Any = MPI.COMM_WORLD
         self._failures = self._world.Dup()
-        self._node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
         self.rank, self.size = self._world.rank, self._world.size
+        cores = (
+            os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+        )
+        neighbours = self._world.Split_type(MPI.COMM_TYPE_SHARED).allgather(cores)
+        self._cores_each = len(cores) // sum(bool(cores & theirs) for theirs in neighbours)
+        self._crowded = any(self._world.allgather(self._cores_each == 0))
+
+    def _wait(self, request: Any) -> None:
+        """MPI waits by spinning, which starves the very rank it waits for where ranks outnumber cores."""
+        while self._crowded and not request.Test():
+            os.sched_yield()
+        request.Wait()
+
+    def _meet(self) -> None:
+        if self._crowded:
+            self._wait(self._world.Ibarrier())
 
     def sum(self, local: Floats) -> Floats:
         # Solvers branch on sums, so all ranks need the same bits, which Allreduce does not promise.
-        total = np.empty_like(local)
-        self._world.Reduce(np.ascontiguousarray(local), total)
-        self._world.Bcast(total)
+        local, total = np.ascontiguousarray(local), np.empty(local.shape)
+        self._wait(self._world.Ireduce(local, total))
+        self._wait(self._world.Ibcast(total))
         self.bytes_summed += local.nbytes
         return total
 
     def gather(self, local: Value) -> list[Value]:
+        self._meet()
         return self._world.allgather(local)
 
     def first(self, local: Value) -> Value:
+        self._meet()
         return self._world.bcast(local)
 
     def default_threads(self) -> int:
-        """This rank's share of the cores that it shares with others on its node."""
-        cores = (
-            os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-        )
-        sharing = sum(bool(cores & theirs) for theirs in self._node.allgather(cores))
-        return min(self.gather(max(1, min(default_threads(), len(cores) // sharing))))
+        """This rank's share of the cores that it has in common with others on its node."""
+        return min(self.gather(max(1, min(default_threads(), self._cores_each))))
 
     def all_failed(self) -> bool:
         arrival, deadline = self._failures.Ibarrier(), time.perf_counter() + WAIT_FOR_OTHERS

@@ -1,0 +1,60 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+COMPILED := setup.py pyproject.toml $(wildcard sps_cli/*.pyx sps_cli/*.pxd sps_cli/include/*.h)
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+.PHONY: demo test lint fuzz bench check-package clean
+
+demo: $(VENV)/built
+	mkdir -p build
+	$(BIN)/sps train sample_data/train.svm -o build/demo.model.json
+	$(BIN)/sps evaluate build/demo.model.json sample_data/test.svm
+
+test: $(VENV)/built $(VENV)/has-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+
+lint: $(VENV)/built $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint sps_cli/*.pyx sps_cli/*.pxd
+	$(BIN)/mypy
+
+# Needs GCC on Linux. Python's own allocator would hide small buffers from the sanitizer.
+fuzz: $(VENV)/built $(VENV)/has-build
+	CFLAGS="$(SANITIZE) -fwrapv" LDFLAGS="$(SANITIZE)" \
+		$(BIN)/python setup.py -q build --build-base build/asan --build-lib build/asan/lib
+	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		PYTHONPATH=build/asan/lib $(BIN)/python tests/fuzz_parser.py $(FUZZ_FLAGS)
+
+bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-mpi $(VENV)/has-multicore
+	for name in $(or $(ONLY),speed solve general ranks accuracy); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+check-package: $(VENV)/has-build
+	$(BIN)/python tests/check_package.py $(PACKAGE_FLAGS)
+
+clean:
+	rm -rf $(VENV) build dist sps_cli/*.so *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/built: $(COMPILED) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+# An extra's packages, without compiling the project again.
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c 'import tomllib; extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]; print(*extras["$*"], sep="\n")' > $@.txt
+	$(BIN)/python -m pip install -q -r $@.txt
+	touch $@
+
+$(VENV)/has-mpi: | $(BIN)/python
+	$(BIN)/python -m pip install -q mpi4py
+	command -v mpiexec > /dev/null || $(BIN)/python -m pip install -q mpich
+	touch $@
+
+# It has the same package name as liblinear-official, so it gets a folder of its own.
+$(VENV)/has-multicore: | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-deps --upgrade --target $(VENV)/multicore liblinear-multicore
+	touch $@

@@ -1,0 +1,147 @@
+"""Constraints, l1, regression, many classes and smooth losses, each against the usual tool for it."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+from liblinear import liblinearutil as liblinear
+from sklearn.linear_model import QuantileRegressor
+
+import sps_cli
+from benchmarks.datasets import path_of
+from benchmarks.measuring import (
+    SPS,
+    clock,
+    commands_in_turns,
+    duration,
+    in_turns,
+    print_machine,
+    print_table,
+    tool,
+)
+from benchmarks.problems import Loaded, liblinear_weights, load
+
+Row = list[str]
+
+
+def row(task: str, ours: float, peer: str, theirs: float, our_value: float, their_value: float) -> Row:
+    return [
+        task,
+        duration(ours),
+        peer,
+        duration(theirs),
+        f"{theirs / ours:.1f}×",
+        f"{their_value / our_value - 1:+.0e}",
+    ]
+
+
+def ours(*data: object, **options: object) -> tuple[float, float]:
+    """Time and objective."""
+    results = []
+    seconds = in_turns(5, clock(lambda: results.append(sps_cli.train(*data, **options).result)))[0]
+    assert results[0]["converged"]
+    return seconds, results[0]["objective"]
+
+
+def against_clarabel(
+    task: str, a9a: Loaded, penalty: Callable[[cp.Variable], cp.Expression], nonneg: bool, **options: object
+) -> Row:
+    """Both to a gap of 1e-6. CVXPY's time to build the problem is left out."""
+    x = cp.Variable(a9a.X.shape[1], nonneg=nonneg)
+    total = cp.sum(cp.pos(1 - cp.multiply(a9a.y, a9a.X @ x))) + len(a9a.y) * penalty(x)
+    problem = cp.Problem(cp.Minimize(total))
+    problem.solve(solver=cp.CLARABEL, tol_gap_rel=1e-6, tol_feas=1e-6)
+    seconds, objective = ours(a9a.X, a9a.y, tol=1e-6, **options)
+    return row(
+        task, seconds, "Clarabel", problem.solver_stats.solve_time, objective, total.value / len(a9a.y)
+    )
+
+
+def median_regression() -> Row:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 20))
+    y = X @ rng.normal(size=20) + 3 + rng.standard_t(2, len(X))
+    fits = []
+    for solver in ("highs-ipm", "highs"):
+        started, peer = time.perf_counter(), QuantileRegressor(alpha=1e-3, solver=solver).fit(X, y)
+        fits.append(
+            (
+                time.perf_counter() - started,
+                solver,
+                np.abs(y - peer.predict(X)).mean() / 2 + 1e-3 * np.abs(peer.coef_).sum(),
+            )
+        )
+    theirs, solver, their_value = min(fits)
+    seconds, objective = ours(X, y, loss="quantile", l2=0, l1=1e-3, intercept=True, tol=1e-6)
+    return row(
+        "Median regression, 20,000 × 20",
+        seconds,
+        f"`QuantileRegressor`, {solver}",
+        theirs,
+        objective,
+        their_value,
+    )
+
+
+def many_classes() -> Row:
+    path, problem = path_of("news20"), load("news20")
+    with tempfile.TemporaryDirectory() as folder:
+        models = Path(folder, "ours"), Path(folder, "theirs")
+        mine, peer = commands_in_turns(
+            5,
+            [*SPS, "train", path, "-c", 1, "-o", models[0], "--strict"],
+            [tool("liblinear-train", "liblinear-tools"), "-s", 3, path, models[1]],
+        )
+        weights = [problem.weights(sps_cli.load_model(model)) for model in models]
+    labels, l2 = problem.data.labels, 1 / (2 * len(problem.y))
+    rests = [problem._replace(y=np.where(labels == label, 1.0, -1.0)) for label in np.unique(labels)]
+    values = [sum(rest.objective(x, l2) for rest, x in zip(rests, each, strict=True)) for each in weights]
+    return row("news20, 20 classes, whole command", mine.seconds, "`train -s 3`", peer.seconds, *values)
+
+
+def smooth(name: str, problem: Loaded) -> list[Row]:
+    prepared, rows = liblinear.problem(problem.y, problem.X), []
+    losses = {
+        "logistic": (0, lambda m: np.logaddexp(0, -m)),
+        "squared-hinge": (2, lambda m: np.maximum(0, 1 - m) ** 2),
+    }
+    for loss, (solver, value_of) in losses.items():
+        models = []
+        theirs = in_turns(
+            3, clock(lambda s=solver, m=models: m.append(liblinear.train(prepared, f"-s {s} -q")))
+        )[0]
+        x = liblinear_weights(models[0])
+        their_value = x @ x / (2 * len(problem.y)) + value_of(problem.y * (problem.X @ x)).mean()
+        seconds, objective = ours(problem.data, loss=loss, c=1)
+        rows.append(
+            row(f"{loss}, {name}", seconds, f"LIBLINEAR `-s {solver}`", theirs, objective, their_value)
+        )
+    return rows
+
+
+def main() -> None:
+    print_machine()
+    a9a = load("a9a")
+    rows = [
+        against_clarabel(
+            "Non-negative hinge, a9a",
+            a9a,
+            lambda x: 1e-3 * cp.sum_squares(x),
+            True,
+            constraint="nonneg",
+            l2=1e-3,
+        ),
+        against_clarabel("l1 hinge, a9a", a9a, lambda x: 1e-3 * cp.norm1(x), False, l2=0, l1=1e-3),
+        median_regression(),
+        many_classes(),
+    ]
+    for name in ("a9a", "mnist10k", "news20-binary", "fashion"):
+        rows += smooth(name, load(name))
+    print_table(["Task", "sps", "Peer", "Its time", "Ratio", "Its objective, relative to ours"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""One rank against two, each on one thread: time, memory and bytes sent."""
+
+import shutil
+import statistics
+import sys
+import tempfile
+from itertools import islice
+from pathlib import Path
+
+from benchmarks.datasets import ROOT, path_of
+from benchmarks.measuring import (
+    SPS,
+    Finished,
+    commands_in_turns,
+    duration,
+    print_machine,
+    print_table,
+    run,
+    tool,
+)
+
+MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or tool("mpiexec", "mpich")
+SETTINGS = {
+    "`--l2 10`": ["--l2", 10],
+    "`-c 1`": ["-c", 1],
+    "`--method ls-sps --max-iter 100`": ["--method", "ls-sps", "--max-iter", 100],
+}
+SUM_PROBE = """
+import time, numpy as np
+from sps_cli.system.mpi import MpiTeam
+team = MpiTeam()
+for length in (1, 784 * 784):
+    local, times = np.ones(length), []
+    for _ in range(101):
+        started = time.perf_counter(); team.sum(local); times.append(time.perf_counter() - started)
+    if team.rank == 0:
+        print(f"A sum of {local.nbytes:,} bytes over two ranks: {1e6 * sorted(times)[50]:,.0f} microseconds")
+"""
+
+
+def job(ranks: int, path: Path, *options: object) -> list[object]:
+    return [MPIEXEC, "-n", ranks, *SPS, "train", path, "--mpi", "--threads", 1, "--json", *options]
+
+
+def work(done: Finished) -> float:
+    return done.json["read_seconds"] + done.json["solve_seconds"]
+
+
+def bytes_an_iteration(path: Path) -> float:
+    short, long = (
+        run(*job(2, path, "--method", "sps", "--max-iter", n)).json["bytes_summed"] for n in (10, 30)
+    )
+    return (long - short) / 20
+
+
+def main() -> None:
+    print_machine()
+    fashion, rows = path_of("fashion"), []
+    for name, options in SETTINGS.items():
+        one, two = commands_in_turns(5, job(1, fashion, *options), job(2, fashion, *options))
+        parts = [
+            f"{duration(done.json['read_seconds'])} + {duration(done.json['solve_seconds'])}"
+            for done in (one, two)
+        ]
+        steps = f"{one.json['iterations']}, {two.json['iterations']}"
+        rows.append(
+            [name, *parts, steps, f"{work(one) / work(two):.2f}×", f"{one.seconds / two.seconds:.2f}×"]
+        )
+    print_table(
+        ["Setting", "1 rank: read + solve", "2 ranks", "Iterations", "Ratio", "Ratio with start-up"], rows
+    )
+    # The peak of the largest rank, less that of the same job on a tiny file.
+    data = [
+        statistics.median(
+            run(*job(n, fashion, "--l2", 10)).megabytes
+            - run(*job(n, ROOT / "sample_data" / "train.svm")).megabytes
+            for _ in range(3)
+        )
+        for n in (1, 2)
+    ]
+    print(
+        f"\nMemory for data: {data[0]:.0f} MB on one rank, {data[1]:.0f} MB on each of two ({data[1] / data[0]:.0%})"
+    )
+    with tempfile.TemporaryDirectory() as folder, open(fashion, "rb") as lines:
+        (tenth := Path(folder, "tenth")).write_bytes(b"".join(islice(lines, 6000)))
+        print(
+            f"Bytes summed in an SPS iteration: {bytes_an_iteration(tenth):,.0f} with 6,000 rows, {bytes_an_iteration(fashion):,.0f} with 60,000"
+        )
+    print(run(MPIEXEC, "-n", 2, sys.executable, "-c", SUM_PROBE).output)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,185 @@
+"""Reading, one pass, whole commands, memory and scaling, each against a peer in the same run."""
+
+import shutil
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+from sklearn.datasets import load_svmlight_file
+
+import sps_cli
+from benchmarks.datasets import path_of
+from benchmarks.measuring import (
+    SPS,
+    clock,
+    commands_in_turns,
+    duration,
+    in_turns,
+    print_machine,
+    print_table,
+    run,
+    tool,
+)
+from sps_cli.settings import Settings
+from sps_cli.system.parallel import serial_blas
+from sps_cli.system.resources import default_threads
+from sps_cli.system.team import Watch
+from sps_cli.training.formulation import Formulation
+
+TRAIN, PREDICT = (tool(f"liblinear-{name}", "liblinear-tools") for name in ("train", "predict"))
+Row = list[str]
+
+
+def faster(measure: str, ours: float, peer: str, theirs: float, remark: str = "") -> Row:
+    return [measure, duration(ours) + remark, peer, duration(theirs), f"{theirs / ours:.1f}× as fast"]
+
+
+def reading(fashion: Path, folder: Path) -> list[Row]:
+    # LIBLINEAR gives up at a bad last line, having done nothing but read.
+    broken = shutil.copy(fashion, folder / "broken")
+    with open(broken, "ab") as file:
+        file.write(b"x\n")
+    ours, liblinear = in_turns(
+        5,
+        lambda: run(*SPS, "train", fashion, "--max-iter", 0, "--json").json["read_seconds"],
+        lambda: run(TRAIN, broken, code=1).seconds,
+    )
+    speed = f", {fashion.stat().st_size / ours / 1e9:.2f} GB/s"
+    return [
+        faster("Reading", ours, "LIBLINEAR's reader", liblinear, speed),
+        faster("Reading", ours, "`load_svmlight_file`", clock(lambda: load_svmlight_file(str(fashion)))()),
+    ]
+
+
+def memory_bandwidth(threads: int) -> float:
+    """Bytes a second, reading arrays far larger than the caches."""
+    arrays = [np.ones(1 << 25) for _ in range(threads)]
+
+    def read_all() -> None:
+        workers = [threading.Thread(target=np.dot, args=(array, array)) for array in arrays]
+        for step in (threading.Thread.start, threading.Thread.join):
+            for worker in workers:
+                step(worker)
+
+    with serial_blas():
+        return sum(array.nbytes for array in arrays) / in_turns(7, clock(read_all))[0]
+
+
+def one_pass(fashion: Path) -> tuple[list[Row], float]:
+    """Also returns the megabytes of plain CSR arrays."""
+    data, threads = sps_cli.load(fashion), default_threads()
+    oracle = Formulation(data._dataset, Settings()).problem(0, threads, Watch()).oracle
+    values, columns, offsets = oracle.matrix.to_csr()
+    X, y = (
+        scipy.sparse.csr_array((values, columns.astype(np.int32), offsets.astype(np.int32))),
+        oracle.targets,
+    )
+    stored, bandwidth, rows = (
+        oracle.matrix.indices.nbytes + oracle.matrix.values.nbytes,
+        memory_bandwidth(threads),
+        [],
+    )
+    for name, x in (("the optimum", sps_cli.train(data).coef[0].copy()), ("x = 0", np.zeros(X.shape[1]))):
+
+        def with_scipy(x: np.ndarray = x) -> tuple[float, np.ndarray]:
+            shortfall = 1 - y * (X @ x)
+            return np.maximum(shortfall, 0).mean(), X.T @ (y * (shortfall > 0))
+
+        ours, theirs = in_turns(31, clock(lambda x=x: oracle.evaluate(x)), clock(with_scipy))
+        share = f", {stored / ours / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s"
+        rows.append(faster(f"One pass at {name}", ours, "SciPy's two products", theirs, share))
+    return rows, (X.data.nbytes + X.indices.nbytes + X.indptr.nbytes) / 1e6
+
+
+def whole_commands(fashion: Path, folder: Path, csr_megabytes: float) -> list[Row]:
+    ours, theirs, train = folder / "ours", folder / "theirs", [*SPS, "train", fashion, "--strict"]
+    auto, published, peer = commands_in_turns(
+        5,
+        [*train, "--l2", 10],
+        [*train, "--preset", "paper", "--method", "ls-sps", "--vss"],
+        [TRAIN, "-s", 3, "-c", 1 / (2 * 10 * 60_000), fashion, theirs],
+    )
+    hard, hard_peer = commands_in_turns(3, [*train, "-c", 1, "-o", ours], [TRAIN, "-s", 3, fashion, theirs])
+    predicted, predicted_peer = commands_in_turns(
+        5, [*SPS, "predict", ours, fashion, "-o", "out"], [PREDICT, fashion, theirs, "out"]
+    )
+    small, imports = commands_in_turns(
+        21, [*SPS, "train", path_of("a9a")], [sys.executable, "-c", "import numpy, click, rich.progress"]
+    )
+    peak = max(auto.megabytes, published.megabytes, hard.megabytes)
+    return [
+        faster("`train --l2 10`", auto.seconds, "`train -s 3`", peer.seconds),
+        faster(
+            "`train --preset paper --method ls-sps --vss`", published.seconds, "`train -s 3`", peer.seconds
+        ),
+        faster("`train -c 1`", hard.seconds, "`train -s 3`, unconverged", hard_peer.seconds),
+        faster("`predict`", predicted.seconds, "`predict`", predicted_peer.seconds),
+        *(
+            [
+                "Peak memory of those `train` runs",
+                f"{peak:.0f} MB",
+                name,
+                f"{size:.0f} MB",
+                f"{peak / size:.2f}× the memory",
+            ]
+            for name, size in (("`train -s 3`", peer.megabytes), ("plain CSR arrays", csr_megabytes))
+        ),
+        [
+            "`train` on a9a",
+            duration(small.seconds),
+            "importing NumPy, Click, Rich",
+            duration(imports.seconds),
+            f"{small.seconds / imports.seconds:.2f}× the time",
+        ],
+    ]
+
+
+def synthetic(path: Path, rows: int, features: int, length: int = 40) -> Path:
+    """Rows of equal length with real values, labelled by a noisy plane."""
+    rng, band = np.random.default_rng(0), features // length
+    plane = rng.normal(size=features)
+    with open(path, "w") as file:
+        for _ in range(rows // 10_000):
+            columns = rng.integers(0, band, (10_000, length)) + band * np.arange(length)
+            values = rng.normal(size=columns.shape) / length**0.5
+            labels = np.sign((values * plane[columns]).sum(axis=1) + 0.5 * rng.normal(size=10_000))
+            cells = np.column_stack([labels, np.dstack([columns + 1, values]).reshape(10_000, -1)])
+            np.savetxt(file, cells, "%d" + " %d:%.5f" * length)
+    return path
+
+
+def scaling(folder: Path) -> None:
+    shapes = {
+        "base": (100_000, 2000),
+        "10× the rows": (1_000_000, 2000),
+        "10× the features": (100_000, 20_000),
+    }
+    paths, table = (
+        [synthetic(folder / f"synthetic{k}", *shape) for k, shape in enumerate(shapes.values())],
+        [],
+    )
+    for options in (["--l2", 0.001], ["-c", 1]):
+        base, *others = commands_in_turns(3, *([*SPS, "train", path, *options, "--strict"] for path in paths))
+        for name, other in zip(list(shapes)[1:], others, strict=True):
+            ratios = f"{other.seconds / base.seconds:.1f}×", f"{other.megabytes / base.megabytes:.1f}×"
+            table.append(
+                ["`{} {}`".format(*options), name, duration(base.seconds), duration(other.seconds), *ratios]
+            )
+    print_table(["Setting", "Change", "Before", "After", "Time", "Memory"], table)
+
+
+def main() -> None:
+    print_machine()
+    fashion = path_of("fashion")
+    with tempfile.TemporaryDirectory() as name:
+        rows, (passes, csr_megabytes) = reading(fashion, Path(name)), one_pass(fashion)
+        rows += passes + whole_commands(fashion, Path(name), csr_megabytes)
+        print_table(["Measure", "sps", "Peer", "Its figure", "sps is"], rows)
+        scaling(Path(name))
+
+
+if __name__ == "__main__":
+    main()

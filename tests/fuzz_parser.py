@@ -1,0 +1,108 @@
+"""A bounded, seeded fuzz run of our parser. `make fuzz` runs it under AddressSanitizer.
+
+Mutated text is parsed from a buffer of exactly the promised size, and must give what a plain Python reading
+gives. Then it goes through the whole reader, which may only succeed or raise InputError.
+"""
+
+import argparse
+import math
+import random
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from sps_cli import _parser
+from sps_cli.data.options import ReadOptions
+from sps_cli.data.reading import read_dataset
+from sps_cli.system.errors import InputError
+
+ENTRY = re.compile(rb"(\d+):([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)")
+PIECES = [
+    *(bytes([code]) for code in b" \t\r\n:#.,-+e019\0\xff"),
+    *(b"qid:", b"e-320", b"e308", b"e99999999999999", b"18446744073709551615", b"65536", b"4294967296"),
+    *(b"9" * 900, b"0" * 40, b"1:1 " * 300, b"\n" * 300, b"1\n" * 300, b"\xef\xbb\xbf"),
+    b"".join(b" %d:%d" % (k, k) for k in range(300, 0, -1)),
+]
+
+
+def mutated(rng: random.Random, seeds: list[bytes]) -> bytes:
+    text = bytearray(rng.choice(seeds))
+    for _ in range(rng.choice([1, 1, 2, 4, 16])):
+        start = rng.randrange(len(text) + 1)
+        insertion = rng.choice(
+            [rng.choice(PIECES), rng.choice(PIECES), rng.randbytes(2), text[start // 2 : start][:40], b""]
+        )
+        text[start : start + rng.choice([0, 0, 1, 3, 200])] = insertion
+    return bytes(text[: rng.choice([len(text), rng.randrange(len(text) + 1)])])
+
+
+def plain_reading(text: bytes) -> list[list[tuple[int, float]]] | int:
+    """Each row's entries, or the number of the first bad line."""
+    rows = []
+    for number, line in enumerate(re.split(rb"\r\n|\r|\n", text), 1):
+        tokens = re.findall(rb"[^ \t]+", line.split(b"#")[0])
+        found = [ENTRY.fullmatch(token) for token in tokens[1:] if not re.fullmatch(rb"qid:\d+", token)]
+        if not all(found) or any(len(match[1].lstrip(b"0")) > 20 for match in found):
+            return number
+        entries = {int(match[1].lstrip(b"0") or 0): float(match[2].replace(b",", b".")) for match in found}
+        in_range = max(entries, default=0) < 2**64 and all(map(math.isfinite, entries.values()))
+        if tokens and (b":" in tokens[0] or len(entries) < len(found) or not in_range):
+            return number
+        rows += [sorted(entry for entry in entries.items() if entry[1])] if tokens else []
+    return rows
+
+
+def compiled_reading(text: bytes, *flags: bool) -> list[list[tuple[int, float]]] | int:
+    parser = _parser.Parser(*flags)
+    buffer = np.frombuffer(text + b"9" * _parser.PADDING, np.uint8).copy()
+    parser.parse(buffer, len(text))
+    for row in parser.label_codes(buffer)[1]:
+        parser.label_text(buffer, row)
+    values, table = parser.values()
+    entries = list(
+        zip(parser.indices().tolist(), (values if table is None else table[values]).tolist(), strict=True)
+    )
+    ends = parser.row_field("end").tolist()
+    return (
+        parser.fault_line if parser.fault else [entries[a:b] for a, b in zip([0, *ends], ends, strict=False)]
+    )
+
+
+def fuzz(runs: int, seed: int) -> int:
+    """Returns how many of the texts were valid."""
+    rng, valid = random.Random(seed), 0
+    seeds = [path.read_bytes() for path in sorted(Path(__file__).with_name("cases").glob("*/*.svm"))]
+    seeds += [b"a,b,label\n1,2.5,x\n3,-4e2,y\n", b'Title;;\na;b;class\n"1,5";2;0\n3;4;1\n']
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "data")
+        for run in range(runs):
+            text = mutated(rng, seeds)
+            expected = plain_reading(text + b"\n")
+            assert compiled_reading(text + b"\n", False, False, False) == expected, text
+            valid += isinstance(expected, list)
+            compiled_reading(text + b"\r", *(rng.random() < 0.5 for _ in range(3)))
+            cells = text.decode("latin-1").replace(":", " ").split(" ")
+            _parser.parse_cells(cells, np.empty(len(cells)))
+            if run % 4 == 0:
+                path.write_bytes(text)
+                use = rng.choice(["classes", "numbers", "either", "none"])
+                try:
+                    data = read_dataset(
+                        [str(path)], ReadOptions(use, block_bytes=rng.choice([9, 200, 1 << 16]))
+                    )
+                except InputError:
+                    continue
+                data.matrix.combine(np.ones(data.rows), 1)
+    return valid
+
+
+if __name__ == "__main__":
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("--runs", type=int, default=100_000)
+    options.add_argument("--seed", type=int, default=0)
+    arguments = options.parse_args()
+    if b"__asan_init" not in Path(_parser.__file__).read_bytes():
+        raise SystemExit(f"{_parser.__file__} was built without AddressSanitizer; use `make fuzz`")
+    print(f"{arguments.runs:,} texts, {fuzz(arguments.runs, arguments.seed):,} of them valid; no finding")

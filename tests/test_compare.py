@@ -1,0 +1,198 @@
+"""sps compare, its two measures, and the bundle method."""
+
+import csv
+import math
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from support import (
+    CLEAN,
+    FIXTURES,
+    TRAIN,
+    command,
+    data_path,
+    optimum,
+    read_json,
+    refusal,
+    sps,
+    sps_json,
+    trace,
+    train,
+    wait_until,
+)
+
+import sps_cli
+from sps_cli.problem.regulariser import Regulariser
+from sps_cli.problem.sets import Ball
+from sps_cli.solvers.bundle import proximal_point
+from sps_cli.solvers.simplex_qp import minimise_on_simplex
+from sps_cli.study.profiles import cost_to_reach, performance_profile, profile_corners, winning_probabilities
+
+NEVER = math.inf
+# Five runs of three methods: a clear win, a tie, one arrival, no arrival, and a start that is good enough.
+COSTS = np.array([[10, 20, 40], [30, 30, 45], [NEVER, 7, NEVER], [NEVER, NEVER, NEVER], [0, 0, 5]])
+SMALL = ["--runs", 2, "--passes", 12, "--bundle-iterations", 6]
+
+
+def test_winning_probabilities_on_a_worked_table():
+    assert winning_probabilities(COSTS).tolist() == [3 / 5, 3 / 5, 0]
+
+
+def test_profiles_on_a_worked_table():
+    assert profile_corners(COSTS) == [1, 1.5, 2, 4]
+    expected = [[3, 3, 0], [3, 3, 1], [3, 4, 1], [3, 4, 2], [3, 4, 2]]
+    assert_allclose(performance_profile(COSTS, [1.49, 1.5, 2, 4, 1e9]), np.divide(expected, 5))
+
+
+def test_the_first_arrival_counts():
+    costs, errors = [0, 5, 9, 14], [2.0, 0.5, 0.9, 0.1]
+    assert [cost_to_reach(costs, errors, tau) for tau in (2, 0.9, 0.1, 0.01)] == [0, 5, 14, NEVER]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 12), st.integers(1, 5))
+def test_the_simplex_programme_meets_its_optimality_conditions(seed, cuts, rank):
+    rng = np.random.default_rng(seed)
+    root, gradient, start = rng.normal(size=(cuts, rank)), rng.normal(size=cuts), np.eye(cuts)[0]
+    weights = minimise_on_simplex(root @ root.T, gradient, start)
+    slope = gradient + root @ root.T @ (weights - start)
+    assert weights.min() >= 0 and weights.sum() == pytest.approx(1) and weights @ slope - slope.min() < 1e-9
+
+
+@pytest.mark.parametrize("radius", [0.2, 50.0])
+def test_the_proximal_point_matches_cvxpy(radius):
+    rng = np.random.default_rng(0)
+    heights, slopes, centre = -rng.random(6), rng.normal(size=(6, 9)), np.full(9, 0.05)
+    ours, _ = proximal_point(Regulariser(0, 0, Ball(radius), 9), heights, slopes, centre, 0.3, np.eye(6)[0])
+    x = cp.Variable(9)
+    model = cp.max(heights + slopes @ (x - centre)) + 0.15 * cp.sum_squares(x - centre)
+    cp.Problem(cp.Minimize(model), [cp.norm(x) <= radius]).solve(solver=cp.CLARABEL)
+    assert_allclose(ours, x.value, atol=1e-4)
+
+
+@pytest.mark.parametrize("vss", [False, True])
+@pytest.mark.parametrize(
+    "name, setting", [("heart_scale", "paper"), ("heart_scale", "default"), ("splice", "paper")]
+)
+def test_the_bundle_method_reaches_the_reference_optimum(name, setting, vss):
+    best = optimum(name, setting)
+    options = {
+        "method": "pbm",
+        "vss": vss,
+        "l2": best["l2"],
+        "bundle_tolerance": 1e-7,
+        "tol": 0,
+        "max_iter": 5000,
+    }
+    result = train(sps_cli.load(data_path(name)), **options).result
+    assert result["stop_reason"] == "small_decrease" and result["lower_bound"] <= best["upper"]
+    assert result["objective"] == pytest.approx(best["upper"], rel=1e-6)
+
+
+def test_the_bundle_centre_never_gets_worse():
+    objectives = [
+        row["objective"] for row in trace(sps_cli.load(TRAIN), method="pbm", max_iter=150, tol=0)[1]
+    ]
+    assert objectives == sorted(objectives, reverse=True) and objectives[-1] < 0.1
+
+
+def runs_of(folder):
+    return list(csv.DictReader(Path(folder, "runs.csv").read_text().splitlines()))
+
+
+def test_the_study_is_complete_fair_and_true_to_train():
+    hostile = "=1+<img src=x>$_{.svm"
+    shutil.copy(CLEAN, hostile)
+    summary = sps_json("compare", TRAIN, hostile, "--preset", "paper", "-o", "study", *SMALL, "--tau", 0.5)
+    assert summary == read_json("study/summary.json") and [
+        profile["tau"] for profile in summary["profiles"]
+    ] == [0.5]
+    assert summary["methods"] == ["LS-SPS", "LS-SPS-F", "SPS", "SPS-F", "LS-PS", "LS-PS-F"]
+    for name in ("objective", "winning", "profile", "bundle"):
+        assert (
+            Path(f"study/{name}.png").read_bytes().startswith(b"\x89PNG")
+            and "<svg" in Path(f"study/{name}.svg").read_text()
+        )
+    page, rows = Path("study/report.html").read_text(), runs_of("study")
+    assert re.findall(r'<img [^>]*src="?(\w+)', page) == ["data"] * 4 and "&lt;img src=x&gt;" in page
+    assert {row["data"] for row in rows} == {"train.svm", f"'{hostile}"}
+    second = [row for row in rows if (row["data"], row["run"]) == ("train.svm", "2")]
+    assert len({round(float(row["objective"]), 12) for row in second if row["iteration"] == "0"}) == 1
+    assert max(int(row["fev"]) for row in second if row["part"] == "fev") == 12 * 341
+    alone = ["train", TRAIN, "--preset", "paper", "--holdout", 0.2, "--seed", 1]
+    sps(*alone, "--method", "ls-sps", "--vss", "--max-iter", 5, "--log", "log.json")
+    own = [float(row["objective"]) for row in second if (row["method"], row["part"]) == ("LS-SPS", "fev")]
+    assert own[:6] == [row["objective"] for row in read_json("log.json")]
+    assert summary["data"]["train.svm"]["optima"][1]["objective"] == pytest.approx(
+        sps_json(*alone)["objective"], rel=1e-4
+    )
+
+
+def test_an_interrupted_study_goes_on_where_it_stopped():
+    options = [
+        "compare",
+        TRAIN,
+        "--runs",
+        3,
+        "--passes",
+        60,
+        "--no-bundle",
+        "--entrant",
+        "rules",
+        "--entrant",
+        "baselines",
+    ]
+    process = subprocess.Popen(command(*options, "-o", "study"), stderr=subprocess.PIPE)
+    journal = Path("study/trials.jsonl")
+    wait_until(lambda: journal.exists() and journal.read_text().count("\n") >= 3)
+    process.send_signal(signal.SIGINT)
+    assert b"Traceback" not in process.communicate()[1] and process.returncode == 130
+    journal.write_bytes(journal.read_bytes()[:-9])
+    kept = journal.read_text().count("\n")
+    assert f"{kept} results were taken" in sps(*options, "-o", "study").err
+    assert "Pegasos" in sps(*options, "-o", "whole").out and runs_of("study") == runs_of("whole")
+    assert (
+        "were taken"
+        not in sps("compare", TRAIN, "--l2", 1, *SMALL, "--entrant", "sps", "--no-bundle", "-o", "study").err
+    )
+
+
+def test_a_journal_of_format_1_is_taken_up():
+    Path("study").mkdir()
+    shutil.copy(FIXTURES / "v1-trials.jsonl", "study/trials.jsonl")
+    done = sps(
+        "compare",
+        CLEAN,
+        "--runs",
+        1,
+        "--passes",
+        3,
+        "--entrant",
+        "ls-sps,vss,memory=2",
+        "--no-bundle",
+        "-o",
+        "study",
+    )
+    assert "2 results were taken" in done.err
+
+
+@pytest.mark.parametrize(
+    "entrant, words",
+    [("newton", "must start with"), ("sps,l2=1", "no option 'l2'"), ("sps,armijo=x", "--armijo must be")],
+)
+def test_bad_entrants_are_named(entrant, words):
+    assert words in refusal("compare", CLEAN, "-o", "study", "--entrant", entrant)
+
+
+def test_train_draws_one_run():
+    sps("train", TRAIN, "--preset", "tuned", "--max-iter", 40, "--plot", "run.png")
+    assert Path("run.png").read_bytes().startswith(b"\x89PNG")
+    assert ".png, .svg or .pdf" in refusal("train", TRAIN, "--plot", "run.txt")

@@ -1,0 +1,148 @@
+"""Every loss, penalty and set against CVXPY."""
+
+import functools
+import json
+
+import numpy as np
+import pytest
+import scipy.sparse
+from independent import cvxpy_optimum, objective, pull_inside
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
+from support import CLEAN, read_json, refusal, sps, train, write
+
+import sps_cli
+from sps_cli.settings import CHOICES, CLASSIFICATION_LOSSES
+
+SETS = ["none", "ball:0.5", "box:-0.2:0.3", "nonneg", "l1-ball:1", "simplex"]
+PENALTIES = [{"l2": 0.01, "l1": 0}, {"l2": 0, "l1": 0.01}, {"l2": 0.01, "l1": 0.01}, {"l2": 0, "l1": 0}]
+
+
+@functools.cache
+def real_data(loss):
+    classes = loss in CLASSIFICATION_LOSSES
+    X, y = load_breast_cancer(return_X_y=True) if classes else load_diabetes(return_X_y=True)
+    X, y = X[::3, :10], y[::3]
+    return (X - X.mean(axis=0)) / X.std(axis=0), 1.0 - 2 * y if classes else (y - 100) / y.std()
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@pytest.mark.parametrize("penalty", PENALTIES, ids=["l2", "l1", "both", "neither"])
+@pytest.mark.parametrize("loss", CHOICES["loss"])
+def test_against_cvxpy(loss, penalty, constraint):
+    X, y = real_data(loss)
+    provable = any(penalty.values()) or constraint not in ("none", "nonneg")
+    for intercept in (False, True):
+        options = {"loss": loss, "constraint": constraint, "intercept": intercept, "quantile": 0.8, **penalty}
+        peer, model = cvxpy_optimum(X, y, **options), train(X, y, tol=1e-7, **options)
+        result, x = model.result, model.coef[0]
+        assert result["objective"] == pytest.approx(peer, rel=1e-6)
+        assert result["objective"] == pytest.approx(
+            objective(X, y, x, model.intercept[0], **options), rel=1e-11
+        )
+        assert_allclose(pull_inside(x, constraint), x, atol=1e-12)
+        assert (result["converged"], result["stop_reason"]) == (provable, "gap" if provable else "stationary")
+        assert result["lower_bound"] <= peer if provable else result["lower_bound"] is result["gap"] is None
+    for method, steps in (("ls-sps", 150), ("pbm", 60)):
+        rough = train(
+            X, y, method=method, vss=True, line_search="backtracking", max_iter=steps, **options
+        ).result
+        assert (
+            (rough["lower_bound"] or 0)
+            <= peer
+            <= rough["objective"] * (1 + 1e-6)
+            <= 1.35 * peer + 0.1 * (not penalty["l2"])
+        )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"l2": 0, "l1": 0.005},
+        {"l2": 0, "l1": 0.005, "loss": "logistic", "intercept": True},
+        {"l2": 0, "l1": 0.005, "constraint": "nonneg", "intercept": True},
+        {"l2": 0, "constraint": "l1-ball:5"},
+        {"l2": 0.01, "constraint": "simplex", "loss": "absolute"},
+        {"l2": 0.01, "l1": 0.003, "constraint": "box:-0.05:0.1", "loss": "squared-hinge", "intercept": True},
+        {"l2": 0.01, "constraint": "ball:0.5", "loss": "epsilon-insensitive"},
+        {"l2": 0.001, "loss": "quantile", "quantile": 0.3, "intercept": True},
+    ],
+    ids=str,
+)
+def test_wide_data_against_cvxpy(options):
+    X = scipy.sparse.random(120, 3200, 0.02, "csr", random_state=1)
+    y = np.sign(X @ np.random.default_rng(1).normal(size=3200))
+    result, peer = sps_cli.train(X, y, tol=1e-7, **options).result, cvxpy_optimum(X.toarray(), y, **options)
+    assert result["lower_bound"] <= peer and result["objective"] == pytest.approx(peer, rel=1e-6)
+
+
+@pytest.mark.parametrize("l2", [0, 0.01])
+def test_l1_gives_exact_zeros(l2):
+    X, y = real_data("hinge")
+    noise = np.random.default_rng(0).normal(size=(len(X), 30))
+    coef = sps_cli.train(np.hstack([X, noise]), y, l1=0.1, l2=l2, tol=1e-8).coef[0]
+    assert np.count_nonzero(coef[10:]) <= 3 and np.abs(coef[coef != 0]).min() > 1e-4
+
+
+def test_no_bound_is_said():
+    done = sps("train", write("data", "1 1:1\n3 1:2\n2 1:3\n"), "--loss", "absolute", "--l2", 0, "--json")
+    assert "no lower bound exists" in done.err and json.loads(done.out)["objective"] == pytest.approx(
+        2 / 3, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("scale", [[], ["--scale"]])
+def test_bounds_hold_for_the_saved_weights(scale):
+    write("bounds", "# feature low high\n1 -0.1 0.1\n2, 0.5, inf\n4 0 0\n77 -1 1\n")
+    sps("train", CLEAN, "--bounds", "bounds", "--constraint", "box:-0.3:9", *scale, "--strict", "-o", "model")
+    coef = read_json("model")["coef"][0]
+    assert coef[0] == pytest.approx(-0.1) and coef[1] >= 0.5 and coef[3] == 0 and min(coef) >= -0.3 - 1e-15
+
+
+def test_bounds_by_name_equal_the_same_box():
+    X, y = real_data("hinge")
+    write("t.csv", "a,b c,label\n" + "".join(f"{a},{b},{c}\n" for (a, b), c in zip(X[:, :2], y, strict=True)))
+    sps(
+        "train",
+        "t.csv",
+        "--bounds",
+        write("bounds", "a -0.2 0.3\nb c -0.2 0.3\n"),
+        "--tol",
+        1e-8,
+        "-o",
+        "model",
+    )
+    assert read_json("model")["result"]["objective"] == pytest.approx(
+        cvxpy_optimum(X[:, :2], y, constraint="box:-0.2:0.3")
+    )
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("1 2", "bounds:1: expected"),
+        ("1 0 1\n2 3 1", "bounds:2: no number"),
+        ("1 0 1\n1 0 2", "bounds:2"),
+        ("x 0 1", "'x'"),
+        ("77 1 2", "'77'"),
+    ],
+)
+def test_bad_bounds_are_named(text, words):
+    assert words in refusal("train", CLEAN, "--bounds", write("bounds", text))
+
+
+def test_a_regression_needs_numbers():
+    assert "data:2: the label 'x' is not a finite number" in refusal(
+        "train", write("data", "1 1:1\nx 1:2\n"), "--loss", "absolute"
+    )
+
+
+def test_one_vs_rest_equals_separate_problems_on_any_thread_count():
+    X, y = load_wine(return_X_y=True)
+    options = {"scale": True, "intercept": True, "tol": 1e-9}
+    model = sps_cli.train(X, y, threads=2, **options)
+    apart = [sps_cli.train(X, y == k, **options) for k in range(3)]
+    assert_allclose(model.coef, [each.coef[0] for each in apart], rtol=1e-9)
+    assert model.result["objective"] == pytest.approx(sum(each.result["objective"] for each in apart))
+    assert model.coef.tobytes() == sps_cli.train(X, y, threads=1, **options).coef.tobytes()
+    assert model.result["train_accuracy"] == np.mean(model.predict(X) == y) > 0.95

@@ -1,0 +1,210 @@
+"""Training across MPI ranks, under a real mpiexec."""
+
+import gzip
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_wine
+from support import (
+    CASES,
+    CLEAN,
+    REFERENCE,
+    TEST,
+    TRAIN,
+    command,
+    data_path,
+    optimum,
+    read_json,
+    read_log,
+    sps,
+    sps_json,
+    wait_until,
+    write,
+    write_svm,
+)
+
+MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]))
+pytestmark = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs mpi4py and mpiexec")
+LINES = TRAIN.read_bytes().splitlines(keepends=True)
+
+
+def ranks(count):
+    return {"launcher": [MPIEXEC, "-n", str(count)]}
+
+
+def together(count, *arguments):
+    return sps_json(*arguments, "--mpi", **ranks(count))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_reference_traces(count):
+    for case in (case for case in REFERENCE["traces"] if not case["vss"] or count == 3 and case["l2"] < 1):
+        options = ["--method", case["method"], "--l2", case["l2"], "--no-shuffle", *["--vss"] * case["vss"]]
+        together(
+            count,
+            "train",
+            data_path(case["data"]),
+            *options,
+            "--max-iter",
+            8,
+            "--tol",
+            0,
+            "--log",
+            "log.jsonl",
+        )
+        assert_allclose([row["objective"] for row in read_log("log.jsonl")][1:], case["objective"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("name", ["a9a", "news20-binary"])
+def test_reference_optima(name, count):
+    for best in (optimum(name, setting) for setting in ("paper", "default", "c1")):
+        result = together(count, "train", data_path(name), "--l2", best["l2"], "--strict")
+        assert result["ranks"] == count and result["lower_bound"] <= best["upper"]
+        assert best["lower"] * (1 - 1e-12) <= result["objective"] <= best["upper"] / (1 - 1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--loss", "logistic", "--intercept", "--class-weight", "balanced", "--scale"],
+        ["--l1", 0.01, "--l2", 0, "--weights", "weights", "--bias", 1],
+        ["--constraint", "simplex", "-c", 3],
+        ["--method", "ls-sps", "--vss", "--l2", 30],
+        ["--method", "pbm", "--vss", "--l2", 0.05, "--max-iter", 5000],
+    ],
+    ids=lambda options: options[1],
+)
+def test_ranks_solve_the_same_problem(options):
+    write("weights", "".join(f"{k % 7}\n" for k in range(len(LINES))))
+    options = ["train", TRAIN, *options, "--tol", 1e-5, "--strict", "--test", TEST]
+    alone, shared = sps_json(*options), together(3, *options, "-o", "model")
+    assert shared["objective"] == pytest.approx(alone["objective"], rel=1e-5)
+    assert shared["test"]["confusion"] == sps_json("evaluate", "model", TEST)["confusion"]
+
+
+def test_evaluate_and_many_classes():
+    write_svm("wine", *load_wine(return_X_y=True))  # sorted by class, so that ranks see different ones
+    shared = together(3, "train", "wine", "--scale", "--tol", 1e-8, "-o", "model")
+    assert shared["objective"] == pytest.approx(
+        sps_json("train", "wine", "--scale", "--tol", 1e-8)["objective"]
+    )
+    assert together(3, "evaluate", "model", "wine") == sps_json("evaluate", "model", "wine")
+    assert together(2, "train", "wine", "--loss", "absolute", "--holdout", 0.25)["test"]["rows"] in (44, 45)
+
+
+def test_ranks_without_rows_and_with_their_own_features():
+    write("data", "a 1:1 18446744073709551615:2\nb 7:1\n")
+    together(3, "train", "data", "-o", "shared")
+    sps("train", "data", "-o", "alone")
+    shared, alone = read_json("shared"), read_json("alone")
+    assert (shared["classes"], shared["features"]) == (alone["classes"], alone["features"])
+    assert_allclose(shared["coef"], alone["coef"], atol=1e-3)
+    assert together(3, "train", "data", "--method", "ls-sps", "--vss", "--max-iter", 20)["objective"] < 1
+    assert together(3, "evaluate", "shared", "data")["accuracy"] == 1
+
+
+@pytest.mark.parametrize(
+    "case", ["crlf", "cr-only", "utf8-bom", "count-header", "no-final-newline", "utf16", "gzip"]
+)
+def test_every_row_is_read_once(case):
+    options = ["--method", "sps", "--max-iter", 3]
+    shared = together(3, "train", CASES / "same" / f"{case}.svm", *options)
+    assert (shared["rows"], shared["objective"]) == (
+        16,
+        pytest.approx(sps_json("train", CLEAN, *options)["objective"]),
+    )
+
+
+@pytest.mark.parametrize("packed", [(), (1,), (0, 1, 3)])
+def test_several_files_keep_their_order(packed):
+    parts = [b"".join(LINES[start : start + 110]) for start in range(0, len(LINES), 110)]
+    names = [write(f"part{k}", gzip.compress(part) if k in packed else part) for k, part in enumerate(parts)]
+    write("weights", "".join(f"{k}\n" for k in range(len(LINES))))
+    options = ["--weights", "weights", "--method", "sps", "--vss", "--no-shuffle", "--max-iter", 5]
+    assert together(2, "train", *names, *options)["objective"] == pytest.approx(
+        sps_json("train", TRAIN, *options)["objective"]
+    )
+
+
+@pytest.mark.parametrize("line", [2, 200, 426])
+def test_a_bad_line_ends_all_ranks_with_its_true_place(line):
+    write("data", b"".join([*LINES[: line - 1], b"benign 1:x\r\n", *LINES[line:]]))
+    message = sps("train", "data", "--mpi", code=2, **ranks(3)).err
+    assert (
+        message.count("error:") == 1 and f"data:{line}: the value 'x'" in message and os.listdir() == ["data"]
+    )
+
+
+def test_mpiexec_without_the_flag_is_refused():
+    assert "without --mpi" in sps("train", CLEAN, code=2, **ranks(2)).err and os.listdir() == []
+    assert "not a pipe" in sps("train", "-", "--mpi", code=2, **ranks(2)).err
+
+
+def test_only_rank_0_prints():
+    done = sps("train", CASES / "same" / "unsorted.svm", "--mpi", **ranks(3))
+    assert (done.out.count("objective"), done.err.count("out of order")) == (1, 1)
+
+
+def running_job(*options):
+    """The launcher, and the process of its rank 1 once training is under way."""
+    noting = ["sh", "-c", 'echo $$ > "pid$PMI_RANK$OMPI_COMM_WORLD_RANK"; exec "$@"', "sh"]
+    arguments = command("train", TRAIN, "--mpi", *options, "--max-iter", 10**9, "--log", "log.jsonl")
+    job = subprocess.Popen(
+        [*ranks(2)["launcher"], *noting, *arguments], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
+    )
+    wait_until(lambda: os.path.exists("log.jsonl") and Path("log.jsonl").read_text().count("\n") > 30)
+    return job, int(Path("pid1").read_text())
+
+
+def test_a_killed_rank_ends_the_job_and_it_resumes():
+    write("model", "earlier")
+    options = [
+        "--method",
+        "ls-sps",
+        "--l2",
+        0.1,
+        "-o",
+        "model",
+        "--checkpoint",
+        "state",
+        "--checkpoint-every",
+        0,
+    ]
+    job, victim = running_job(*options, "--tol", 0)
+    os.kill(victim, signal.SIGKILL)
+    job.communicate(timeout=60)
+    assert job.returncode != 0 and Path("model").read_text() == "earlier"
+    resumed = together(3, "train", TRAIN, *options, "--resume", "state", "--tol", 1e-3, "--strict")
+    assert resumed["iterations"] >= 29
+    assert resumed["objective"] == pytest.approx(sps_json("train", TRAIN, "--l2", 0.1)["objective"], rel=1e-3)
+
+
+def test_a_signal_to_any_rank_saves_the_model():
+    job, rank = running_job("--method", "sps", "--tol", 0, "-o", "model")
+    os.kill(rank, signal.SIGTERM)
+    job.communicate(timeout=60)
+    assert job.returncode == 143 and read_json("model")["result"]["interrupted"]
+
+
+def test_auto_resumes_on_another_number_of_ranks():
+    sps("train", TRAIN, "--max-iter", 2, "--checkpoint", "state")
+    together(2, "train", TRAIN, "--max-iter", 4, "--resume", "state", "--checkpoint", "state")
+    assert sps_json("train", TRAIN, "--resume", "state")["converged"]
+
+
+def test_bytes_summed_do_not_grow_with_the_rows():
+    write("large", b"".join(LINES * 10))
+    options = ["--method", "sps", "--max-iter", 20, "--tol", 0]
+    assert (
+        together(2, "train", "large", *options)["bytes_summed"]
+        == together(2, "train", TRAIN, *options)["bytes_summed"]
+        > 0
+    )
