@@ -28,10 +28,11 @@ fuzz: $(VENV)/built $(VENV)/has-build
 		PYTHONPATH=build/asan/lib $(BIN)/python tests/fuzz_parser.py $(FUZZ_FLAGS)
 
 bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-mpi $(VENV)/has-multicore
+	$(BIN)/python -m compileall -q sps_cli
 	for name in $(or $(ONLY),speed solve general ranks accuracy); do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 check-package: $(VENV)/has-build
-	$(BIN)/python tests/check_package.py $(PACKAGE_FLAGS)
+	$(BIN)/python tests/check_package.py $(ROUTES)
 
 clean:
 	rm -rf $(VENV) build dist sps_cli/*.so *.egg-info

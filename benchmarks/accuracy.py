@@ -1,4 +1,4 @@
-"""Time to a true relative error on every reference problem, each solver at its loosest setting that gets there."""
+"""Time to a true relative error on the reference problems, each solver as loose as gets it there."""
 
 import argparse
 import json

@@ -79,5 +79,6 @@ def print_machine() -> None:
     names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
     processor = names[0].partition(": ")[2] if names else platform.machine()
     print(
-        f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}; {run(*SPS, '--version').output}"
+        f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()};",
+        f"{run(*SPS, '--version').output}",
     )

@@ -29,7 +29,7 @@ SUM_PROBE = """
 import time, numpy as np
 from sps_cli.system.mpi import MpiTeam
 team = MpiTeam()
-for length in (1, 784 * 784):
+for length in (1, 784 * 785 // 2):
     local, times = np.ones(length), []
     for _ in range(101):
         started = time.perf_counter(); team.sum(local); times.append(time.perf_counter() - started)
@@ -78,14 +78,11 @@ def main() -> None:
         )
         for n in (1, 2)
     ]
-    print(
-        f"\nMemory for data: {data[0]:.0f} MB on one rank, {data[1]:.0f} MB on each of two ({data[1] / data[0]:.0%})"
-    )
+    print(f"\nMemory for data: {data[0]:.0f} MB on one rank, {data[1]:.0f} MB on each of two")
     with tempfile.TemporaryDirectory() as folder, open(fashion, "rb") as lines:
         (tenth := Path(folder, "tenth")).write_bytes(b"".join(islice(lines, 6000)))
-        print(
-            f"Bytes summed in an SPS iteration: {bytes_an_iteration(tenth):,.0f} with 6,000 rows, {bytes_an_iteration(fashion):,.0f} with 60,000"
-        )
+        for count, path in ((6000, tenth), (60_000, fashion)):
+            print(f"Bytes summed in an SPS iteration on {count:,} rows: {bytes_an_iteration(path):,.0f}")
     print(run(MPIEXEC, "-n", 2, sys.executable, "-c", SUM_PROBE).output)
 
 

@@ -44,7 +44,7 @@ def combinations() -> list[Entrant]:
 def median_passes(
     names: list[str], entrants: list[Entrant], runs: int, budget: float, seed: int
 ) -> np.ndarray:
-    """One row an entrant and one column a set. A miss counts as the budget, and more the farther off it is."""
+    """One row an entrant and one column a set. A miss counts as the budget, and more if far off."""
     plan = Plan(replace(Settings(), seed=seed), entrants, [], runs, 0.2, budget, 0, TARGET)
     columns = []
     for name in names:

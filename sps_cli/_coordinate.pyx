@@ -158,7 +158,7 @@ cdef class Ascent:
             if self.gains[i] > threshold * (raw.ends[i] - raw.starts[i] + ROW_COST):
                 rows[n], rows[hot] = rows[hot], i
                 hot += 1
-        for n in range(MOST_REPEATS if hot > 1 else 0):
+        for _ in range(MOST_REPEATS if hot > 1 else 0):
             visit = self.visit(rows, hot, INFINITY)
             # Once these rows gain less than the others did, the work is better spent on all.
             if self.work >= stop or visit.gain * last.cost < 0.1 * last.gain * visit.cost:
@@ -198,7 +198,8 @@ cdef class Ascent:
             self.gains[i] = 0
             if room >= 0:
                 continue
-            stiffness = larger(self.gain * weights[i] * (self.squares[i] + self.constant * self.constant), 1e-300)
+            stiffness = self.gain * weights[i] * (self.squares[i] + self.constant * self.constant)
+            stiffness = larger(stiffness, 1e-300)
             wanted = shrink(stiffness * u + y - score, loss.epsilon) / (stiffness + loss.quadratic)
             multipliers[i] = clip(&loss, y, wanted)
             change = multipliers[i] - u

@@ -2,6 +2,7 @@
 
 cimport cython
 from cython.parallel cimport prange
+from libc.string cimport memcpy
 
 from sps_cli._matrix cimport require
 
@@ -17,21 +18,31 @@ def add_lower(double[:, ::1] total, const cython.floating[:, ::1] part, double s
                 total[i, j] += sign * part[i, j]
 
 
-def scaled_lower_sum(const double[:, :, ::1] parts, double factor):
+def pack_sum(const double[:, :, ::1] parts, double factor):
+    """`factor` times the sum of the parts, as the rows of its lower triangle end to end."""
     require(parts.shape[1] == parts.shape[2], "wrong shape")
-    result = np.zeros((parts.shape[1], parts.shape[1]))
-    cdef double[:, ::1] total = result
-    cdef Py_ssize_t part, i, j
+    cdef Py_ssize_t size = parts.shape[1], part, i, j
+    result = np.zeros(size * (size + 1) // 2)
+    cdef double[::1] packed = result
     with nogil:
-        for i in range(parts.shape[1]):
+        for i in range(size):
             for part in range(parts.shape[0]):
                 for j in range(i + 1):
-                    total[i, j] += factor * parts[part, i, j]
+                    packed[i * (i + 1) // 2 + j] += factor * parts[part, i, j]
     return result
 
 
+def unpack(const double[::1] packed, double[:, ::1] out):
+    """Fills the lower triangle of `out`."""
+    cdef Py_ssize_t size = out.shape[0], i
+    require(size == out.shape[1] and packed.shape[0] == size * (size + 1) // 2, "wrong shape")
+    with nogil:
+        for i in range(size):
+            memcpy(&out[i, 0], &packed[i * (i + 1) // 2], (i + 1) * sizeof(double))
+
+
 def cholesky_solve(const double[:, ::1] lower, const double[::1] right):
-    """Solves L L' x = right. NumPy has no triangular solve, and SciPy's takes longer to import than to run."""
+    """Solves L L' x = right. NumPy has no triangular solve, and SciPy's is too slow to import."""
     require(lower.shape[0] == lower.shape[1] == right.shape[0], "wrong shape")
     result = np.array(right)
     cdef double[::1] x = result

@@ -161,7 +161,7 @@ cdef class Matrix:
 
     def densify(self, const int64_t[::1] rows, const double[::1] weights, const double[::1] scale,
                 cython.floating[:, ::1] out):
-        """out[k] = sqrt(|weights[k]|) * scale * row rows[k]. A further entry of `scale` is a constant column."""
+        """out[k] = sqrt(|weights[k]|) * scale * row rows[k]. A last entry of `scale` may be a constant."""
         cdef int64_t width = scale.shape[0], n, k, j, start
         cdef double root
         require(out.shape[0] == rows.shape[0] == weights.shape[0], "wrong number of rows")
@@ -181,7 +181,7 @@ cdef class Matrix:
 
     def add_outer_products(self, const int64_t[::1] rows, const double[::1] weights, const double[::1] scale,
                            double[:, ::1] gram):
-        """Adds weights[k] * a a' for each scaled row a to the lower triangle of `gram`. Columns must ascend."""
+        """Adds weights[k] * a a' for each scaled row a, whose columns ascend, to the lower triangle."""
         cdef int64_t width = scale.shape[0], n, k, m, count, start
         require(rows.shape[0] == weights.shape[0], "wrong number of rows")
         require(self.columns <= width == gram.shape[0] == gram.shape[1], "wrong number of columns")

@@ -45,7 +45,14 @@ def test_against_cvxpy(loss, penalty, constraint):
         assert result["lower_bound"] <= peer if provable else result["lower_bound"] is result["gap"] is None
     for method, steps in (("ls-sps", 150), ("pbm", 60)):
         rough = train(
-            X, y, method=method, vss=True, line_search="backtracking", max_iter=steps, **options
+            X,
+            y,
+            method=method,
+            vss=True,
+            line_search="backtracking",
+            step_lower=1e-6,
+            max_iter=steps,
+            **options,
         ).result
         assert (
             (rough["lower_bound"] or 0)

@@ -124,7 +124,15 @@ def test_rows_come_back_whatever_the_block_size(rows, ending, block_bytes):
 
 
 pieces = st.sampled_from(
-    [*"1 1 1 2:1 3:0,5 4:1.5 : , # qid:1 x nan e - 1,000".split(), " ", " ", "\n", "\r", "\r\n", "\0"]
+    [
+        *["1", "1", "1", "2:1", "3:0,5", "4:1.5", ":", ",", "#", "qid:1", "x", "nan", "e", "-", "1,000"],
+        " ",
+        " ",
+        "\n",
+        "\r",
+        "\r\n",
+        "\0",
+    ]
 )
 
 

@@ -58,7 +58,7 @@ def test_a_regression_minimises_its_loss():
     assert report["best_score"] == min(means) < 0.85 * means[0] and all(
         point["converged"] for point in report["path"]
     )
-    assert 0 < np.argmin(means)
+    assert np.argmin(means) > 0
 
 
 def test_what_cannot_be_tuned_is_refused():

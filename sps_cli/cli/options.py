@@ -3,7 +3,7 @@
 import codecs
 import gc
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,7 +15,7 @@ from sps_cli.system.files import read_whole
 if TYPE_CHECKING:
     from sps_cli.data.options import LabelUse, ReadOptions
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
 Values = dict[str, Any]
 Declared = tuple[tuple[str, ...], dict[str, Any]]  # an option's flags and keywords
@@ -47,10 +47,19 @@ class Command(click.Command):
         super().__init__(*arguments, **settings)
         shared: dict[str, Any] = {"section": "General"}
         self.params += [
-            Option(["-q", "--quiet"], is_flag=True, help="No progress and no notes; warnings stay.", **shared),
-            Option(["--config"], type=FILE, metavar="FILE", is_eager=True, callback=_load_config, **shared,
-                   help="Take options from a TOML file; the command line wins."),
-        ]  # fmt: skip
+            Option(
+                ["-q", "--quiet"], is_flag=True, help="No progress and no notes; warnings stay.", **shared
+            ),
+            Option(
+                ["--config"],
+                type=FILE,
+                metavar="FILE",
+                is_eager=True,
+                callback=_load_config,
+                help="Take options from a TOML file; the command line wins.",
+                **shared,
+            ),
+        ]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -124,7 +133,7 @@ def _config_value(ctx: click.Context, option: Option, value: Any, negated: bool,
     return texts if option.multiple else texts[0]
 
 
-def section(title: str, *options: Declared) -> Decorator[Function]:
+def section(title: str, *options: Declared) -> Decorator:
     def decorate(function: Function) -> Function:
         for flags, settings in reversed(options):
             function = click.option(*flags, cls=Option, section=title, **settings)(function)
@@ -197,7 +206,7 @@ THREADS = setting("threads", "Threads [the cores this process may use].")
 MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows among MPI ranks.")
 WEIGHTS = file("--weights", help="Row weights, one a line.")
 
-reading_options: Decorator[Any] = section(
+reading_options: Decorator = section(
     "Reading data",
     plain(
         "--label-column",

@@ -68,7 +68,7 @@ def _lines(model: "LinearModel", labels: list[bytes], scores: "Floats", values: 
 
 
 def _numbers(columns: "Floats") -> list[bytes]:
-    """Each row's numbers, in the shortest text that reads back exactly. orjson is ten times as fast as repr."""
+    """Each row's numbers, in the shortest text that reads back exactly. orjson is much faster than repr."""
     import orjson
 
     text = orjson.dumps(columns.T.copy(), option=orjson.OPT_SERIALIZE_NUMPY)

@@ -30,7 +30,8 @@ def gap_text(result: Report) -> str:
 
 
 def _accuracy(accuracy: float, report: Report) -> str:
-    return f"{accuracy:.4f} (baseline, always {quoted(report['baseline_class'], 16)}: {report['baseline_accuracy']:.4f})"
+    label = quoted(report["baseline_class"], 16)
+    return f"{accuracy:.4f} (baseline, always {label}: {report['baseline_accuracy']:.4f})"
 
 
 def training_summary(report: Report) -> Pairs:
@@ -43,7 +44,8 @@ def training_summary(report: Report) -> Pairs:
     return [
         (
             "data",
-            f"{report['rows']:,} rows, {report['features']:,} features, read in {report['read_seconds']:.2f} s",
+            f"{report['rows']:,} rows, {report['features']:,} features, "
+            f"read in {report['read_seconds']:.2f} s",
         ),
         (
             "problem",
@@ -100,8 +102,8 @@ def training_warnings(report: Report, settings: Settings) -> list[str]:
             not settings.scale
         )
         warnings.append(
-            f"the model is no better than the baseline of always answering {quoted(report['baseline_class'])}. "
-            f"Try {', '.join(ideas)} or --class-weight balanced."
+            "the model is no better than the baseline of always answering "
+            f"{quoted(report['baseline_class'])}. Try {', '.join(ideas)} or --class-weight balanced."
         )
     return warnings
 

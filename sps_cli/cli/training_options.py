@@ -21,7 +21,7 @@ PRESET = plain(
     help="paper: l2 = 10 and a uniform start. tuned: LS-SPS with the rules that measured best.",
 )
 
-problem_options: Decorator[Any] = section(
+problem_options: Decorator = section(
     "The problem",
     LOSS,
     setting("l1", "Weight of the penalty |x|_1, which makes weights exactly 0."),
@@ -40,7 +40,7 @@ problem_options: Decorator[Any] = section(
     setting("quantile", "Level of the quantile loss."),
 )
 
-rule_options: Decorator[Any] = section(
+rule_options: Decorator = section(
     "Rules of the SPS family (the defaults are the paper's)",
     setting("line_search", "Two candidate steps, or halving."),
     setting("step_lower", "C1: steps are at least C1 / k."),
@@ -63,7 +63,7 @@ rule_options: Decorator[Any] = section(
     setting("descent_rounds", "Most rounds of that search."),
 )
 
-bundle_options: Decorator[Any] = section(
+bundle_options: Decorator = section(
     "The proximal bundle method",
     setting("bundle_weight", "gamma: the first weight of the proximal term."),
     setting("bundle_descent", "m: share of the predicted decrease that makes a step serious."),
@@ -90,7 +90,7 @@ def settings_from(values: Values, **overrides: Any) -> Settings:
 
 
 def _idle_options(settings: Settings) -> dict[str, str]:
-    idle = {}
+    idle: dict[str, str] = {}
     if settings.method == "auto":
         idle |= dict.fromkeys(SPS_RULES, "a --method of the SPS family")
     if settings.method != "pbm":

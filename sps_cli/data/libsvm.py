@@ -62,7 +62,7 @@ def _describe(parser: Parser, buffer: bytearray) -> str:
     if parser.fault == "weight":
         return f"the weight in {quoted(token)} is not a finite number of 0 or more"
     if parser.fault == "no label":
-        return f"the label is missing: the line starts with {quoted(token)} (for label:weight, pass --label-weights)"
+        return f"the label is missing before {quoted(token)} (for label:weight, pass --label-weights)"
     return _entry_fault(token)
 
 

@@ -19,7 +19,7 @@ def _ratio(part: float, whole: float) -> float | None:
 def area_under_curve(scores: Floats, positive: Array) -> float | None:
     """The chance that a positive row scores above a negative one, ties counting half."""
     negatives, positives = np.sort(scores[~positive]), np.sort(scores[positive])
-    below = sum(int(np.searchsorted(negatives, positives, side).sum()) for side in ("left", "right"))  # type: ignore[call-overload]
+    below = sum(int(np.searchsorted(negatives, positives, side).sum()) for side in ("left", "right"))
     return _ratio(below / 2, len(negatives) * len(positives))
 
 

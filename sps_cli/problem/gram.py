@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sps_cli._dense import add_lower, run_in_parallel, scaled_lower_sum
+from sps_cli._dense import add_lower, pack_sum, run_in_parallel, unpack
 from sps_cli._vectors import uniform
 from sps_cli.problem.oracle import Oracle
 from sps_cli.system.arrays import Array, Floats, Integers
@@ -35,6 +35,7 @@ class Gram:
         self.single_precision = self._dense and oracle.dimension >= 32
         self._held = np.zeros(oracle.matrix.rows)
         self._sums = np.zeros((1, oracle.dimension, oracle.dimension))  # one a thread
+        self._result = np.zeros((oracle.dimension, oracle.dimension))
         self._most_rows = 0
         self._draws: Floats | None = None
 
@@ -54,7 +55,7 @@ class Gram:
         return 1 << max(0, int(math.log2(max(rows, 1) / enough)))
 
     def scaled_sum(self, weights: Floats, factor: float, thinning: int = 1) -> Floats:
-        """A new matrix: `factor` times the mean for these weights."""
+        """`factor` times the mean for these weights. The caller may change it until the next call."""
         oracle = self._oracle
         if thinning > 1:
             if self._draws is None:
@@ -74,7 +75,8 @@ class Gram:
         wanted = weights[changed]
         self._add(changed, wanted - self._held[changed])
         self._held[changed] = wanted
-        return oracle.total(scaled_lower_sum(self._sums, factor * thinning / oracle.rows))
+        unpack(oracle.total(pack_sum(self._sums, factor * thinning / oracle.rows)), self._result)
+        return self._result
 
     def _add(self, rows: Integers, changes: Floats) -> None:
         oracle = self._oracle

@@ -101,7 +101,7 @@ class Box(FeasibleSet):
 
 def _face(signs: Floats) -> Jacobian:
     """Projection along a face of an l1 sphere."""
-    return Jacobian(np.abs(signs), signs / math.sqrt(max(1, np.count_nonzero(signs))))
+    return Jacobian(np.abs(signs), signs / math.sqrt(int(np.count_nonzero(signs)) or 1))
 
 
 class L1Ball(FeasibleSet):

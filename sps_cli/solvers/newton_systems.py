@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sps_cli._dense import cholesky_solve
+from sps_cli._dense import add_lower, cholesky_solve
 from sps_cli.problem.gram import Gram
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Array, Floats
 
 SINGLE_PRECISION_PIVOT = 1e-4  # a smaller pivot, relative to its diagonal entry, is lost in float32 sums
 MOST_CG_STEPS = 500
@@ -51,7 +51,7 @@ class Direct:
             diagonal = hessian.ravel()[:: len(right) + 1]
             diagonal[:] = np.abs(diagonal) * (1 + damping) + stiffness.diagonal
             if stiffness.normal is not None:
-                hessian += np.outer(stiffness.normal, stiffness.normal)
+                add_lower(hessian, np.outer(stiffness.normal, stiffness.normal), 1.0)
             lower = _factor(hessian, SINGLE_PRECISION_PIVOT if self._gram.single_precision else 1e-15)
             if lower is not None:
                 return cholesky_solve(lower, right)
@@ -60,7 +60,7 @@ class Direct:
         return right / diagonal
 
 
-def _factor(hessian: Floats, least_pivot: float) -> Floats | None:
+def _factor(hessian: Floats, least_pivot: float) -> Array | None:
     try:
         lower = np.linalg.cholesky(hessian)
     except np.linalg.LinAlgError:

@@ -48,11 +48,13 @@ def _figure(picture: Picture) -> str:
 def page(summary: Summary, pictures: list[Picture]) -> str:
     problem = ", ".join(f"{key} = {value}" for key, value in summary["problem"].items())
     setup = (
-        f"{summary['runs']} seeded runs on each of {', '.join(summary['data'])}, with {summary['holdout']:.0%} of "
-        f"the rows held out and a budget of {summary['budget_passes']:g} passes of FEV. The problem: {problem}. "
-        "The relative error is (f - f*) / f*, with f* from the certified solver. -F marks the full sample."
+        f"{summary['runs']} seeded runs on each of {', '.join(summary['data'])}, with "
+        f"{summary['holdout']:.0%} of the rows held out and a budget of {summary['budget_passes']:g} passes "
+        f"of FEV. The problem: {problem}. The relative error is (f - f*) / f*, with f* from the certified "
+        "solver. -F marks the full sample."
     )
-    head = f'<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n<title>sps study</title>\n<style>{STYLE}</style>'
+    head = '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n<title>sps study</title>\n'
+    head += f"<style>{STYLE}</style>"
     body = ["<h1>sps study</h1>", f"<p>{_text(setup)}</p>", "<h2>Figures</h2>", *map(_figure, pictures)]
     return "\n".join([head, *body, "<h2>Tables</h2>", *map(_table, tables(summary)), "</html>\n"])
 

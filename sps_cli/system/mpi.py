@@ -14,6 +14,12 @@ from sps_cli.system.team import Team, Value
 WAIT_FOR_OTHERS = 2.0  # seconds, before a failure counts as this rank's alone
 
 
+def _wait_politely(request: Any) -> None:
+    """MPI waits by spinning, which starves the very rank it waits for where ranks outnumber cores."""
+    while not request.Test():
+        os.sched_yield()
+
+
 class MpiTeam(Team):
     def __init__(self) -> None:
         try:
@@ -33,21 +39,19 @@ class MpiTeam(Team):
         self._cores_each = len(cores) // sum(bool(cores & theirs) for theirs in neighbours)
         self._crowded = any(self._world.allgather(self._cores_each == 0))
 
-    def _wait(self, request: Any) -> None:
-        """MPI waits by spinning, which starves the very rank it waits for where ranks outnumber cores."""
-        while self._crowded and not request.Test():
-            os.sched_yield()
-        request.Wait()
-
     def _meet(self) -> None:
         if self._crowded:
-            self._wait(self._world.Ibarrier())
+            _wait_politely(self._world.Ibarrier())
 
     def sum(self, local: Floats) -> Floats:
         # Solvers branch on sums, so all ranks need the same bits, which Allreduce does not promise.
         local, total = np.ascontiguousarray(local), np.empty(local.shape)
-        self._wait(self._world.Ireduce(local, total))
-        self._wait(self._world.Ibcast(total))
+        if self._crowded:
+            _wait_politely(self._world.Ireduce(local, total))
+            _wait_politely(self._world.Ibcast(total))
+        else:
+            self._world.Reduce(local, total)
+            self._world.Bcast(total)
         self.bytes_summed += local.nbytes
         return total
 
