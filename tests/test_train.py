@@ -187,10 +187,8 @@ def test_an_option_without_effect_gets_a_warning():
 
 
 def test_options_from_a_file_yield_to_the_command_line():
-    write(
-        "sps.toml",
-        'l2 = 0.5\nno-shuffle = true\n[train]\nmethod = "sps"\nmax_iter = 3\nlog = ["a.csv"]\n[tune]\nfolds = 3\n',
-    )
+    own = '[train]\nmethod = "sps"\nmax_iter = 3\nlog = ["a.csv"]\n'
+    write("sps.toml", f"l2 = 0.5\nno-shuffle = true\n{own}[tune]\nfolds = 3\n")
     result = sps_json("train", CLEAN, "--config", "sps.toml")
     assert (result["l2"], result["method"], result["iterations"]) == (0.5, "sps", 3) and Path(
         "a.csv"
@@ -231,7 +229,7 @@ def test_commands_import_only_what_they_use():
 
 
 def test_help_starts_with_the_five_main_options():
-    main = sps("train", "--help").out.split("Main options:\n")[1].split("\n\n")[0]
+    main = next(part for part in sps("train", "--help").out.split("\n\n") if "\n  -" in part)
     flags = [line.split()[0] for line in main.splitlines() if line.startswith("  -")]
     assert flags == ["-o,", "--l2", "-c", "--method", "--holdout"]
 

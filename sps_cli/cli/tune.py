@@ -50,7 +50,10 @@ NUMBER_METRICS = ("mean_loss", "mae", "rmse", "r2")
 )
 @options.reading_options
 def tune(**values: Any) -> None:
-    """Choose l2 by cross-validation, and train the best model on all rows."""
+    """Choose l2 by cross-validation.
+
+    The best model is then trained on all rows.
+    """
     from sps_cli.cli.loading import default_output, input_paths, load_data, reporter_for
     from sps_cli.model.files import save_model
     from sps_cli.study import plots

@@ -173,6 +173,8 @@ class TableReader:
             )
         if conflict := self._marks.see(*(int(lines[k // len(columns)]) if k >= 0 else 0 for k in marks)):
             raise self._source.error(*conflict)
+        if self._delimiter == ";" and marks[0] >= 0:
+            self._marks.doubt_points(cells, int(lines[marks[0] // len(columns)]))
         return numbers.reshape(len(rows), len(columns))
 
     def _read_classes(self, cells: list[str], block: Block, column: str) -> None:

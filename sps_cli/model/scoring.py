@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.dataset import Dataset
-from sps_cli.data.labels import class_positions
+from sps_cli.data.labels import class_positions, sort_classes
 from sps_cli.data.options import LabelUse, ReadOptions, Reporter
 from sps_cli.data.side_files import read_weights
 from sps_cli.data.storage import Growing, block_matrix
@@ -51,12 +51,8 @@ class Scorer:
             if len(unseen) and len(self._unseen) < MOST_UNSEEN:
                 self._unseen = np.union1d(self._unseen, unseen)
             scores = model.scores(matrix, features, 1)
-            if not np.isfinite(scores).all():
-                raise self.error(
-                    block,
-                    ~np.isfinite(scores).all(axis=0),
-                    "the values are so large that the score overflows",
-                )
+            if (overflows := np.asarray(~np.isfinite(scores).all(axis=0))).any():
+                raise self.error(block, overflows, "the values are so large that the score overflows")
             yield block, scores
 
     def error(self, block: Block, rows: Array, message: str) -> InputError:
@@ -79,6 +75,40 @@ class Scorer:
         return count + len(self.stream.unseen_columns)
 
 
+class _Labelled(NamedTuple):
+    scores: Floats  # one row a row of data
+    truth: Array  # -1 for a label that the model does not know
+    weights: Floats | None
+
+
+def _collect(scorer: Scorer, model: LinearModel, skip_unknown: bool) -> _Labelled:
+    scores, weights = Growing(np.float64), Growing(np.float64)
+    truth = Growing(np.int32 if model.classes else np.float64)
+    positions: Array = np.empty(0, np.int32)
+    for block, block_scores in scorer:
+        scores.append(block_scores.T.ravel())
+        if block.weights is not None:
+            weights.append(block.weights)
+        if block.codes is None:
+            truth.append(block.targets)
+            continue
+        if len(positions) < len(block.labels):
+            positions = class_positions(block.labels, model.classes)
+        truth.append(codes := positions[block.codes])
+        if not skip_unknown and (codes < 0).any():
+            label = quoted(block.labels[block.codes[codes.argmin()]])
+            raise scorer.error(
+                block,
+                codes < 0,
+                f"the label {label} was never seen in training; the model knows {listed(model.classes)} "
+                "(to leave such rows out, pass --skip-unknown-labels)",
+            )
+    weighted = scorer.stream.options.label_weights
+    return _Labelled(
+        scores.array().reshape(-1, len(model.coef)), truth.array(), weights.array() if weighted else None
+    )
+
+
 def evaluate_files(
     model: LinearModel,
     paths: Sequence[str],
@@ -91,48 +121,24 @@ def evaluate_files(
     """Keeps only scores and labels in memory."""
     use: LabelUse = "classes" if model.classes else "numbers"
     scorer = Scorer(model, paths, replace(options, labels=use), reporter, team)
-    scores, weights = Growing(np.float64), Growing(np.float64)
-    truth = Growing(np.int32 if model.classes else np.float64)
-    positions: Array = np.empty(0, np.int32)
     with team.together():
-        for block, block_scores in scorer:
-            scores.append(block_scores.T.ravel())
-            if block.weights is not None:
-                weights.append(block.weights)
-            if block.codes is None:
-                truth.append(block.targets)
-                continue
-            if len(positions) < len(block.labels):
-                positions = class_positions(block.labels, model.classes)
-            codes = positions[block.codes]
-            if not skip_unknown and (codes < 0).any():
-                label = quoted(block.labels[block.codes[codes.argmin()]])
-                raise scorer.error(
-                    block,
-                    codes < 0,
-                    f"the label {label} was never seen in training; the model knows {listed(model.classes)} "
-                    "(to leave such rows out, pass --skip-unknown-labels)",
-                )
-            truth.append(codes)
+        scores, truth, weights = _collect(scorer, model, skip_unknown)
     places = scorer.stream.finish()
-    row_weights = weights.array() if options.label_weights else None
+    scores, truth = gathered(team, scores), gathered(team, truth)
     if weights_path:
-        row_weights = read_weights(weights_path, options, sum(team.gather(len(truth.array()))), places)
-    unknown = [label for label, k in zip(scorer.stream.book.labels, positions, strict=False) if k < 0]
-    unknown = sorted({label for labels in team.gather(unknown) for label in labels})
-    rows = [scores.array().reshape(-1, len(model.coef)), truth.array(), row_weights]
-    rows = [None if part is None else gathered(team, part) for part in rows]
-    total = len(rows[1])
-    if unknown:
-        known = rows[1] >= 0
-        rows = [None if part is None else part[known] for part in rows]
-        if not known.any():
-            raise InputError(f"{scorer.stream.name}: no row has a label that the model knows")
-        reporter.note(
-            "unknown", f"left out {total - known.sum():,} rows with the unknown labels {listed(unknown)}"
-        )
-    report = measure(model, rows[0].T, rows[1], rows[2])
-    return report | {"unseen_features": scorer.unseen_features(), "skipped_rows": total - report["rows"]}
+        weights = read_weights(weights_path, options, len(truth), places)
+    weights = None if weights is None else gathered(team, weights)
+    skipped = int(np.count_nonzero(truth < 0)) if model.classes else 0
+    if skipped == len(truth):
+        raise InputError(f"{scorer.stream.name}: no row has a label that the model knows")
+    if skipped:
+        labels = sort_classes(label for seen in team.gather(scorer.stream.book.labels) for label in seen)
+        unknown = [labels[k] for k in np.flatnonzero(class_positions(labels, model.classes) < 0)]
+        reporter.note("unknown", f"left out {skipped:,} rows with the unknown labels {listed(unknown)}")
+        known = truth >= 0
+        scores, truth, weights = scores[known], truth[known], None if weights is None else weights[known]
+    report = measure(model, scores.T, truth, weights)
+    return report | {"unseen_features": scorer.unseen_features(), "skipped_rows": skipped}
 
 
 def gathered(team: Team, local: Array) -> Array:

@@ -82,7 +82,9 @@ class ProximalBundle:
         # One sample stays at the centre, so that growing it there costs only the new rows.
         self._at_centre, self._at_trial = make_sample(), make_sample()
         self._centre, self._size, self._weight = start, first_size, constants.weight
-        self._planes, self._masses, self._shares = np.empty((0, 2, len(start) + 1)), np.empty(0), np.empty(0)
+        self._planes: Floats = np.empty((0, 2, len(start) + 1))
+        self._masses: Floats = np.empty(0)
+        self._shares: Floats = np.empty(0)
         self._value = math.inf
         self._bounds = AveragedBound(problem.certificate)
 
