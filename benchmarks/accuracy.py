@@ -102,7 +102,7 @@ def draw(results: Results, key: str, title: str, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=30, help="seconds for one fit on fashion")
+    parser.add_argument("--limit", type=float, default=15, help="seconds for one fit on fashion")
     parser.add_argument("--small-limit", type=float, default=3, help="seconds for one fit on the other sets")
     parser.add_argument("sets", nargs="*", default=NAMES)
     arguments = parser.parse_args()

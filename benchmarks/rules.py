@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument(
         "--no-search", action="store_true", help="only compare the preset with the paper's rules"
     )
-    parser.add_argument("--budget", type=float, default=3000, help="passes of FEV in the comparison")
+    parser.add_argument("--budget", type=float, default=2000, help="passes of FEV in the comparison")
     arguments = parser.parse_args()
     if not arguments.no_search:
         entrants = combinations()

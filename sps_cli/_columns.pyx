@@ -23,10 +23,16 @@ cdef inline int parts_for(int64_t count, int threads) noexcept:
 
 
 cdef void mark(const Index *indices, int64_t first, int64_t last, uint8_t *used) noexcept nogil:
-    cdef int64_t k
-    for k in range(first, last):
-        if not used[indices[k]]:  # threads that only read do not fight over cache lines
+    """Most runs hold nothing new. Only reading them keeps threads off each other's cache lines."""
+    cdef int64_t k, end
+    cdef uint8_t known
+    while first < last:
+        end, known = min(first + 256, last), 1
+        for k in range(first, end):
+            known &= used[indices[k]]
+        for k in range(end if known else first, end):
             used[indices[k]] = 1
+        first = end
 
 
 def mark_used(const Index[::1] indices, uint8_t[::1] used, int threads):

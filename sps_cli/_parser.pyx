@@ -24,8 +24,10 @@ cdef extern from "entries.h" nogil:
     bint is_digit "sps_is_digit"(unsigned char c)
     Text scan_index "sps_scan_index"(Text p, uint64_t *index)
     Text scan_number "sps_scan_number"(Text p, double *value, int *marks)
-    Text scan_common_entries "sps_scan_common_entries"(Text p, Entry **next, uint64_t least, int *marks)
+    ctypedef Text (*Scanner "sps_scanner")(Text p, Entry **next, uint64_t least, int *marks) noexcept nogil
+    Scanner sps_common_scanner()
 
+cdef Scanner scan_common_entries = sps_common_scanner()
 PADDING = SPS_PADDING
 
 cdef enum:

@@ -8,11 +8,11 @@
 #define SPS_INLINE static inline __attribute__((always_inline))
 
 #if defined(__x86_64__) && !defined(SPS_PORTABLE)
-#define SPS_AVX2 __attribute__((target("avx2,fma")))
+#define SPS_AVX2 __attribute__((target("avx2,fma,bmi,bmi2")))
 static inline int sps_use_avx2(void) {
     const char *choice = getenv("SPS_KERNEL");
     if (choice && strcmp(choice, "portable") == 0) return 0;
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
 }
 #else
 #define SPS_AVX2

@@ -97,9 +97,11 @@ class Auto:
         ):
             yield from self._open(origin)
         few = oracle.dimension <= FEW_COLUMNS
+        # Coordinate ascent needs more passes than the stiffness for each row.
+        easy = min(HARD_FOR_COORDINATES, 0.75 * _newton_passes(oracle))
         guided = cold or self.multipliers is not None
         if coordinate.applies(problem) and (
-            not few or guided and stiffness <= HARD_FOR_COORDINATES * oracle.rows
+            not few or guided and stiffness <= easy * oracle.rows
         ):
             yield from self._ascend()
         # Conjugate gradients need a softer first problem than a factorisation does.
