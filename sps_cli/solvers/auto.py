@@ -100,9 +100,7 @@ class Auto:
         # Coordinate ascent needs more passes than the stiffness for each row.
         easy = min(HARD_FOR_COORDINATES, 0.75 * _newton_passes(oracle))
         guided = cold or self.multipliers is not None
-        if coordinate.applies(problem) and (
-            not few or guided and stiffness <= easy * oracle.rows
-        ):
+        if coordinate.applies(problem) and (not few or guided and stiffness <= easy * oracle.rows):
             yield from self._ascend()
         # Conjugate gradients need a softer first problem than a factorisation does.
         softest = (

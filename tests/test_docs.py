@@ -1,0 +1,114 @@
+"""The documented commands run, the documents' links hold, and the code is layered as they say."""
+
+import ast
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, TEST, TRAIN, data_path, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PATH = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+LAYERS = [
+    "cli",
+    "study",
+    "estimator",
+    "api optimize",
+    "training",
+    "model",
+    "solvers",
+    "problem",
+    "data",
+    "settings",
+    "system",
+]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def runnable(line):
+    """Set-up and benchmarks are too long to repeat here, and full studies are cut short."""
+    if line.startswith("make "):
+        return f"make -n -C '{ROOT}' {line[5:]}"
+    if line.startswith("pip install"):  # tests/check_package.py does that
+        return ":"
+    if found := re.match(r"python -m (benchmarks\.\w+)", line):
+        assert importlib.util.find_spec(found[1])
+        return ":"
+    if "SPS_DATA_DIR" in line and line.startswith("sps compare"):
+        data_path("a9a")
+        return re.sub(r"\{(\w+),[^}]*\}", r"\1", line) + " --runs 1 --passes 2 --bundle-iterations 2"
+    return line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_documented_commands_and_links(page):
+    shutil.copytree(ROOT / "sample_data", "sample_data")
+    script = "\n".join(
+        runnable(line) for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()
+    )
+    if "mpiexec" in script and not (
+        shutil.which("mpiexec", path=PATH) and importlib.util.find_spec("mpi4py")
+    ):
+        pytest.skip("needs mpi4py and mpiexec")
+    # The Slurm script runs on the sample data, with two ranks in place of its allocation.
+    shutil.copy(TRAIN, "big.svm")
+    shutil.copy(TEST, "big-test.svm")
+    slurm = 'srun() { mpiexec -n 2 "$@" < /dev/null; }; SLURM_CPUS_PER_TASK=1\n'
+    commands = [
+        ["bash", "-e", write("page.sh", slurm + script)],
+        *([sys.executable, "-c", code] for code in blocks(page, "python")),
+    ]
+    for command in commands:
+        done = subprocess.run(
+            command, env=os.environ | {"PATH": PATH}, capture_output=True, text=True, stdin=subprocess.DEVNULL
+        )
+        assert done.returncode == 0 and "error:" not in done.stderr, done.stderr
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        assert not anchor or re.search(
+            rf"^#+ {anchor.replace('-', '[ -]')}$", linked.read_text(), re.I | re.M
+        ), anchor
+
+
+def test_every_documented_option_exists():
+    from sps_cli.cli.group import COMMANDS, sps
+
+    commands = [sps, *(sps.get_command(None, name) for name in COMMANDS)]
+    known = {
+        flag
+        for command in commands
+        for option in command.params
+        for flag in option.opts + option.secondary_opts
+    }
+    text = "\n".join(page.read_text() for page in PAGES)
+    text = "\n".join(
+        line for line in text.splitlines() if not line.startswith("#SBATCH") and "python -m" not in line
+    )
+    assert set(re.findall(r"(?<![-\w|])--[a-z][-a-z0-9]*", text)) <= known | {"--help"}
+
+
+def test_imports_point_one_way():
+    depth = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
+    for path in (ROOT / "sps_cli").rglob("*.py"):
+        own = Path(path.relative_to(ROOT / "sps_cli").parts[0]).stem
+        for node in ast.walk(ast.parse(path.read_text())):
+            if own in depth and isinstance(node, ast.ImportFrom) and node.module.startswith("sps_cli"):
+                used = [*node.module.split("."), node.names[0].name][1]
+                assert depth.get(used, len(LAYERS)) >= depth[own], f"{path.name} imports {used}"
+
+
+def test_the_sample_data_is_what_its_script_makes():
+    subprocess.run([sys.executable, ROOT / "sample_data" / "make.py", "."], check=True)
+    assert (Path("train.svm").read_text(), Path("test.svm").read_text()) == (
+        TRAIN.read_text(),
+        TEST.read_text(),
+    )
