@@ -7,6 +7,8 @@ from libc.string cimport memcmp, memcpy, memset
 
 import numpy as np
 
+from sps_cli._compact import encode
+
 ctypedef const unsigned char *Text
 
 cdef extern from "Python.h":
@@ -39,8 +41,6 @@ cdef enum:
     COMMA = 44
     ZERO = 48
     COLON = 58
-    TABLE_SIZE = 256
-    TABLE_SLOTS = 16384  # so sparse that a look-up rarely probes twice
     LONGEST_CELL = 1000
     MOST_MISSES = 3  # in a row, before a line is left to the general scanners
 
@@ -353,44 +353,6 @@ cdef narrow(Parser parser, Index[::1] out):
         for k in range(out.shape[0]):
             out[k] = <Index>entries[k].index
     return out.base
-
-
-cdef int assign_codes(const char *values, Py_ssize_t stride, int64_t length, uint8_t *codes,
-                      uint64_t *table) noexcept nogil:
-    """Returns the table's size, or -1 where it overflows."""
-    cdef uint8_t slots[TABLE_SLOTS]
-    cdef uint64_t bits, slot
-    cdef int64_t k
-    cdef int count = 1
-    # Code 0 doubles as the mark of an empty slot, so that a hit needs one comparison.
-    memset(slots, 0, sizeof(slots))
-    memcpy(table, values, 8)
-    for k in range(length):
-        memcpy(&bits, values + k * stride, 8)
-        slot = (bits * 0x9E3779B97F4A7C15ULL) >> 50
-        while table[slots[slot]] != bits:
-            if slots[slot]:
-                slot = (slot + 1) % TABLE_SLOTS
-            elif count == TABLE_SIZE:
-                return -1
-            else:
-                table[count], slots[slot] = bits, count
-                count += 1
-        codes[k] = slots[slot]
-    return count
-
-
-def encode(const double[:] values):
-    """(uint8 codes, table) where at most 256 values differ, else (a copy of the values, None)."""
-    codes, table = np.empty(values.shape[0], np.uint8), np.empty(TABLE_SIZE)
-    cdef uint8_t[::1] code_view = codes
-    cdef uint64_t[::1] table_view = table.view(np.uint64)
-    cdef int count = 0
-    if values.shape[0]:
-        with nogil:
-            count = assign_codes(<const char *>&values[0], values.strides[0], values.shape[0], &code_view[0],
-                                 &table_view[0])
-    return (np.array(values), None) if count < 0 else (codes, table[:count])
 
 
 def parse_cells(list cells, double[::1] out):

@@ -77,10 +77,10 @@ def cvxpy_optimum(X, y, **options):
 def awkward(kind, seed=0):
     """Small classification problems of the kinds that break solvers."""
     rng = np.random.default_rng(seed)
-    X = rng.normal(size=(40, 150) if kind == "wide" else (200, 12))
+    X = rng.normal(size=(40, 150) if "wide" in kind else (200, 12))
     scores = X @ rng.normal(size=X.shape[1])
     y = np.sign(scores + (0 if kind == "separable" else 1.5) * rng.normal(size=len(X)))
-    if kind == "unscaled":
+    if "unscaled" in kind:
         X = (X + 1) * np.logspace(-3, 6, X.shape[1])
     if kind == "duplicates":
         X, y = (

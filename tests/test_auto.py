@@ -58,6 +58,19 @@ def test_an_impossible_tolerance_ends_soon_and_says_so(kind):
     assert not result["converged"] and result["iterations"] < 300 and 0 < result["gap"] < 1e-9
 
 
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("c", [1e-2, 1, 1e4])
+def test_separable_unscaled_data_with_a_tiny_optimum(c, intercept):
+    X, y = awkward("wide unscaled")
+    model = sps_cli.train(X, y, c=c, intercept=intercept)
+    # The margin is hard, so the weights do not depend on C, and CVXPY can solve a problem of ordinary size.
+    hard_margin = cvxpy_optimum(X / 1e4, y, l2=1e-4, intercept=intercept) / 1e-4 / 1e8
+    assert model.result["lower_bound"] <= hard_margin / (2 * c * len(y)) < model.result["objective"] * 1.001
+    assert model.result["converged"] and model.result["objective"] == pytest.approx(
+        hard_margin / (2 * c * len(y)), rel=2e-4, abs=0
+    )
+
+
 @pytest.mark.parametrize("size", [1e12, 1e30, 1e120])
 def test_columns_too_large_to_certify_end_soon_with_a_good_model(size):
     X, y = awkward("duplicates")

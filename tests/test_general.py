@@ -6,10 +6,12 @@ import json
 import numpy as np
 import pytest
 import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
 from independent import cvxpy_optimum, objective, pull_inside
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
-from support import CLEAN, read_json, refusal, sps, train, write
+from support import CLEAN, read_json, refusal, sps, trace, train, write
 
 import sps_cli
 from sps_cli.settings import CHOICES, CLASSIFICATION_LOSSES
@@ -153,3 +155,23 @@ def test_one_vs_rest_equals_separate_problems_on_any_thread_count():
     assert model.result["objective"] == pytest.approx(sum(each.result["objective"] for each in apart))
     assert model.coef.tobytes() == sps_cli.train(X, y, threads=1, **options).coef.tobytes()
     assert model.result["train_accuracy"] == np.mean(model.predict(X) == y) > 0.95
+
+
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(CHOICES["loss"]),
+    st.sampled_from([None, None, *SETS]),
+    st.sampled_from([0, 1e-8, 1e-3]),
+    st.sampled_from([0, 1e-3]),
+    st.booleans(),
+)
+def test_no_bound_on_the_way_exceeds_any_objective(seed, loss, constraint, l2, l1, intercept):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(rng.choice([6, 40]), rng.choice([3, 30])))
+    y = X.sum(axis=1) + rng.integers(2) * rng.normal(size=len(X))
+    y = np.sign(y - np.median(y)) if loss in CLASSIFICATION_LOSSES else y
+    X *= 10 ** rng.uniform(-3, 6, X.shape[1]) if rng.integers(2) else 1
+    options = {"loss": loss, "constraint": constraint, "l2": l2, "l1": l1, "intercept": intercept}
+    model, rows = trace(X, y, tol=1e-12, max_iter=120, **options)
+    reached = objective(X, y, model.coef[0], model.intercept[0], **options)
+    assert max(row["lower_bound"] or 0 for row in rows) <= reached * (1 + 1e-13)

@@ -132,7 +132,11 @@ def test_weights_by_file_by_label_and_by_repetition_agree():
         "".join(line.replace(" ", f":{count} ", 1) + "\n" for line, count in zip(lines, counts, strict=True)),
     )
     write("weights", "\n".join(map(str, counts)))
-    ways = [["marked", "--label-weights"], [CLEAN, "--weights", "weights"], [CLEAN, "--class-weight", "1=3"]]
+    ways = [
+        ["marked", "--label-weights"],
+        [CLEAN, "--weights", "weights"],
+        [CLEAN, "--class-weight", "1=3", "--class-weight", "-1=1"],
+    ]
     expected = sps_json("train", "repeated", "-c", 1, "--tol", 1e-10)["objective"]
     for way in ways:
         assert sps_json("train", *way, "-c", 1, "--tol", 1e-10, "-o", "m")["objective"] == pytest.approx(

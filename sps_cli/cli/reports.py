@@ -16,7 +16,7 @@ REASONS = {
     "max_iter": "the budget of iterations ran out",
     "max_fev": "the FEV budget ran out",
     "max_time": "the time limit passed",
-    "stalled": "floating point cannot close the gap further",
+    "stalled": "the gap stopped narrowing in floating point",
     "stationary": "the objective stopped falling",
     "small_decrease": "the predicted decrease fell below --bundle-tolerance",
     "interrupted": "the run was interrupted",

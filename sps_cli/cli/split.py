@@ -31,7 +31,7 @@ from sps_cli.system.resources import usable_threads
 def split(**values: Any) -> None:
     """Split a file into training and test rows.
 
-    The split is seeded and stratified, and holds out the same rows as `sps train --holdout`.
+    The split is seeded and stratified. For classes, it holds out the same rows as `sps train --holdout`.
     """
     from sps_cli.cli.loading import input_paths, reporter_for
     from sps_cli.data.copying import plan_split, write_split

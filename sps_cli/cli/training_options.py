@@ -34,7 +34,9 @@ problem_options: Decorator = section(
     setting("intercept", "Add an intercept, free of penalty and constraint."),
     setting("bias", "Add a feature of constant value B, as LIBLINEAR does.", "B"),
     setting("scale", "Divide each column by its largest magnitude."),
-    setting("class_weight", "balanced, or LABEL=WEIGHT,...", "WEIGHTS"),
+    plain(
+        "--class-weight", multiple=True, metavar="WEIGHTS", help="balanced, or LABEL=WEIGHT,... Repeatable."
+    ),
     WEIGHTS,
     setting("epsilon", "Width of the epsilon-insensitive loss."),
     setting("quantile", "Level of the quantile loss."),
@@ -74,6 +76,7 @@ bundle_options: Decorator = section(
 
 def settings_from(values: Values, **overrides: Any) -> Settings:
     given = {name: values[name] for name in NAMES if name in values} | overrides
+    given["class_weight"] = ",".join(values["class_weight"]) or None
     source = click.get_current_context().get_parameter_source
     for one, other in (("l2", "c"), ("c", "l2"), ("bias", "intercept"), ("intercept", "bias")):
         if source(one) == ParameterSource.COMMANDLINE and source(other) == ParameterSource.DEFAULT_MAP:

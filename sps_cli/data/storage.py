@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sps_cli._columns import Numbering, mark_used, recode, renumber
+from sps_cli._compact import Numbering, mark_used, recode, renumber
 from sps_cli._matrix import Matrix
 from sps_cli.data.block import Block
 from sps_cli.system.arrays import Array, Floats

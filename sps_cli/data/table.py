@@ -9,7 +9,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from sps_cli._parser import encode, parse_cells
+from sps_cli._compact import encode
+from sps_cli._parser import parse_cells
 from sps_cli.data.block import Block
 from sps_cli.data.decimals import DecimalMarks
 from sps_cli.data.labels import LabelBook

@@ -13,7 +13,9 @@ UNIT_ROUNDOFF = 2.0**-53
 
 
 class Cut(NamedTuple):
-    """mean loss(x) >= constant - slope . x everywhere. `mass` is the mean |multiplier| behind it."""
+    """mean loss(x) >= constant - slope . x everywhere. `mass` sizes the rounding in it: the mean
+    |multiplier|, or for a running sum the greatest that it has been.
+    """
 
     constant: float
     slope: Floats

@@ -137,6 +137,10 @@ class Oracle:
         self.count(rows or self.rows)
         return out
 
+    def scores_unless_zero(self, x: Floats) -> Floats:
+        """At x = 0 the scores need no pass."""
+        return self.scores(x) if x.any() else np.zeros(self.matrix.rows)
+
     def loss_at(self, scores: Floats) -> float:
         return float(self.total(self.terms.loss_along(scores, scores, 0.0, len(scores)))[0]) / self.rows
 

@@ -7,6 +7,8 @@ from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.regulariser import Regulariser
 from sps_cli.system.arrays import Floats, Integers
 
+TINY_OBJECTIVE = 1e-4
+
 
 class Problem:
     """`places` says where each local row stands among the rows of a whole team."""
@@ -18,7 +20,7 @@ class Problem:
         self.free_intercept = oracle.dimension > regulariser.size
         target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
         self.certificate = Certificate(regulariser, oracle.rows, target_peak, self._slope_terms, tol)
-        self.monitor = oracle.monitor()
+        self.monitor, self._tol = oracle.monitor(), tol
         self._magnitudes: Floats | None = None
 
     def _slope_terms(self, mass: float, tight: bool) -> Floats:
@@ -31,9 +33,23 @@ class Problem:
         # Multipliers are at most 1, except the squared hinge's, which are twice a residual.
         return np.minimum(sizes, self._magnitudes * (4 * max(mass, 1) if oracle.loss.quadratic else 1))
 
+    def clear_of_margins(self, x: Floats, scores: Floats, objective: float) -> tuple[Floats, float]:
+        """x, or x stretched a little if that is better, with its objective.
+
+        Where the data is separable, rows a rounding error short of the margin can outweigh a tiny penalty.
+        """
+        oracle, regulariser = self.oracle, self.regulariser
+        if objective > TINY_OBJECTIVE or not (oracle.loss.classifies and regulariser.smooth):
+            return x, objective
+        stretch = max(self._tol / 8, 1e-13)
+        loss = oracle.total(oracle.terms.loss_along(scores, scores, stretch, len(scores)))[0] / oracle.rows
+        stretched = (1 + stretch) * x
+        value = regulariser.value(stretched) + float(loss)
+        return (stretched, value) if value < objective else (x, objective)
+
     def objective(self, x: Floats) -> tuple[float, Floats]:
         """The objective from scratch, with the local rows' scores. Its products are counted apart."""
-        scores = self.monitor.scores(x)
+        scores = self.monitor.scores_unless_zero(x)
         return self.regulariser.value(x) + self.monitor.loss_at(scores), scores
 
     def objective_and_bound(self, x: Floats) -> tuple[float, float | None]:

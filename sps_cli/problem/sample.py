@@ -53,7 +53,7 @@ class RowSample:
         # Local rows in the sample, those with a valid score, and those with a product along the last line.
         self._local = self._scored = self._lined = 0
         self.rows = 0  # in a team, rounding may put it a little above `size`
-        self._updates = 0
+        self._updates, self._greatest_mass = 0, 0.0
 
     @property
     def fev(self) -> int:
@@ -86,6 +86,7 @@ class RowSample:
     def _forget(self) -> None:
         self._multipliers[: self._local] = self._slope[:] = 0
         self._scored = self._lined = self._updates = 0
+        self._greatest_mass = 0.0
 
     def move_to(self, x: Floats, shortcut: Shortcut | None = None) -> None:
         self._x = x
@@ -111,6 +112,7 @@ class RowSample:
             raw = self._oracle.columns.to_data(self._x)
             sums += sweep(raw, *state, self._scored, self._local)
             self._scored = self._local
+        self._greatest_mass = sums[2] = max(self._greatest_mass, float(sums[2]))
         return self._oracle.evaluation(sums, self._slope, self.rows)
 
     def line(self, direction: Floats) -> Callable[[float], float]:
@@ -138,7 +140,7 @@ class RowSample:
         }
         if self._all.team.size == 1:
             state |= {"updates": self._updates, "scores": self._scores[: self._scored].copy()}
-            state["slope"] = self._slope.copy()
+            state |= {"slope": self._slope.copy(), "greatest_mass": self._greatest_mass}
         return state
 
     def restore(self, state: dict[str, Any], x: Floats) -> None:
@@ -149,4 +151,4 @@ class RowSample:
             self._updates, self._scored = state["updates"], len(state["scores"])
             self._scores[: self._scored] = state["scores"]
             self.evaluate()  # the multipliers follow from the scores; the slope's last bits do not
-            self._slope[:] = state["slope"]
+            self._slope[:], self._greatest_mass = state["slope"], state["greatest_mass"]

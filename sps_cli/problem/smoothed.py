@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sps_cli._kernels import Smoothing
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.oracle import Oracle
@@ -29,10 +31,15 @@ class SmoothedLoss:
 
     def refresh(self, x: Floats) -> None:
         """Recomputes the running sums, so that their drift does not reach the last digits."""
-        oracle = self.oracle
         if x.any():
-            oracle.scores(x, self.scores)
-        self._slope = oracle.matrix.combine(oracle.weights * self.multipliers, oracle.threads)
+            self.oracle.scores(x, self.scores)
+        self._sum_afresh()
+
+    def _sum_afresh(self) -> None:
+        oracle = self.oracle
+        weighted = oracle.weights * self.multipliers
+        self._slope = oracle.matrix.combine(weighted, oracle.threads)
+        self._greatest_mass = float(oracle.total(np.abs(weighted).sum(keepdims=True))[0])
 
     def slope(self) -> Floats:
         return self.oracle.mean_slope(self._slope)
@@ -55,4 +62,10 @@ class SmoothedLoss:
         oracle, rows = self.oracle, self.oracle.rows
         value, dual, mass, moved, curved = oracle.total(self._rows.advance(step, self._slope)).tolist()
         self.curved_rows = int(curved)
-        return Smoothed(value / rows, Cut(dual / rows, self.slope(), mass / rows), moved / rows)
+        # The running slope keeps the rounding of the largest multipliers that it ever held.
+        self._greatest_mass = max(self._greatest_mass, mass)
+        if mass < self._greatest_mass / 16:
+            self._sum_afresh()
+        return Smoothed(
+            value / rows, Cut(dual / rows, self.slope(), self._greatest_mass / rows), moved / rows
+        )

@@ -29,7 +29,7 @@ NEWTON_STEPS = 25  # in a typical run
 STEP_OVERHEAD = 1.5e5  # of a Newton step's Python, in nonzeros
 OPENING_NONZEROS = 1e6  # on less data, the opening's Python costs more than it saves
 OPENING_STIFFNESS = 30
-HARD_FOR_COORDINATES = 40  # stiffness for each row: C times the mean squared length of a row
+HARD_FOR_COORDINATES = 40  # hardness is C times the mean squared length of a row
 WARM_SHARPENING = 4.0
 HANDOVER_SHARPENING = 0.6  # over the square root of the gap
 MOST_COORDINATE_PASSES = 3000
@@ -84,74 +84,56 @@ class Auto:
             yield Record("start", given, oracle.rows, at_start, True, oracle.fev)
         warm = at_start < at_origin
         self._x, self._objective = (given, at_start) if warm else (origin, at_origin)
-        # How much sharper the loss bends than the penalty: it bounds the work of first-order methods.
-        stiffness = (
-            self._mean_row_square() / (2 * problem.regulariser.l2) if problem.regulariser.l2 else math.inf
-        )
-        cold = not warm and self.multipliers is None
-        if (
-            cold
-            and stiffness <= OPENING_STIFFNESS
-            and oracle.nonzeros >= OPENING_NONZEROS
-            and self._can_open()
-        ):
+        cold, stiffness = not warm and self.multipliers is None, self._stiffness()
+        plain = problem.regulariser.smooth and not problem.free_intercept
+        if cold and plain and stiffness <= OPENING_STIFFNESS and oracle.nonzeros >= OPENING_NONZEROS:
             yield from self._open(origin)
-        few = oracle.dimension <= FEW_COLUMNS
-        # Coordinate ascent needs more passes than the stiffness for each row.
-        easy = min(HARD_FOR_COORDINATES, 0.75 * _newton_passes(oracle))
-        guided = cold or self.multipliers is not None
-        if coordinate.applies(problem) and (not few or guided and stiffness <= easy * oracle.rows):
+        few, hardness = oracle.dimension <= FEW_COLUMNS, stiffness / oracle.rows
+        # Coordinate ascent needs more passes than the hardness, and cannot start from weights alone.
+        easy = hardness <= min(HARD_FOR_COORDINATES, 0.75 * _newton_passes(oracle))
+        if coordinate.applies(problem) and (not few or easy and (cold or self.multipliers is not None)):
             yield from self._ascend()
-        # Conjugate gradients need a softer first problem than a factorisation does.
-        softest = (
-            FIRST_SHARPNESS if few else min(FIRST_SHARPNESS, max(2 * oracle.rows / (stiffness or 1), 1e-4))
-        )
-        yield from self._finish(
-            self._objective < at_origin, softest if stiffness < math.inf else FIRST_SHARPNESS
-        )
+        sharpness = FIRST_SHARPNESS
+        if not few and 0 < hardness < math.inf:  # conjugate gradients need a softer first problem
+            sharpness = min(sharpness, max(2 / hardness, 1e-4))
+        yield from self._finish(self._objective < at_origin, sharpness)
 
     def _objective_at(self, x: Floats) -> float:
         oracle = self._problem.oracle
-        scores = oracle.scores(x) if x.any() else np.zeros(oracle.matrix.rows)
-        return self._problem.regulariser.value(x) + oracle.loss_at(scores)
+        return self._problem.regulariser.value(x) + oracle.loss_at(oracle.scores_unless_zero(x))
 
-    def _mean_row_square(self) -> float:
-        oracle = self._problem.oracle
-        columns, rows = (
-            oracle.columns,
-            oracle.matrix.take(np.arange(0, oracle.matrix.rows, 1 + oracle.matrix.rows // 500)),
-        )
-        squares = rows.row_squares(columns.factors if columns.scaled else None, 1)
+    def _stiffness(self) -> float:
+        """How much sharper the loss bends than the penalty. It bounds the work of first-order methods."""
+        oracle, l2 = self._problem.oracle, self._problem.regulariser.l2
+        columns, local = oracle.columns, oracle.matrix.rows
+        sample = oracle.matrix.take(np.arange(0, local, 1 + local // 500))
+        squares = sample.row_squares(columns.factors if columns.scaled else None, 1)
         total, count = oracle.total(np.array([squares.sum(), len(squares)]))
         unit = 1.0 if oracle.loss.classifies else self._objective or 1.0
-        return float(total / count + columns.constant**2) / unit
-
-    def _can_open(self) -> bool:
-        return self._problem.regulariser.smooth and not self._problem.free_intercept
+        return float(total / count + columns.constant**2) / unit / (2 * l2) if l2 else math.inf
 
     def _open(self, start: Floats) -> Iterator[Record]:
         """LS-SPS on samples that grow fast, for as long as each two steps on all rows cut the gap well."""
         problem, rows = self._problem, self._problem.oracle.rows
         longest = 1 / (2 * problem.regulariser.l2)  # the exact step where the loss is flat
-        spectral = Spectral("bb1", longest, 1e-4 * longest, longest, 0.0, 1)
-        first = max(rows // 64, min(rows, 256)) if self._sample else rows
         rules = Rules(
-            "ls-sps",
-            Backtracking(1e-2, 1e2, 1e-4),
-            spectral,
-            first,
-            Geometric(4.0),
-            False,
-            0,
-            "mixed",
-            False,
-            0,
+            name="ls-sps",
+            step=Backtracking(lower=1e-2, upper=1e2, armijo=1e-4),
+            spectral=Spectral(
+                "bb1", start=longest, low=1e-4 * longest, high=longest, threshold=0.0, memory=1
+            ),
+            first_size=max(rows // 64, min(rows, 256)) if self._sample else rows,
+            growth=Geometric(4.0),
+            redraw=False,
+            memory=0,
+            difference="mixed",
+            normalise=False,
+            descent_rounds=0,
         )
         sample = RowSample(problem, self._seed, shuffle=True)
+        solver = SpectralProjectedSubgradient(sample, problem.regulariser, problem.certificate, rules, start)
         gaps = [math.inf, math.inf]
-        for record in SpectralProjectedSubgradient(
-            sample, problem.regulariser, problem.certificate, rules, start
-        ).steps():
+        for record in solver.steps():
             yield record
             if record.on_all_rows:
                 gaps.append(self._gap)

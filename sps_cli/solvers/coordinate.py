@@ -1,5 +1,6 @@
 """Dual coordinate ascent with shrinking (Hsieh, Chang, Lin, Keerthi and Sundararajan, ICML 2008)."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -61,6 +62,7 @@ class CoordinateAscent:
         self._sums: Floats | None = None
         if columns.scaled or not regulariser.smooth:
             self._sums = self._map_weights(sums)
+        self._greatest_mass = float(np.abs(oracle.weights * self.multipliers).mean())
         self.passes = 0.0  # the work so far
 
     def _map_weights(self, sums: Floats) -> Floats:
@@ -112,10 +114,16 @@ class CoordinateAscent:
         if self._sums is not None:  # dividing by the factors may have rounded a weight past its bound
             x[: regulariser.size] = regulariser.prox(sums[: regulariser.size], self._ridge)
         scores = oracle.scores(x)
-        objective = regulariser.value(x) + oracle.loss_at(scores)
+        point, objective = problem.clear_of_margins(x, scores, regulariser.value(x) + oracle.loss_at(scores))
         dual, positive, negative = (oracle.terms.dual_sums(self.multipliers) / oracle.rows).tolist()
-        bound = problem.certificate.bound(Cut(dual, self._ridge * sums, positive + negative)) or 0.0
+        self._greatest_mass = max(self._greatest_mass, positive + negative)
+        bound = (
+            problem.certificate.bound(
+                Cut(dual, self._ridge * sums, self._greatest_mass * math.sqrt(1 + self.passes))
+            )
+            or 0.0
+        )
         # The running sums serve to follow progress. A bound that may end the run is computed afresh.
         if problem.free_intercept or objective - bound <= self._tol * objective:
             bound = problem.certificate.bound(oracle.cut_of(self.multipliers, problem.free_intercept)) or 0.0
-        return Record("coordinate", x, oracle.rows, objective, True, oracle.fev, bound), scores
+        return Record("coordinate", point, oracle.rows, objective, True, oracle.fev, bound), scores

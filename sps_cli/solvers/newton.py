@@ -22,6 +22,7 @@ SPRING = 0.3  # the splitting's stiffness, relative to the smoothed loss's
 ANCHOR = 1e-6  # the pull towards a round's start, likewise
 PATIENCE = 8  # rounds without progress before giving up
 SETTLED_ROUNDS = 3
+SMALL_OBJECTIVE = 1e-3
 NOISE = 1e-16  # of the objective: a decrement below it that no longer falls is rounding
 
 
@@ -49,7 +50,7 @@ class Newton:
         if not regulariser.smooth:  # near an optimum, the spring's force balances the rest
             force = self.loss.slope() - self._ridge * x if balanced else np.zeros(oracle.dimension)
             self._split = Splitting(regulariser, self._squares, force[: regulariser.size])
-        self.round_ended = False
+        self.round_ended, self._size = False, 1.0
         self._objective, self._latest, self._bound = math.inf, 0.0, 0.0
         self.ending = "stalled" if regulariser.certifiable else "stationary"
 
@@ -110,11 +111,16 @@ class Newton:
         return flat or self._objective <= 1e-12 * self._unit
 
     def _recentre(self) -> None:
-        sigma = self.sharpness / self._unit
+        # On nearly separable data the multipliers shrink with the objective, and all stiffnesses must follow.
+        if self._problem.oracle.loss.classifies and self._problem.regulariser.certifiable:
+            self._size = min(self._size, max(self._objective / SMALL_OBJECTIVE, self._size / 100))
+        sigma = self._size * self.sharpness / self._unit
         self._here = self.loss.recentre(sigma)
         # The pull keeps the Hessian regular where l2 does not.
         self._anchor, self._decrement = self._x, math.inf
-        self._pull = np.maximum(ANCHOR / (self.sharpness * self._unit) * self._squares - self._ridge, 0.0)
+        self._pull = np.maximum(
+            self._size * ANCHOR / (self.sharpness * self._unit) * self._squares - self._ridge, 0.0
+        )
         self._diagonal = self._ridge + self._pull
         if self._split:
             self._split.recentre(self._x, SPRING * sigma)
@@ -168,7 +174,7 @@ class Newton:
         if self._split:
             x = np.concatenate([self._split.twin, x[regulariser.size :]])
             value = oracle.loss_at(oracle.scores(x))
-        self._latest = regulariser.value(x) + value
+        x, self._latest = problem.clear_of_margins(x, self.loss.scores, regulariser.value(x) + value)
         self._objective = min(self._objective, self._latest)
         bound = problem.certificate.bound(here.cut)
         if bound is not None and problem.free_intercept:

@@ -16,6 +16,7 @@ from sps_cli.system.errors import InputError
 from sps_cli.system.team import Stopped
 
 OVERFLOW = "the values are so large that the objective overflows; pass --scale, or rescale the data"
+DIVERGED = "the steps of {} grew until the objective overflowed; pass --scale, or use --method auto"
 
 
 class Limits(NamedTuple):
@@ -92,7 +93,7 @@ class Run:
 
     def _enter(self, record: Record) -> None:
         if not math.isfinite(record.sample_objective):
-            raise InputError(OVERFLOW)
+            raise InputError(OVERFLOW if self._iteration < 0 else DIVERGED.format(record.phase))
         self._iteration += 1
         self._unmeasured = None if record.on_all_rows else record.x
         if record.on_all_rows:
@@ -128,12 +129,14 @@ class Run:
             if self._problem.regulariser.implied:
                 self._best_x = self._problem.regulariser.project(self._best_x)
             self._best, self._scores = self._problem.objective(self._best_x)
+            if self._bound and self._bound > self._best * (1 + 1e-12):
+                self._bound = 0.0  # it contradicts a feasible point, so rounding outran its allowance
         return self._scores
 
     def _outcome(self, reason: str) -> Outcome:
         # On a copy, so that a checkpoint written afterwards continues as if nothing had stopped.
         final = copy.copy(self)
-        if self._unmeasured is not None:
+        if self._unmeasured is not None and self._iteration >= 0:  # with no step taken, spare the pass
             final._consider(self._unmeasured, *self._problem.objective_and_bound(self._unmeasured))
         scores = final._recompute()
         if not math.isfinite(final._best):

@@ -1,7 +1,8 @@
-"""Feature indices as written to consecutive columns, in memory that follows the features used."""
+"""Compact storage: indices as written to consecutive columns, and few different values to byte codes."""
 
 from cython.parallel cimport prange
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -16,6 +17,8 @@ ctypedef fused Column:
 
 cdef enum:
     ENTRIES_PER_THREAD = 500000
+    TABLE_SIZE = 256
+    TABLE_SLOTS = 16384  # so sparse that a look-up rarely probes twice
 
 
 cdef inline int parts_for(int64_t count, int threads) noexcept:
@@ -62,6 +65,44 @@ def renumber(const Index[::1] indices, const uint32_t[::1] column_of, Column[::1
     cdef int parts = parts_for(indices.shape[0], threads)
     for k in prange(indices.shape[0], nogil=True, num_threads=parts, schedule="static"):
         out[k] = <Column>column_of[indices[k]]
+
+
+cdef int assign_codes(const char *values, Py_ssize_t stride, int64_t length, uint8_t *codes,
+                      uint64_t *table) noexcept nogil:
+    """Returns the table's size, or -1 where it overflows."""
+    cdef uint8_t slots[TABLE_SLOTS]
+    cdef uint64_t bits, slot
+    cdef int64_t k
+    cdef int count = 1
+    # Code 0 doubles as the mark of an empty slot, so that a hit needs one comparison.
+    memset(slots, 0, sizeof(slots))
+    memcpy(table, values, 8)
+    for k in range(length):
+        memcpy(&bits, values + k * stride, 8)
+        slot = (bits * 0x9E3779B97F4A7C15ULL) >> 50
+        while table[slots[slot]] != bits:
+            if slots[slot]:
+                slot = (slot + 1) % TABLE_SLOTS
+            elif count == TABLE_SIZE:
+                return -1
+            else:
+                table[count], slots[slot] = bits, count
+                count += 1
+        codes[k] = slots[slot]
+    return count
+
+
+def encode(const double[:] values):
+    """(uint8 codes, table) where at most 256 values differ, else (a copy of the values, None)."""
+    codes, table = np.empty(values.shape[0], np.uint8), np.empty(TABLE_SIZE)
+    cdef uint8_t[::1] code_view = codes
+    cdef uint64_t[::1] table_view = table.view(np.uint64)
+    cdef int count = 0
+    if values.shape[0]:
+        with nogil:
+            count = assign_codes(<const char *>&values[0], values.strides[0], values.shape[0], &code_view[0],
+                                 &table_view[0])
+    return (np.array(values), None) if count < 0 else (codes, table[:count])
 
 
 cdef class Numbering:
