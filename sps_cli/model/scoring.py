@@ -124,30 +124,34 @@ def evaluate_files(
     with team.together():
         scores, truth, weights = _collect(scorer, model, skip_unknown)
     places = scorer.stream.finish()
-    scores, truth = gathered(team, scores), gathered(team, truth)
+    rows = sum(team.gather(len(truth)))
     if weights_path:
-        weights = read_weights(weights_path, options, len(truth), places)
-    weights = None if weights is None else gathered(team, weights)
-    skipped = int(np.count_nonzero(truth < 0)) if model.classes else 0
-    if skipped == len(truth):
+        weights = read_weights(weights_path, options, rows, places)
+    known = truth >= 0 if model.classes else np.ones(len(truth), np.bool_)
+    skipped = rows - sum(team.gather(int(known.sum())))
+    if skipped == rows:
         raise InputError(f"{scorer.stream.name}: no row has a label that the model knows")
     if skipped:
         labels = sort_classes(label for seen in team.gather(scorer.stream.book.labels) for label in seen)
         unknown = [labels[k] for k in np.flatnonzero(class_positions(labels, model.classes) < 0)]
         reporter.note("unknown", f"left out {skipped:,} rows with the unknown labels {listed(unknown)}")
-        known = truth >= 0
         scores, truth, weights = scores[known], truth[known], None if weights is None else weights[known]
-    report = measure(model, scores.T, truth, weights)
+    report = _measure_together(model, _Labelled(scores, truth, weights), team)
     return report | {"unseen_features": scorer.unseen_features(), "skipped_rows": skipped}
 
 
-def gathered(team: Team, local: Array) -> Array:
-    return np.concatenate(team.gather(local)) if team.size > 1 else local
+def _measure_together(model: LinearModel, local: _Labelled, team: Team) -> dict[str, Any]:
+    """Only rank 0 holds all scores."""
+    parts = team.collect(local)
+    if len(parts) > 1:
+        scores, truth, weights = zip(*parts, strict=True)
+        joined = None if local.weights is None else np.concatenate(weights)
+        local = _Labelled(np.concatenate(scores), np.concatenate(truth), joined)
+    return team.first(measure(model, local.scores.T, local.truth, local.weights) if parts else {})
 
 
 def evaluate_dataset(model: LinearModel, data: Dataset, threads: int) -> dict[str, Any]:
     """For rows that share the model's classes and features, such as those held out of its training set."""
-    scores = gathered(data.team, model.scores(data.matrix, data.features, threads).T).T
-    truth = gathered(data.team, data.codes if model.classes and data.codes is not None else data.targets)
-    weights = None if data.weights is None else gathered(data.team, data.weights)
-    return measure(model, scores, truth, weights) | {"unseen_features": 0, "skipped_rows": 0}
+    truth = data.codes if model.classes and data.codes is not None else data.targets
+    rows = _Labelled(model.scores(data.matrix, data.features, threads).T, truth, data.weights)
+    return _measure_together(model, rows, data.team) | {"unseen_features": 0, "skipped_rows": 0}

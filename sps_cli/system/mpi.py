@@ -59,6 +59,10 @@ class MpiTeam(Team):
         self._meet()
         return self._world.allgather(local)
 
+    def collect(self, local: Value) -> list[Value]:
+        self._meet()
+        return self._world.gather(local) or []
+
     def first(self, local: Value) -> Value:
         self._meet()
         return self._world.bcast(local)

@@ -29,6 +29,10 @@ class Team:
         """Every member's value, by rank."""
         return [local]
 
+    def collect(self, local: Value) -> list[Value]:
+        """Every member's value for rank 0, and none for the others."""
+        return [local]
+
     def first(self, local: Value) -> Value:
         """The value of rank 0."""
         return local
