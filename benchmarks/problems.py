@@ -25,7 +25,9 @@ class Loaded(NamedTuple):
 
 
 def load(name: str) -> Loaded:
-    data = sps_cli.load(path_of(name))
+    data = sps_cli.load(
+        path_of(name), threads=1
+    )  # once OpenMP has run, a forked peer that uses it would hang
     wide, labels = data.to_scipy(), data.labels
     X = scipy.sparse.csr_matrix(
         (wide.data, (wide.indices - 1).astype(np.int32), wide.indptr.astype(np.int32))
