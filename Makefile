@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 COMPILED := setup.py pyproject.toml $(wildcard sps_cli/*.pyx sps_cli/*.pxd sps_cli/include/*.h)
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
+# Some tools look for others by name.
+export PATH := $(abspath $(BIN)):$(PATH)
+
 .PHONY: demo test lint fuzz bench check-package clean
 
 demo: $(VENV)/built
