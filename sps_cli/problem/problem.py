@@ -20,7 +20,7 @@ class Problem:
         self.free_intercept = oracle.dimension > regulariser.size
         target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
         self.certificate = Certificate(regulariser, oracle.rows, target_peak, self._slope_terms, tol)
-        self.monitor, self._tol = oracle.monitor(), tol
+        self.monitor, self.tol = oracle.monitor(), tol
         self._magnitudes: Floats | None = None
 
     def _slope_terms(self, mass: float, tight: bool) -> Floats:
@@ -41,7 +41,7 @@ class Problem:
         oracle, regulariser = self.oracle, self.regulariser
         if objective > TINY_OBJECTIVE or not (oracle.loss.classifies and regulariser.smooth):
             return x, objective
-        stretch = max(self._tol / 8, 1e-13)
+        stretch = max(self.tol / 8, 1e-13)
         loss = oracle.total(oracle.terms.loss_along(scores, scores, stretch, len(scores)))[0] / oracle.rows
         stretched = (1 + stretch) * x
         value = regulariser.value(stretched) + float(loss)

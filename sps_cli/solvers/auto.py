@@ -57,8 +57,8 @@ def _newton_passes(oracle: Oracle) -> float:
 
 
 class Auto:
-    def __init__(self, problem: Problem, start: Floats, seed: int, tol: float, sample: bool) -> None:
-        self._problem, self._seed, self._tol, self._sample = problem, seed, tol, sample
+    def __init__(self, problem: Problem, start: Floats, seed: int, sample: bool) -> None:
+        self._problem, self._seed, self._sample = problem, seed, sample
         self._x, self._objective, self._bound = start, math.inf, 0.0
         self.multipliers: Floats | None = None  # those of the latest solver, or a guess to start from
         self._resumed = False
@@ -143,9 +143,7 @@ class Auto:
     def _ascend(self) -> Iterator[Record]:
         """Until its own rate of progress says that Newton's method would be done sooner."""
         intercept = float(self._x[-1]) if self._problem.free_intercept else 0.0
-        solver = coordinate.CoordinateAscent(
-            self._problem, self.multipliers, intercept, self._seed, self._tol
-        )
+        solver = coordinate.CoordinateAscent(self._problem, self.multipliers, intercept, self._seed)
         self.multipliers, rival = solver.multipliers, _newton_passes(self._problem.oracle)
         history: list[tuple[float, float]] = []
         for record in solver.steps():
@@ -153,7 +151,7 @@ class Auto:
             history.append((solver.passes, math.log(max(self._gap, 1e-300))))
             then, gap_then = history[(len(history) - 1) // 2]
             rate = (gap_then - history[-1][1]) / max(solver.passes - then, 1.0)
-            remaining = (history[-1][1] - math.log(max(self._tol, 1e-14))) / max(rate, 1e-9)
+            remaining = (history[-1][1] - math.log(max(self._problem.tol, 1e-14))) / max(rate, 1e-9)
             stuck = solver.passes > 50 and self._gap < 1e-7 and remaining > 10 * solver.passes
             if stuck or solver.passes > rival or (solver.passes > 0.15 * rival and remaining > 0.7 * rival):
                 return
@@ -169,7 +167,7 @@ class Auto:
                 multipliers = 0.5 * oracle.targets  # centres the rounding on the hinge's kink
         solver: Newton | working_set.WorkingSet
         if oracle.dimension > FEW_COLUMNS and working_set.applies(problem):
-            solver = working_set.WorkingSet(problem, self._newton, self._x, multipliers, sharpness, self._tol)
+            solver = working_set.WorkingSet(problem, self._newton, self._x, multipliers, sharpness)
         else:
             solver = self._newton(problem, self._x, multipliers, sharpness)
         yield from solver.steps()
@@ -183,9 +181,7 @@ class Auto:
             # On many columns, or on sparse ones picked from many, conjugate gradients are often cheaper.
             few = oracle.dimension <= (FEW_COLUMNS if problem is self._problem else FEW_COLUMNS // 4)
             system = Escalating(oracle, iterative, 0.0 if few else 3 * _factorisation_cost(oracle))
-        solver = Newton(
-            problem, system, x, multipliers, sharpness, self._tol, balanced=problem is not self._problem
-        )
+        solver = Newton(problem, system, x, multipliers, sharpness, balanced=problem is not self._problem)
         self.multipliers = solver.loss.multipliers
         return solver
 

@@ -32,10 +32,8 @@ def applies(problem: Problem) -> bool:
 class CoordinateAscent:
     """An iteration works on the restless rows, then scores all rows for the certificate."""
 
-    def __init__(
-        self, problem: Problem, multipliers: Floats | None, intercept: float, seed: int, tol: float
-    ) -> None:
-        self._problem, self._tol = problem, tol
+    def __init__(self, problem: Problem, multipliers: Floats | None, intercept: float, seed: int) -> None:
+        self._problem = problem
         oracle, columns, regulariser = problem.oracle, problem.oracle.columns, problem.regulariser
         self.multipliers = np.zeros(oracle.rows) if multipliers is None else multipliers.copy()
         self._ridge, self._one_pass = 2 * regulariser.l2, oracle.nonzeros + ROW_COST * oracle.rows
@@ -84,7 +82,7 @@ class CoordinateAscent:
             yield record
             active = restless_rows(oracle.terms, self.multipliers, scores, self._ascent.margin)
             objective, bound = record.sample_objective, record.lower_bound or 0.0
-            goal = oracle.rows * max(0.03 * (objective - bound), 0.3 * self._tol * objective)
+            goal = oracle.rows * max(0.03 * (objective - bound), 0.3 * self._problem.tol * objective)
             passes = min(2 * passes, MOST_PASSES)
 
     def _work(self, active: Integers, goal: float, budget: float) -> None:
@@ -124,6 +122,6 @@ class CoordinateAscent:
             or 0.0
         )
         # The running sums serve to follow progress. A bound that may end the run is computed afresh.
-        if problem.free_intercept or objective - bound <= self._tol * objective:
+        if problem.free_intercept or objective - bound <= self._problem.tol * objective:
             bound = problem.certificate.bound(oracle.cut_of(self.multipliers, problem.free_intercept)) or 0.0
         return Record("coordinate", point, oracle.rows, objective, True, oracle.fev, bound), scores

@@ -74,7 +74,7 @@ def sps_rules(settings: Settings, first_size: int, total: int | None, l2: float)
 
 def make_solver(problem: Problem, settings: Settings, start: Floats) -> Solver:
     if settings.method == "auto":
-        return Auto(problem, start, settings.seed, settings.tol, sample=settings.vss is not False)
+        return Auto(problem, start, settings.seed, sample=settings.vss is not False)
     make_sample, rows = partial(RowSample, problem, settings.seed, settings.shuffle), problem.oracle.rows
     first_size = first_sample_size(settings, rows)
     if settings.method == "pbm":

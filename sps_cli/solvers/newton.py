@@ -36,10 +36,9 @@ class Newton:
         x: Floats,
         multipliers: Floats | None,
         sharpness: float,
-        tol: float,
         balanced: bool,
     ) -> None:
-        self._problem, self.system, self._x, self.sharpness, self._tol = problem, system, x, sharpness, tol
+        self._problem, self.system, self._x, self.sharpness = problem, system, x, sharpness
         oracle, regulariser = problem.oracle, problem.regulariser
         self.loss = SmoothedLoss(oracle, x, multipliers)
         self._unit = 1.0 if oracle.loss.classifies else self._typical_residual()
@@ -106,7 +105,7 @@ class Newton:
         recent = objectives[-SETTLED_ROUNDS - 1 :]
         flat = (
             len(recent) > SETTLED_ROUNDS
-            and max(recent) - self._objective <= 0.1 * self._tol * self._objective
+            and max(recent) - self._objective <= 0.1 * self._problem.tol * self._objective
         )
         return flat or self._objective <= 1e-12 * self._unit
 
@@ -179,7 +178,7 @@ class Newton:
         bound = problem.certificate.bound(here.cut)
         if bound is not None and problem.free_intercept:
             # Balancing costs a pass, so it waits for the end of a round or a bound that may end the run.
-            wanted = solved or self._objective - bound <= self._tol * self._objective
+            wanted = solved or self._objective - bound <= self._problem.tol * self._objective
             bound = problem.certificate.bound(oracle.cut_of(self.loss.multipliers, True)) if wanted else 0.0
         self._bound = max(self._bound, bound or 0.0)
         return Record(self.system.name, x, oracle.rows, self._latest, True, oracle.fev, bound, step)

@@ -61,7 +61,7 @@ class Run:
         self._problem, self._solver, self._limits, self._measure = problem, solver, limits, measure
         self._iteration, self._seconds = -1, 0.0
         self._best_x, self._best = start, math.inf
-        self._unmeasured: Floats | None = start  # the last iterate, if its objective on all rows is unknown
+        self._unmeasured: Floats | None = None  # the last iterate, if its objective on all rows is unknown
         self._bound = 0.0 if problem.regulariser.certifiable else None
         self._scores: Floats | None = None  # of the best point, once its objective is recomputed
         self.between_steps = False
@@ -136,7 +136,7 @@ class Run:
     def _outcome(self, reason: str) -> Outcome:
         # On a copy, so that a checkpoint written afterwards continues as if nothing had stopped.
         final = copy.copy(self)
-        if self._unmeasured is not None and self._iteration >= 0:  # with no step taken, spare the pass
+        if self._unmeasured is not None:
             final._consider(self._unmeasured, *self._problem.objective_and_bound(self._unmeasured))
         scores = final._recompute()
         if not math.isfinite(final._best):

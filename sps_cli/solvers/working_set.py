@@ -35,9 +35,8 @@ class WorkingSet:
         x: Floats,
         multipliers: Floats | None,
         sharpness: float,
-        tol: float,
     ) -> None:
-        self._problem, self._start_newton, self._tol = problem, start_newton, tol
+        self._problem, self._start_newton = problem, start_newton
         self._x, self.multipliers, self._sharpness = x, multipliers, sharpness
 
     def steps(self) -> Iterator[Record]:
@@ -46,13 +45,13 @@ class WorkingSet:
         pulls = self._pulls(cut.slope)
         for restarts_left in range(MOST_RESTARTS, -1, -1):
             kept = self._choose(pulls)
-            narrow = Problem(oracle.with_columns(kept), problem.regulariser.with_columns(kept), self._tol)
+            narrow = Problem(oracle.with_columns(kept), problem.regulariser.with_columns(kept), problem.tol)
             solver = self._start_newton(narrow, self._x[kept], self.multipliers, self._sharpness)
             self.multipliers = solver.loss.multipliers
             for record in solver.steps():
                 self._x = np.zeros(oracle.dimension)
                 self._x[kept] = record.x
-                promising = (record.lower_bound or 0.0) >= (1 - self._tol) * record.sample_objective
+                promising = (record.lower_bound or 0.0) >= (1 - problem.tol) * record.sample_objective
                 if not (solver.round_ended or promising):
                     yield record._replace(x=self._x, lower_bound=None)
                     continue
