@@ -4,7 +4,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from sps_cli.native.losses cimport SPS_KINK, Loss, dual_value, highest, larger, lowest, on_kink
+from sps_cli.native.losses cimport SPS_KINK, Loss, highest, lowest, on_kink
 from sps_cli.native.matrix cimport MOST_PARTS, Accumulators, Matrix, Parts, Rows, require
 
 import numpy as np
@@ -25,11 +25,13 @@ cdef extern from "loss_loops.h" nogil:
 
     ctypedef void (*Loop "sps_loop")(const State *, int64_t, int64_t, double *, double *) noexcept nogil
     Loop sps_trial_loop()
+    Loop sps_dual_loop()
     Loop sps_subgradient_loop()
     Loop sps_smoothed_trial_loop()
     Loop sps_smoothed_step_loop()
 
 cdef Loop TRIAL = sps_trial_loop()
+cdef Loop DUAL = sps_dual_loop()
 cdef Loop SUBGRADIENT = sps_subgradient_loop()
 cdef Loop SMOOTHED_TRIAL = sps_smoothed_trial_loop()
 cdef Loop SMOOTHED_STEP = sps_smoothed_step_loop()
@@ -96,14 +98,9 @@ cdef class Terms:
     def dual_sums(self, const double[::1] multipliers):
         """The dual value of any feasible multipliers, and the sums of their positive and negative parts."""
         require(multipliers.shape[0] == self.matrix.rows, "wrong length")
-        cdef double dual = 0, positive = 0, negative = 0
-        cdef int64_t i
-        with nogil:
-            for i in range(self.matrix.rows):
-                dual += self.weights[i] * dual_value(&self.loss, self.targets[i], multipliers[i])
-                positive += self.weights[i] * larger(multipliers[i], 0)
-                negative += self.weights[i] * larger(-multipliers[i], 0)
-        return np.array([dual, positive, negative])
+        cdef State state = state_of(self, 0, 0)
+        state.multipliers = <double *>&multipliers[0]
+        return run_trial(self, DUAL, &state, self.matrix.rows, 3)
 
     def intervals(self):
         """The least and the greatest multiplier of each row."""

@@ -86,10 +86,45 @@ def test_descent_over_columns_matches_cvxpy(seed, rows, columns):
     before["gradient"] = variables["gradient"] = (roots[:, None] * B).T @ np.cos(np.arange(rows))
     variables["y"] = before["y"] = np.where(before["y"] == 0, 0.1, before["y"])
     for _ in range(4):  # each start takes up the variables that the one before set aside
-        descent = ColumnProgramme(by_column, np.arange(columns), np.ones(columns), roots, variables, seed)
+        descent = ColumnProgramme(by_column, np.arange(columns), np.ones(columns), roots, variables, seed, 1)
         descent.descend(1e-16, 10**7)
         variables["gradient"] = descent.gradients(np.arange(columns))
     check_optimal(roots[:, None] * B, before, variables, 1e-5)
+
+
+def test_a_solver_keeps_its_factor_while_the_gradient_changes():
+    B, variables = random_programme(3, 20, 12)
+    oracle = problem_of([[1], [2]], [0, 1])[0].oracle
+    solver = programme.ExactSolver(oracle, B.T @ B, variables)
+    for turn in range(3):
+        variables["gradient"] += B.T @ np.cos(turn * np.arange(20))
+        before = variables.copy()
+        solver.solve()
+        check_optimal(B, before, variables, 1e-7)
+    assert oracle.work.factorisations == 1
+
+
+def test_threads_change_no_bit_of_a_descent_around_a_block():
+    rng = np.random.default_rng(0)
+    B, roots = rng.random((30_000, 12)) * (rng.random((30_000, 12)) < 0.8), rng.integers(0, 3, 30_000) / 2
+    by_column, block = (
+        problem_of(B, np.arange(len(B)) % 2, threads=2)[0].oracle.columns.transposed,
+        np.arange(8),
+    )
+    results = []
+    for threads in (1, 2, 3):
+        variables = programme.make_variables(
+            y=np.zeros(12), gradient=-1.0, ridge=1.0, threshold=0.1, low=-np.inf, high=np.inf
+        )
+        descent = ColumnProgramme(by_column, np.arange(12), np.ones(12), roots, variables, 0, threads)
+        descent.leave_out(block)
+        descent.move_to(block, np.linspace(-1, 1, 8))
+        descent.descend(0.0, 0)
+        results.append(descent.gradients(np.arange(12)))
+        assert (variables["y"][block] == np.linspace(-1, 1, 8)).all() and variables["y"][8:].all()
+    y, scaled = variables["y"], roots[:, None] * B
+    np.testing.assert_allclose(results[0], scaled.T @ (scaled @ y) + y - 1, atol=1e-2)
+    assert (np.array(results) == results[0]).all()
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared-hinge"])

@@ -90,9 +90,10 @@ def test_rearranged_copies_keep_every_bit(layout, seed, rows, columns):
     matrix, dense = random_matrix(rng, rows, columns, layout)
     some = rng.integers(0, rows, rows)
     matrix, dense = matrix.take(some), dense[some]
-    counts, kept = column_counts(matrix), rng.permutation(columns)[: rng.integers(columns + 1)]
+    by_part, kept = column_counts(matrix, 2), rng.permutation(columns)[: rng.integers(columns + 1)]
+    counts = by_part.sum(axis=0)
     assert_array_equal(counts, np.count_nonzero(dense, axis=0))
-    assert_array_equal(as_dense(transposed(matrix, counts)), dense.T)
+    assert_array_equal(as_dense(transposed(matrix, by_part)), dense.T)
     assert_array_equal(as_dense(Columns(matrix, 0, False).subset(kept).matrix), dense[:, kept])
     order, ordered = Columns(matrix, 0, False).by_frequency()
     assert_array_equal(as_dense(ordered.matrix), dense[:, order])
@@ -167,6 +168,15 @@ def test_threads_repeat_to_the_bit_and_agree_with_numpy(threads):
     )
     counted = oracle.weights * oracle.targets * (oracle.targets * (dense @ x) < 1)
     assert_allclose(first.cut.minus_gradient, counted @ dense / len(dense), atol=1e-12)
+
+
+def test_a_transposition_on_several_threads_keeps_the_rows_in_order():
+    matrix, dense = random_matrix(np.random.default_rng(0), 9000, 40, LAYOUTS[1])
+    by_part = column_counts(matrix, 3)
+    assert len(by_part) > 1
+    _, rows, offsets = transposed(matrix, by_part).to_csr()
+    assert_array_equal(rows, np.nonzero(dense.T)[1])
+    assert_array_equal(np.diff(offsets), np.count_nonzero(dense, axis=0))
 
 
 @pytest.mark.parametrize(

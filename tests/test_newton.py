@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import awkward, cvxpy_optimum
-from shapes import SHAPES, check_work, problem_of, solve
+from shapes import SHAPES, arrays, check_work, problem_of, solve
 
 from sps_cli.problem.gram import Gram
 from sps_cli.problem.smoothed import SmoothedLoss
@@ -71,8 +71,21 @@ def test_each_system_solves_the_generalised_hessian(monkeypatch, kind, intercept
         (RowSpace(problem, 999), 1e-8),
         *((s, 1e-3) for s in iterative),
     ):
-        error = system.solve(loss, PenaltyHessian(diagonal, normal), right, False) - exact
+        error = system.solve(loss, PenaltyHessian(diagonal, normal), right, False).vector - exact
         assert error @ hessian @ error <= accuracy**2 * exact @ right
+
+
+def test_cg_ends_with_a_full_step_that_leaves_the_allowed_gap():
+    X, y = arrays("one-hot")
+    oracle = problem_of(X, y, loss="logistic")[0].oracle
+    loss = SmoothedLoss(oracle, np.zeros(oracle.dimension), None)
+    right, diagonal = loss.recentre(1.0).cut.minus_gradient, np.full(oracle.dimension, 1e-5)
+    allowed = 0.002 * right @ (right / diagonal) / 2
+    step = ConjugateGradients(False, None, lambda: allowed).solve(
+        loss, PenaltyHessian(diagonal, None), right, False
+    )
+    residual = right - X.T @ (X @ step.vector) / (4 * len(y)) - diagonal * step.vector
+    assert step.longest == 1 and 0 < residual @ (residual / diagonal) / 2 <= allowed
 
 
 @pytest.mark.parametrize("constraint", ["none", "ball:0.5", "box:-0.2:0.3", "l1-ball:1", "simplex"])

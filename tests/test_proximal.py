@@ -55,15 +55,30 @@ def test_repaired_multipliers_give_a_closer_bound_that_is_true(monkeypatch, loss
     def watched(self, loss, x, cut, objective):
         repaired = repair(self, loss, x, cut, objective)
         if repaired is not None:
-            cuts = (loss.oracle.cut_of(u, intercept) for u in (loss.multipliers, repaired))
-            bounds.append([certificate.bound(cut) for cut in cuts])
+            bounds.append([problem.bound_of(u) for u in (loss.multipliers, repaired)])
         return repaired
 
     monkeypatch.setattr(ByColumns, "repaired", watched)
-    certificate = problem_of(X, y, **options)[0].certificate
+    problem = problem_of(X, y, **options)[0]
     solve(X, y, proximal(0), **options)
     plain, repaired = (1 - np.array(bounds) / cvxpy_optimum(X.toarray(), y, **options)).T
     assert repaired.min() > -1e-7 and (repaired / plain).min() < 0.5
+
+
+@pytest.mark.parametrize("loss", ["squared-hinge", "logistic"])
+def test_shrinking_the_multipliers_loses_far_less_than_shrinking_their_cut(loss):
+    X, y = arrays("tall")
+    X, y, options = X[:600], y[:600], {"loss": loss, "l2": 0, "l1": 1e-3}
+    outcome, problem = solve(X, y, proximal(None), tol=1e-9, **options)
+    margins = y * outcome.scores
+    best = y * (2 * np.maximum(1 - margins, 0) if loss == "squared-hinge" else 1 / (1 + np.exp(margins)))
+    multipliers, optimum = (
+        np.clip(1.001 * best, *[-1, 1] if loss == "logistic" else [-99, 99]),
+        outcome.objective,
+    )
+    plain = problem.certificate.bound(problem.oracle.cut_of(multipliers))
+    assert optimum == pytest.approx(cvxpy_optimum(X, y, **options), rel=1e-7)
+    assert -1e-12 < optimum - problem.bound_of(multipliers) < 0.01 * (optimum - plain)
 
 
 @pytest.mark.parametrize("loss", ["hinge", "squared-hinge", "logistic"])

@@ -78,8 +78,8 @@ def test_any_multipliers_bound_any_feasible_point(constraint, seed, loss, penalt
     problem = Formulation(dataset_of(X, y, settings.classifies), settings).problem(0, 1, Watch())
     limits = problem.oracle.loss
     multipliers = y * rng.random(12) if limits.classifies else rng.uniform(limits.low, limits.high, 12)
-    cut = problem.oracle.cut_of(multipliers, balanced=intercept)
-    bound = problem.certificate.bound(cut)
+    cut = problem.oracle.cut_of(problem.oracle.balanced(multipliers) if intercept else multipliers)
+    bound = problem.bound_of(multipliers)
     assert (bound is None) == (penalty == (0, 0) and constraint in ("none", "nonneg", "box:0.25:inf"))
     for scale in (0.0, 0.3, 3.0):
         x = feasible(constraint).project(scale * cut.minus_gradient[:SIZE] + 0.01 * rng.normal(size=SIZE))

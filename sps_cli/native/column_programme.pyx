@@ -1,6 +1,7 @@
 """The quadratic programme of quadratic.pxd by coordinate descent over sparse columns."""
 
 cimport cython
+from cython.parallel cimport prange, threadid
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -12,10 +13,16 @@ from sps_cli.native.vector_products cimport axpy, dot, gather_dot, scatter_axpy
 
 import numpy as np
 
+
+cdef extern from *:
+    void fetch "__builtin_prefetch"(const void *address) noexcept nogil
+
 cdef enum:
     COLUMN_COST = 16  # what visiting a column costs, counted in nonzeros
     DEEPEST = 3  # levels of ever hotter columns
     MOST_REPEATS = 200
+    CHUNKS = 256  # of columns, for the threads to take in turn: their lengths differ widely
+    WORK_PER_THREAD = 40000  # nonzeros: below this, waking a thread costs more than it saves
 
 cdef double HOT = 5  # a column is hot if its gain for its cost is this many times the mean
 cdef double HOT_SHARE = 0.6  # of a sweep's cost, spent again on its hot columns
@@ -31,59 +38,74 @@ cdef class ColumnProgramme:
     """
 
     cdef Variable[::1] variables
-    cdef int64_t[::1] starts, order
+    cdef int64_t[::1] starts, ends, order
     cdef uint32_t[::1] places
     cdef float[::1] entries
     cdef readonly double[::1] lengths  # of B's columns
     cdef double[::1] start, product, gains
     cdef double[:, ::1] earlier_y, earlier_product
-    cdef int64_t active, sweeps
+    cdef int64_t swept, active, sweeps
     cdef double amplified  # how much extrapolating may have enlarged the rounding in `product`
     cdef uint64_t seed
+    cdef int threads
     cdef readonly int64_t nonzeros, rows, work
 
     def __init__(self, Matrix by_column, const int64_t[::1] columns, const double[::1] factors,
-                 const double[::1] roots, Variable[::1] variables, uint64_t seed):
-        """A column past the matrix's last is constant."""
-        cdef int64_t count = columns.shape[0], n, i, room = 1
+                 const double[::1] roots, Variable[::1] variables, uint64_t seed, int threads):
+        """A column past the matrix's last is constant. No result depends on the number of threads."""
+        cdef int64_t count = columns.shape[0], n, i, longest = 0
         require(count == factors.shape[0] == variables.shape[0], "wrong length")
         require(roots.shape[0] == by_column.columns, "one root a row")
         cdef Rows source = by_column.raw
+        self.starts, self.ends = np.zeros((2, count + 1), np.int64)
         for n in range(count):
             require(0 <= columns[n] <= by_column.rows, "column out of range")
             i = columns[n]
-            room += source.ends[i] - source.starts[i] if i < by_column.rows else roots.shape[0]
+            i = source.ends[i] - source.starts[i] if i < by_column.rows else roots.shape[0]
+            self.starts[n + 1], longest = self.starts[n] + i, max(longest, i)
         curved = np.asarray(roots) != 0
-        cdef uint32_t[::1] place_of = (np.cumsum(curved) - curved).astype(np.uint32)
-        cdef double[::1] scratch = np.empty(roots.shape[0] + 1)
-        self.rows, self.variables, self.seed = np.count_nonzero(curved), variables, seed
-        self.places, self.entries = np.empty(room, np.uint32), np.empty(room, np.float32)
-        self.starts, self.lengths = np.zeros(count + 1, np.int64), np.empty(count)
-        self.amplified = 1
-        self.order, self.active, self.gains = np.arange(count), count, np.empty(count)
+        cdef uint32_t[::1] place_of = (np.cumsum(curved, dtype=np.uint32) - curved).astype(np.uint32)
+        self.rows, self.variables = np.count_nonzero(curved), variables
+        self.seed, self.threads = seed, threads
+        self.places = np.empty(self.starts[count] + 1, np.uint32)
+        self.entries, self.lengths = np.empty(self.starts[count] + 1, np.float32), np.empty(count)
+        self.order, self.gains, self.amplified = np.arange(count), np.empty(count), 1
+        self.swept = self.active = count
         self.start, self.product = variables.base["y"].copy(), np.zeros(self.rows)
         self.earlier_y, self.earlier_product = np.empty((2, count)), np.empty((2, self.rows))
-        with nogil:
-            for n in range(count):
-                self.copy_column(n, &source if columns[n] < by_column.rows else NULL, columns[n], factors[n],
-                                 &roots[0], roots.shape[0], &place_of[0], &scratch[0])
-        self.nonzeros = self.work = self.starts[count]
+        threads = self.threads_for(self.starts[count])
+        cdef double[:, ::1] scratch = np.empty((threads, longest + 16))
+        for n in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
+                        chunksize=1 + count // CHUNKS):
+            self.copy_column(n, &source if columns[n] < by_column.rows else NULL, columns[n], factors[n],
+                             &roots[0], roots.shape[0], &place_of[0], &scratch[threadid(), 0])
+        self.nonzeros = self.work = np.subtract(self.ends[:count], self.starts[:count]).sum()
 
-    cdef void copy_column(self, int64_t n, const Rows *source, int64_t j, double factor, const double *roots,
+    cdef inline int threads_for(self, int64_t work) noexcept nogil:
+        return max(1, min(self.threads, work // WORK_PER_THREAD))
+
+    cdef void copy_column(self, int64_t n, const Rows *shared, int64_t j, double factor, const double *roots,
                           int64_t rows, const uint32_t *place_of, double *scratch) noexcept nogil:
-        cdef int64_t k, i, kept = 0, first = source.starts[j] if source != NULL else 0
+        cdef int64_t k, i, first, kept = 0
         cdef uint32_t *places = &self.places[self.starts[n]]
         cdef float *entries = &self.entries[self.starts[n]]
-        for k in range(source.ends[j] - first if source != NULL else rows):
-            i = column_at(source, first, k) if source != NULL else k
-            scratch[kept] = (value_at(source, first, k) if source != NULL else 1.0) * factor * roots[i]
-            places[kept] = place_of[i]
-            kept += roots[i] != 0
+        cdef Rows source
+        if shared == NULL:
+            for i in range(rows):
+                scratch[kept], places[kept] = factor * roots[i], place_of[i]
+                kept += roots[i] != 0
+        else:
+            source = shared[0]
+            first = source.starts[j]
+            for k in range(source.ends[j] - first):
+                i = column_at(&source, first, k)
+                scratch[kept], places[kept] = value_at(&source, first, k) * factor * roots[i], place_of[i]
+                kept += roots[i] != 0
         self.lengths[n] = sqrt(dot(scratch, scratch, kept))
         factor = 1 / self.lengths[n] if self.lengths[n] > 1e-300 else 0.0
         for k in range(kept):
             entries[k] = <float>(scratch[k] * factor)
-        self.starts[n + 1] = self.starts[n] + kept
+        self.ends[n] = self.starts[n] + kept
 
     def dense(self):
         """B', with its rows at length 1, which `lengths` restores."""
@@ -92,12 +114,12 @@ cdef class ColumnProgramme:
         cdef int64_t n, k
         with nogil:
             for n in range(out.shape[0]):
-                for k in range(self.starts[n], self.starts[n + 1]):
+                for k in range(self.starts[n], self.ends[n]):
                     out[n, self.places[k]] = self.entries[k]
         return result
 
     cdef inline void move(self, int64_t n, double y) noexcept nogil:
-        cdef int64_t first = self.starts[n], length = self.starts[n + 1] - first
+        cdef int64_t first = self.starts[n], length = self.ends[n] - first
         scatter_axpy((y - self.variables[n].y) * self.lengths[n], &self.places[first], &self.entries[first],
                      &self.product[0], length)
         self.variables[n].y = y
@@ -122,34 +144,75 @@ cdef class ColumnProgramme:
 
     def gradients(self, const int64_t[::1] some):
         """Of the smooth part, at the present y."""
-        require(0 <= np.min(some) and np.max(some) < self.start.shape[0], "variable out of range")
+        cdef int64_t k, work = self.nonzeros_of(some)
         result = np.empty(some.shape[0])
         cdef double[::1] out = result
-        cdef int64_t k
-        with nogil:
-            for k in range(some.shape[0]):
-                out[k] = self.gradient(some[k])
+        for k in prange(some.shape[0], nogil=True, num_threads=self.threads_for(work), schedule="dynamic",
+                        chunksize=1 + some.shape[0] // CHUNKS):
+            out[k] = self.gradient(some[k])
+        self.work += work + COLUMN_COST * some.shape[0]
         return result
+
+    cdef int64_t nonzeros_of(self, const int64_t[::1] some) except -1:
+        cdef int64_t k, total = 0
+        for k in range(some.shape[0]):
+            require(0 <= some[k] < self.start.shape[0], "variable out of range")
+            total += self.ends[some[k]] - self.starts[some[k]]
+        return total
+
+    def leave_out(self, const int64_t[::1] some):
+        """Sweeps skip these variables, which the caller moves. Call it before the first."""
+        order = np.delete(np.arange(self.start.shape[0]), some)
+        self.order = order
+        self.swept = self.active = len(order)
 
     def restore_all(self):
         """Undoes the shrinking."""
-        self.active = self.start.shape[0]
+        self.active = self.swept
 
     def move_to(self, const int64_t[::1] some, const double[::1] y):
-        require(0 <= np.min(some) and np.max(some) < self.start.shape[0], "variable out of range")
+        """Each thread takes a range of the rows."""
         require(some.shape[0] == y.shape[0], "wrong length")
-        cdef int64_t k
-        with nogil:
+        cdef int64_t k, n, first, last
+        cdef int part, parts = self.threads_for(self.nonzeros_of(some))
+        for part in prange(parts, nogil=True, num_threads=parts, schedule="static"):
             for k in range(some.shape[0]):
-                if y[k] != self.variables[some[k]].y:
-                    self.move(some[k], y[k])
+                n = some[k]
+                if y[k] != self.variables[n].y:
+                    first = self.entry_at(n, self.rows * part // parts)
+                    last = self.entry_at(n, self.rows * (part + 1) // parts)
+                    scatter_axpy((y[k] - self.variables[n].y) * self.lengths[n], &self.places[first],
+                                 &self.entries[first], &self.product[0], last - first)
+        for k in range(some.shape[0]):
+            n = some[k]
+            self.work += (self.ends[n] - self.starts[n]) * (y[k] != self.variables[n].y)
+            self.variables[n].y = y[k]
+
+    cdef inline int64_t entry_at(self, int64_t n, int64_t place) noexcept nogil:
+        """The column's first entry from this row on."""
+        cdef int64_t middle, low = self.starts[n], high = self.ends[n]
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if self.places[middle] < place else (low, middle)
+        return low
 
     cdef inline double gradient(self, int64_t n) noexcept nogil:
-        cdef int64_t first = self.starts[n], length = self.starts[n + 1] - first
+        cdef int64_t first = self.starts[n], length = self.ends[n] - first
         cdef Variable *w = &self.variables[n]
         cdef double product = gather_dot(&self.places[first], &self.entries[first], &self.product[0], length)
-        self.work += length + COLUMN_COST
         return w.gradient + self.lengths[n] * product + w.ridge * (w.y - self.start[n])
+
+    cdef inline void fetch_column(self, int64_t later, int64_t sooner) noexcept nogil:
+        """Asks early for where one column is, and for the head of another."""
+        cdef int64_t k, first = self.starts[sooner]
+        fetch(&self.starts[later])
+        fetch(&self.ends[later])
+        fetch(&self.variables[later])
+        fetch(&self.lengths[later])
+        fetch(&self.start[later])
+        for k in range(first, min(self.ends[sooner], first + 64) + 15, 16):
+            fetch(&self.places[0] + k)
+            fetch(&self.entries[0] + k)
 
     cdef double sweep(self, int64_t count, bint shrinking) noexcept nogil:
         """Over the leading variables in random order. Shrinking drops those that rest at 0."""
@@ -160,8 +223,11 @@ cdef class ColumnProgramme:
             m = k + next_below(&self.seed, count - k)
             self.order[k], self.order[m] = self.order[m], self.order[k]
         for k in range(count):
+            if k + 4 < count:
+                self.fetch_column(self.order[k + 4], self.order[k + 2])
             n = self.order[k]
             w, gradient = &self.variables[n], self.gradient(n)
+            self.work += self.ends[n] - self.starts[n] + COLUMN_COST
             curvature = self.lengths[n] * self.lengths[n] + w.ridge
             y = coordinate_step(w, gradient, curvature)
             self.order[k], self.order[kept] = self.order[kept], n
@@ -180,7 +246,7 @@ cdef class ColumnProgramme:
         cdef double hot_gain
         for k in range(count):
             n = self.order[k]
-            if self.gains[n] * cost > HOT * gain * (self.starts[n + 1] - self.starts[n] + COLUMN_COST):
+            if self.gains[n] * cost > HOT * gain * (self.ends[n] - self.starts[n] + COLUMN_COST):
                 self.order[k], self.order[hot] = self.order[hot], n
                 hot += 1
         for _ in range(MOST_REPEATS if hot > 1 else 0):
@@ -228,7 +294,7 @@ cdef class ColumnProgramme:
                 change = w.y - old_y[n]
                 if change != 0 and not is_free(w):  # it has arrived, and stays
                     scatter_axpy(-change * self.lengths[n], &self.places[first], &self.entries[first], way,
-                                 self.starts[n + 1] - first)
+                                 self.ends[n] - first)
                     old_y[n], change = w.y, 0
                 slope += change * (w.gradient + w.ridge * (w.y - self.start[n]))
                 slope += change * (w.threshold if w.y > 0 else -w.threshold)

@@ -2,12 +2,35 @@
 
 cimport cython
 from cython.parallel cimport prange
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from sps_cli.native.matrix cimport require
 from sps_cli.native.vector_products cimport axpy, dot
 
 import numpy as np
+
+
+def stale_rows(const double[::1] weights, const double[::1] held, double share, double least):
+    """The rows whose held weight is off by more than `share` of the true one plus `least`.
+
+    Those that must grow come first. Also returns the number of all rows with weight.
+    """
+    require(weights.shape[0] == held.shape[0], "wrong length")
+    found = np.empty((2, weights.shape[0] + 1), np.int64)
+    cdef int64_t[:, ::1] rows = found
+    cdef int64_t i, growing = 0, falling = 0, weighted = 0
+    cdef bint stale
+    with nogil:
+        for i in range(weights.shape[0]):
+            stale = fabs(weights[i] - held[i]) > share * weights[i] + least
+            rows[0, growing] = rows[1, falling] = i
+            growing += stale & (weights[i] > held[i])
+            falling += stale & (weights[i] < held[i])
+            weighted += weights[i] != 0
+    found[0, growing:growing + falling] = found[1, :falling]
+    return found[0, :growing + falling], weighted
 
 
 def add_lower(double[:, ::1] total, const cython.floating[:, ::1] part, double sign):

@@ -64,13 +64,14 @@ cdef class ActiveSet:
             memmove(self.row(k), &factor[k, 0], (k + 1) * sizeof(double))
         side[free] = np.where(variables.base["y"][free] < 0, -1.0, 1.0)
         self.free, self.side = order, side  # a side is 0 unless the variable is free
-        self.gradient, self.held = variables.base["gradient"].copy(), variables.base["y"].copy()
-        self.step, self.cosines, self.sines = np.empty((3, count))
+        self.gradient, self.held, self.step, self.cosines, self.sines = np.empty((5, count))
 
     def solve(self, double accuracy, int64_t most_pivots):
         """Until no fixed variable's gradient exceeds its threshold by the share `accuracy`."""
         cdef int64_t n, pivots = 0, entering = 8, left, entered = 0
         with nogil:
+            for n in range(self.variables.shape[0]):
+                self.gradient[n], self.held[n] = self.variables[n].gradient, self.variables[n].y
             while pivots < most_pivots:
                 left = 0
                 while pivots + left < most_pivots and self.advance():
@@ -82,7 +83,7 @@ cdef class ActiveSet:
                 if not entered:
                     break
             for n in range(self.variables.shape[0]):
-                self.variables[n].gradient, self.held[n] = self.gradient[n], self.variables[n].y
+                self.variables[n].gradient = self.gradient[n]
         return pivots
 
     cdef inline double *row(self, int64_t k) noexcept nogil:

@@ -27,6 +27,19 @@ SPS_LOOP(sps_trial) {
     sums[0] += value;
 }
 
+/* The multipliers' dual value, and the sums of their positive and negative parts. */
+SPS_LOOP(sps_dual) {
+    double dual = 0, positive = 0, negative = 0;
+#pragma omp simd reduction(+ : dual, positive, negative)
+    for (int64_t i = first; i < last; i++) {
+        const double c = s.weights[i], u = s.multipliers[i];
+        dual += c * sps_dual_value(&loss, s.targets[i], u);
+        positive += c * sps_max(u, 0);
+        negative += c * sps_max(-u, 0);
+    }
+    sums[0] += dual, sums[1] += positive, sums[2] += negative;
+}
+
 /* The loss, the dual value, the multipliers' size and the count of kinks. */
 SPS_LOOP(sps_subgradient) {
     double value = 0, dual = 0, mass = 0, kinks = 0;
@@ -112,6 +125,7 @@ SPS_LOOP(sps_smoothed_step) {
     static inline sps_loop LOOP##_loop(void) { return sps_use_avx2() ? LOOP##_avx2 : LOOP##_portable; }
 
 SPS_DISPATCHED(sps_trial)
+SPS_DISPATCHED(sps_dual)
 SPS_DISPATCHED(sps_subgradient)
 SPS_DISPATCHED(sps_smoothed_trial)
 SPS_DISPATCHED(sps_smoothed_step)

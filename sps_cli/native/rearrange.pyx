@@ -1,9 +1,19 @@
 """Copies of a matrix in another arrangement. Each keeps the values' own storage, and so every bit."""
 
 cimport cython
+from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
-from sps_cli.native.matrix cimport INDEX_16, VALUE_CODED, VALUE_DOUBLE, Matrix, Rows, column_at, require
+from sps_cli.native.matrix cimport (
+    INDEX_16,
+    VALUE_CODED,
+    VALUE_DOUBLE,
+    Matrix,
+    Parts,
+    Rows,
+    column_at,
+    require,
+)
 
 import numpy as np
 
@@ -54,36 +64,46 @@ cdef class Entries:
         return Matrix(starts, offsets[1:], self.indices[:count], values, self.table, self.columns)
 
 
-def column_counts(Matrix matrix):
-    result = np.zeros(matrix.columns, np.int32)
-    cdef int32_t[::1] counts = result
+def column_counts(Matrix matrix, int threads):
+    """One line for each part of the rows."""
+    cdef Parts parts
+    matrix.cut(&parts, 0, matrix.rows, threads, 2 * matrix.columns)
+    result = np.zeros((parts.count, matrix.columns), np.int32)
+    cdef int32_t[:, ::1] counts = result
     cdef Rows rows = matrix.raw
     cdef int64_t i, k, start
-    with nogil:
-        for i in range(matrix.rows):
+    cdef int part
+    for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+        for i in range(parts.cuts[part], parts.cuts[part + 1]):
             start = rows.starts[i]
             for k in range(rows.ends[i] - start):
-                counts[column_at(&rows, start, k)] += 1
+                counts[part, column_at(&rows, start, k)] += 1
     return result
 
 
-def transposed(Matrix matrix, const int32_t[::1] counts):
-    """`counts` are those of `column_counts`."""
+def transposed(Matrix matrix, counts):
+    """`counts` are those of `column_counts`. The result does not depend on their parts."""
+    cdef Parts parts
+    matrix.cut(&parts, 0, matrix.rows, len(counts), 2 * matrix.columns)
+    require(counts.shape == (parts.count, matrix.columns), "one count a part and column")
     offsets = np.zeros(matrix.columns + 1, np.int64)
-    require(counts.shape[0] == matrix.columns, "one count a column")
-    np.cumsum(counts, out=offsets[1:])
+    np.cumsum(counts.sum(axis=0), out=offsets[1:])
     require(offsets[matrix.columns] == matrix.nonzeros, "these are not the matrix's counts")
-    cdef int64_t[::1] filled = offsets.copy()
+    places = np.tile(offsets[:matrix.columns], (parts.count, 1))
+    for earlier in range(parts.count - 1):
+        places[earlier + 1] = places[earlier] + counts[earlier]
+    cdef int64_t[:, ::1] filled = places
     cdef Entries entries = Entries(matrix, matrix.nonzeros, matrix.rows)
     cdef Rows rows = matrix.raw
     cdef int64_t i, k, j, start
-    with nogil:
-        for i in range(matrix.rows):
+    cdef int part
+    for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+        for i in range(parts.cuts[part], parts.cuts[part + 1]):
             start = rows.starts[i]
             for k in range(rows.ends[i] - start):
                 j = column_at(&rows, start, k)
-                entries.put(filled[j], i, &rows, start + k)
-                filled[j] += 1
+                entries.put(filled[part, j], i, &rows, start + k)
+                filled[part, j] += 1
     return entries.matrix(offsets)
 
 

@@ -48,4 +48,4 @@ class BandedLoss:
         """Summed afresh, so that neither a bound nor a checkpoint carries the running sum's rounding."""
         cut = self._oracle.cut_of(self.multipliers)
         self.minus_gradient = cut.minus_gradient
-        return self._oracle.cut_of(self.multipliers, balanced=True) if balanced else cut
+        return self._oracle.cut_of(self._oracle.balanced(self.multipliers)) if balanced else cut

@@ -89,6 +89,14 @@ class Certificate:
             allowance = self._roundoff * float(self._terms(cut.mass)[: len(x)] @ sizes)
         return value, allowance + self._roundoff * penalty
 
+    def shrinkage(self, cut: Cut) -> float:
+        """The factor by which `bound` must scale this cut down, rounding apart."""
+        regulariser = self.regulariser
+        if regulariser.l2 or not regulariser.l1:
+            return 1.0
+        reach = regulariser.feasible.reach(cut.minus_gradient[: regulariser.size])
+        return regulariser.l1 / reach if reach > regulariser.l1 else 1.0
+
     def _polyhedral(self, cut: Cut, minus_gradient: Floats) -> tuple[float, float]:
         """The loss is never negative, so a cut may be scaled down until l1 outweighs it on every ray."""
         l1, feasible = self.regulariser.l1, self.regulariser.feasible

@@ -82,11 +82,14 @@ class Columns:
     @property
     def counts(self) -> Array:
         """Of each column's local entries."""
-        return self.shared("counts", lambda: column_counts(self.matrix))
+        return self.shared("counts", lambda: self._counts_by_part().sum(axis=0))
+
+    def _counts_by_part(self) -> Array:
+        return self.shared("counts by part", lambda: column_counts(self.matrix, self.threads))
 
     @property
     def transposed(self) -> Matrix:
-        return self.shared("transposed", lambda: transposed(self.matrix, self.counts))
+        return self.shared("transposed", lambda: transposed(self.matrix, self._counts_by_part()))
 
     def by_frequency(self) -> tuple[Integers, "Columns"]:
         """An order in which the busy weights share cache lines, and the columns in it."""

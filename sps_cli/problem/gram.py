@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sps_cli.native.dense import add_lower, pack_sum, run_in_parallel, unpack
+from sps_cli.native.dense import add_lower, pack_sum, run_in_parallel, stale_rows, unpack
 from sps_cli.native.vectors import uniform
 from sps_cli.problem.oracle import Oracle
 from sps_cli.system.arrays import Array, Floats, Integers
@@ -62,12 +62,8 @@ class Gram:
             if self._draws is None:
                 self._draws = uniform(len(weights), oracle.team.rank)
             weights = weights * (self._draws < 1 / thinning)
-        changed = np.flatnonzero(weights != self._held)
-        changed = changed[
-            np.abs(weights[changed] - self._held[changed])
-            > TOLERATED_CHANGE * weights[changed] + NEGLIGIBLE_CHANGE * weights.mean()
-        ]
-        rows = int(np.count_nonzero(weights != 0))
+        negligible = NEGLIGIBLE_CHANGE * weights.sum() / max(len(weights), 1)
+        changed, rows = stale_rows(weights, self._held, TOLERATED_CHANGE, negligible)
         # Starting again is cheaper than many changes, and sheds the rounding left by rows long gone.
         if len(changed) > rows or 16 * rows < self._most_rows:
             self._clear()
@@ -80,11 +76,9 @@ class Gram:
         return self._result
 
     def _add(self, rows: Integers, changes: Floats) -> None:
+        """The positive changes must come first, as a product B'B can only add."""
         oracle = self.oracle
         work = self._cost * oracle.total_of(len(rows)) / oracle.team.size
-        if self._dense and len(rows) > FEW_ROWS:  # by sign, as a product B'B can only add
-            order = np.argsort(changes < 0, kind="stable")
-            rows, changes = rows[order], changes[order]
         rounds = 1 + int(work / WORK_BETWEEN_LOOKS)
         parts = max(1, min(oracle.threads, int(work / (WORK_PER_THREAD + oracle.dimension**2))))
         if parts > len(self._sums):

@@ -125,16 +125,24 @@ class Oracle:
         cut = Cut(dual / rows, self.mean_row(local_row_sum, rows), mass / rows)
         return Evaluation(value / rows, cut, int(kinks) if self.loss.has_kinks else 0)
 
-    def cut_of(self, multipliers: Floats, balanced: bool = False) -> Cut:
-        """The cut of any feasible multipliers. `balanced` shrinks those of one sign until they sum to 0."""
+    def cut_of(self, multipliers: Floats) -> Cut:
+        """The cut of any feasible multipliers."""
         dual, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
-        if balanced and positive != negative:
-            least = min(positive, negative)
-            heavy = multipliers > 0 if positive > negative else multipliers < 0
-            multipliers = np.where(heavy, multipliers * (least / max(positive, negative)), multipliers)
-            dual, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
         mean_row = self.mean_row(self.matrix.combine(self.weights * multipliers, self.threads))
         return Cut(dual / self.rows, mean_row, (positive + negative) / self.rows)
+
+    def shrunk_cut(self, multipliers: Floats, cut: Cut, factor: float) -> Cut:
+        """The cut of `factor` times the multipliers, from their own. It needs no pass."""
+        dual = self.total_of(float(self.terms.dual_sums(factor * multipliers)[0]))
+        return Cut(dual / self.rows, factor * cut.minus_gradient, cut.mass)
+
+    def balanced(self, multipliers: Floats) -> Floats:
+        """With those of one sign shrunk until all sum to 0."""
+        _, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
+        if positive == negative:
+            return multipliers
+        heavy = multipliers > 0 if positive > negative else multipliers < 0
+        return np.where(heavy, multipliers * (min(positive, negative) / max(positive, negative)), multipliers)
 
     def column_means(self, matrix: Matrix, weights: Floats, squared: bool) -> Floats:
         """Each column's weighted mean magnitude or square, where only the rows of `matrix` have weight."""

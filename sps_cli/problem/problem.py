@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sps_cli.problem.certificate import Certificate
+from sps_cli.problem.certificate import Certificate, Cut
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.regulariser import Regulariser
@@ -37,6 +37,20 @@ class Problem:
         if self._magnitudes is None:
             self._magnitudes = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
         return np.minimum(sizes, self._magnitudes * oracle.loss.largest_multiplier(mass))
+
+    def bound_of(self, multipliers: Floats, cut: Cut | None = None) -> float | None:
+        """The bound that any feasible multipliers prove. Their `cut`, if known, may save a pass.
+
+        Where l1 alone needs them smaller by a share e, scaling the cut would lose e times the objective.
+        Scaling the multipliers loses only about e times the penalty, if the loss has no kinks.
+        """
+        oracle = self.oracle
+        if self.free_intercept:
+            multipliers, cut = oracle.balanced(multipliers), None
+        cut = cut or oracle.cut_of(multipliers)
+        if not oracle.loss.has_kinks and (factor := self.certificate.shrinkage(cut)) < 1:
+            cut = oracle.shrunk_cut(multipliers, cut, factor)
+        return self.certificate.bound(cut)
 
     def clear_of_margins(
         self, oracle: Oracle, x: Floats, scores: Floats, objective: float

@@ -77,13 +77,13 @@ class Auto:
                 self.multipliers = ascent.multipliers
                 yield from ascent.steps(best, phase.rival_passes)
             case plan.Lagrangian():
-                solver = self._lagrangian(problem, phase, self._start_of(phase, x, warm, best))
+                solver = self._lagrangian(problem, phase, self._start_of(phase, x, warm, best), best)
                 yield from solver.steps(best)
                 self.ending = solver.ending
 
     def _start_of(self, phase: plan.Lagrangian, x: Floats, warm: bool, best: Best) -> Start:
         oracle, multipliers = self._problem.oracle, self.multipliers
-        sigma = min(SCHEDULE.first_sigma, phase.largest_first_sigma)
+        sigma = min(SCHEDULE.first_sigma, phase.largest_first_sigma) * phase.head_start
         if multipliers is not None and best.bound:
             sigma *= SCHEDULE.handover_growth(best.gap or 0.0)
         elif warm:
@@ -92,7 +92,9 @@ class Auto:
                 multipliers = oracle.loss.kink_multiplier * oracle.targets
         return Start(x, multipliers, sigma)
 
-    def _lagrangian(self, problem: Problem, phase: plan.Lagrangian, start: Start) -> Newton | WorkingSet:
+    def _lagrangian(
+        self, problem: Problem, phase: plan.Lagrangian, start: Start, best: Best
+    ) -> Newton | WorkingSet:
         match phase.steps:
             case plan.OnWorkingSet():
                 return WorkingSet(problem, self._on_picked_columns, start)
@@ -103,9 +105,8 @@ class Auto:
             case plan.InRowSpace(most_rows):
                 return self._newton(problem, smooth_or_split(problem, RowSpace(problem, most_rows)), start)
             case plan.InColumnSpace(budget, block):
-                return self._newton(
-                    problem, smooth_or_split(problem, _escalating(problem, budget, block)), start
-                )
+                system = _escalating(problem, budget, block, best)
+                return self._newton(problem, smooth_or_split(problem, system), start)
 
     def _on_picked_columns(self, problem: Problem, start: Start) -> Newton:
         budget = plan.cg_budget(problem.oracle.dimension, free_bytes(problem.oracle), picked=True)
@@ -127,12 +128,16 @@ class Auto:
         self.multipliers = state["multipliers"] if self._problem.oracle.team.size == 1 else None
 
 
-def _escalating(problem: Problem, budget: float, block: int) -> Escalating:
-    oracle = problem.oracle
-    by_rows = problem.regulariser.l2 > 0 and oracle.loss.has_prox
-    return Escalating(
-        oracle, ConjugateGradients(by_rows, FrequentBlock(oracle, block) if block else None), budget
-    )
+def _escalating(problem: Problem, budget: float, block: int, best: Best | None = None) -> Escalating:
+    oracle, regulariser = problem.oracle, problem.regulariser
+    by_rows = regulariser.l2 > 0 and oracle.loss.has_prox
+    by_gradient = regulariser.l2 > 0 and regulariser.smooth and not oracle.loss.has_kinks
+
+    def allowed_gap() -> float:
+        return problem.tol * best.objective if best and by_gradient else 0.0
+
+    first = ConjugateGradients(by_rows, FrequentBlock(oracle, block) if block else None, allowed_gap)
+    return Escalating(oracle, first, budget)
 
 
 def _in_place(x: Floats, order: Integers) -> Floats:

@@ -61,6 +61,10 @@ class Thresholds(NamedTuple):
     # The same over l1's hardness. Sigma's growth then follows the path of l1, along which few weights change.
     l1_first_sigma: float = 0.5
     least_first_sigma: float = 1e-4
+    # A loss without kinks needs next to no smoothing, so its first sigma is so many times larger. Not on up
+    # to so many rows: those are easily separated, and then few have curvature.
+    head_start: float = 20.0
+    few_rows: int = 3000
     # Rows are few up to this many a column. With more, the Gram matrix is the smaller one even if few curve.
     rows_per_column: float = 3.0
     # The kernel matrix may cost each classifier this many passes, and at most about a second in all.
@@ -85,6 +89,7 @@ class Costs(NamedTuple):
 
     row_visit: float = 16.0  # out of order, beyond its nonzeros; native/coordinate.pyx counts the same
     newton_steps: int = 25  # in a typical run
+    steps_without_kinks: int = 7
     step_passes: float = 0.4  # a Newton step's sweeps, in passes of coordinate ascent
     step_overhead: float = 1.5e5  # its Python
     gram_share: float = 0.3  # of the rows: all that a run adds to the Gram matrix
@@ -151,6 +156,7 @@ class Lagrangian(NamedTuple):
 
     largest_first_sigma: float
     steps: Steps
+    head_start: float = 1.0  # multiplies the first sigma
 
 
 Phase = Opening | Renumbering | Kernel | Ascent | Lagrangian
@@ -174,7 +180,9 @@ def newton_passes(shape: Shape) -> float:
         return COSTS.unfactorised_passes
     step = COSTS.step_passes * shape.one_pass + factorisation_cost(shape.columns) + COSTS.step_overhead
     gram = COSTS.gram_share * shape.rows * shape.outer_product_cost
-    return (COSTS.newton_steps * step + gram) / shape.one_pass
+    return (
+        (COSTS.newton_steps if shape.has_kinks else COSTS.steps_without_kinks) * step + gram
+    ) / shape.one_pass
 
 
 def cg_budget(columns: int, free_bytes: float, picked: bool) -> float:
@@ -257,4 +265,5 @@ def plan(shape: Shape) -> list[Phase]:
     if isinstance(steps, ProximalByColumns) and shape.l1_hardness:
         own = max(limits.l1_first_sigma / shape.l1_hardness, limits.least_first_sigma)
         first_sigma = own if shape.condition == math.inf else max(own, first_sigma)
-    return [*phases, *filter(None, [ascent]), Lagrangian(first_sigma, steps)]
+    head_start = 1.0 if shape.has_kinks or shape.rows <= limits.few_rows else limits.head_start
+    return [*phases, *filter(None, [ascent]), Lagrangian(first_sigma, steps, head_start)]

@@ -53,9 +53,7 @@ def fit(
         require_memory(
             "training", 8 * (numbers + (VECTORS_PER_COLUMN * workers + 4 * count) * len(data.features))
         )
-    classifiers = _Classifiers(
-        formulation, formulation.starts(start), hooks, watch, workers, threads // workers
-    )
+    classifiers = _Classifiers(formulation, formulation.starts(start), hooks, watch, workers, threads)
     with serial_blas():
         try:
             solved = classifiers.solve_all()
@@ -93,9 +91,15 @@ class _Classifiers:
             waiting = [] if late else sorted(self._paused)
         return list(self._solved.values())
 
+    def _threads_of(self, classifier: int) -> int:
+        """The last ones, if too few for all workers, take the idle threads. That is fixed, so runs repeat."""
+        count = self._formulation.classifiers
+        left_over = count % self._workers
+        return self._threads // (left_over if classifier >= count - left_over else self._workers)
+
     def _solve(self, classifier: int, turns_left: int) -> Solved:
         now, hooks, settings = time.perf_counter(), self._hooks, self._formulation.settings
-        problem = self._formulation.problem(classifier, self._threads, self._watch)
+        problem = self._formulation.problem(classifier, self._threads_of(classifier), self._watch)
         start = problem.regulariser.project(self._starts[classifier])
         solver = make_solver(problem, settings, start, (hooks.multipliers or {}).get(classifier))
         run, checkpoints = Run(solver, start, limits(settings), problem, hooks.measure), hooks.checkpoints

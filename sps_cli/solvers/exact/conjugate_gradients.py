@@ -9,13 +9,22 @@ from sps_cli.native.dense import cholesky_solve
 from sps_cli.problem.gram import Gram
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.exact.newton_systems import CurvedRows, Direct, PenaltyHessian, System, factorise
+from sps_cli.solvers.exact.newton_systems import (
+    CurvedRows,
+    Direct,
+    Direction,
+    PenaltyHessian,
+    System,
+    factorise,
+)
 from sps_cli.system.arrays import Floats
 
 MOST_STEPS = 500  # any iterate descends, so a cut-off costs only speed
 ACCURACY = 0.2  # tighter saves few Newton steps, as each changes the curved rows
 # Of the loss's diagonal in the preconditioner. In full it scatters the many eigenvalues that l2 alone sets.
 JACOBI_SHARE = 0.05
+FINAL_SHARE = 0.6  # of the allowed gap. The rest is for what the quadratic model misses
+WITHIN_REACH = 10.0  # times that: CG goes on, as a restart would cost more
 
 Linear = Callable[[Floats], Floats]
 
@@ -40,20 +49,50 @@ def _iterates(
         residual -= product
 
 
+class _LeastGap:
+    """The mix of CG's iterates with the least residual (Zhou and Walker, SIAM J. Sci. Comput. 15, 1994).
+
+    A gradient r leaves the gap r' S^-1 r / 2, for the penalty's Hessian S. CG lets that jump about, and the
+    mix keeps it tens of times lower.
+    """
+
+    def __init__(self, right: Floats, diagonal: Floats) -> None:
+        self._roots = np.sqrt(0.5 / diagonal)
+        self.solution, self._residual = np.zeros(len(right)), self._roots * right
+
+    def add(self, solution: Floats, residual: Floats) -> float:
+        """Returns the gap."""
+        change = self._roots * residual
+        change -= self._residual
+        share = min(-float(self._residual @ change) / (float(change @ change) or 1.0), 1.0)
+        if share > 0:
+            change *= share
+            self._residual += change
+            np.subtract(solution, self.solution, out=change)
+            change *= share
+            self.solution += change
+        return float(self._residual @ self._residual)
+
+
 def solve_by_columns(
-    rows: CurvedRows, penalty: PenaltyHessian, right: Floats, precondition: Linear
-) -> Floats:
+    rows: CurvedRows, penalty: PenaltyHessian, right: Floats, precondition: Linear, final_gap: float = 0.0
+) -> Direction:
+    """With a `final_gap`, it aims for a full step that leaves no more, once that is within reach."""
+
     def times(vector: Floats) -> Floats:
         product = rows.hessian_times(vector)
         product += penalty.diagonal * vector
         return product if penalty.normal is None else product + penalty.normal * (penalty.normal @ vector)
 
-    goal = None
-    for solution, _, size in _iterates(times, precondition, right, float):  # noqa: B007
-        goal = ACCURACY**2 * size if goal is None else goal
-        if size <= goal:
+    goal, mix, gap = math.inf, _LeastGap(right, penalty.diagonal) if final_gap else None, math.inf
+    for count, (solution, residual, size) in enumerate(_iterates(times, precondition, right, float)):
+        if not count:
+            goal = ACCURACY**2 * size
+        elif mix and (gap := mix.add(solution, residual)) <= final_gap and mix.solution.any():
+            return Direction(mix.solution, longest=1.0)
+        if size <= goal and (gap > WITHIN_REACH * final_gap or size <= ACCURACY**2 * goal):
             break
-    return solution
+    return Direction(solution)
 
 
 def _solve_by_rows(rows: CurvedRows, penalty: PenaltyHessian, right: Floats) -> Floats:
@@ -96,10 +135,12 @@ class FrequentBlock:
         self._kept, columns = oracle.columns.most_frequent(size)
         self._gram = Gram(oracle.with_columns(columns))
 
-    def preconditioner(self, loss: SmoothedLoss, penalty: PenaltyHessian, inverse: Floats) -> Linear:
+    def preconditioner(
+        self, loss: SmoothedLoss, penalty: PenaltyHessian, inverse: Floats, rough: bool
+    ) -> Linear:
         """`inverse` is the diagonal one, which serves the other columns."""
         kept = self._kept
-        lower = factorise(self._gram, loss, PenaltyHessian(penalty.diagonal[kept], None), rough=False)
+        lower = factorise(self._gram, loss, PenaltyHessian(penalty.diagonal[kept], None), rough)
 
         def precondition(residual: Floats) -> Floats:
             scaled = inverse * residual
@@ -111,25 +152,32 @@ class FrequentBlock:
 
 
 class ConjugateGradients:
-    """`by_rows` allows Woodbury's form, which needs l2 above 0."""
+    """`by_rows` allows Woodbury's form, which needs l2 above 0.
+
+    `allowed_gap` gives the absolute gap that ends the run, where the gradient alone decides it; or else 0.
+    """
 
     name = "newton-cg"
     proximal_share = 1.0
 
-    def __init__(self, by_rows: bool, block: FrequentBlock | None = None) -> None:
-        self._by_rows, self._block = by_rows, block
+    def __init__(
+        self, by_rows: bool, block: FrequentBlock | None = None, allowed_gap: Callable[[], float] = float
+    ) -> None:
+        self._by_rows, self._block, self._allowed_gap = by_rows, block, allowed_gap
         self.work = 0.0  # nonzeros visited by the latest solve
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         rows = CurvedRows(loss)
         if self._by_rows and rows.count < len(right) and not self._block:
-            direction = _solve_by_rows(rows, penalty, right)
+            direction = Direction(_solve_by_rows(rows, penalty, right))
         else:
             inverse = 1 / ((1.0 if self._block else JACOBI_SHARE) * rows.diagonal() + penalty.diagonal)
             precondition = (
-                self._block.preconditioner(loss, penalty, inverse) if self._block else inverse.__mul__
+                self._block.preconditioner(loss, penalty, inverse, rough) if self._block else inverse.__mul__
             )
-            direction = solve_by_columns(rows, penalty, right, precondition)
+            direction = solve_by_columns(
+                rows, penalty, right, precondition, FINAL_SHARE * self._allowed_gap()
+            )
         self.work = rows.work
         return direction
 
@@ -144,7 +192,7 @@ class Escalating:
         self._system: System = first
         self.name = first.name
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         if isinstance(self._system, ConjugateGradients) and self._system.work >= self._trial:
             self._system = Direct(Gram(self._oracle))
             self.name = self._system.name

@@ -228,9 +228,7 @@ class CoordinateAscent:
         if problem.regulariser.binding.separable:
             sums = problem.regulariser.binding.restricted(self._damped).project(sums)
         self._lag = self._ridge / 2 * float(np.square(weights[self._damped] - sums).sum())
-        bound = problem.certificate.bound(
-            oracle.cut_of(self.multipliers, True) if problem.free_intercept else cut
-        )
+        bound = problem.bound_of(self.multipliers, cut)
         if self._ball and self._ball.update(float(np.linalg.norm(weights))):
             self._ridge, self._damped_for = self._ball.ridge, 0.0
         return Record("coordinate", x, oracle.rows, objective, True, oracle.fev, bound), scores

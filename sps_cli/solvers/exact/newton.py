@@ -58,6 +58,7 @@ class Newton:
         steps.start(self.loss, start.x, self._squares)
         self._centre, self._proximal = start.x, np.zeros(oracle.dimension)  # x0 and P
         self._multiplier_size, self._decrement = 1.0, math.inf
+        self._taken, self._decrement_share = 0, math.inf  # steps so far, and the last one's gain
         self.round_ended = False
         self.ending = "stalled" if regulariser.certifiable else "stationary"
 
@@ -84,7 +85,7 @@ class Newton:
             here, count, solved = self._update_multipliers(best.objective), 0, False
             while not solved and count < SCHEDULE.most_inner_steps:
                 count += 1
-                here, step, solved = self._step(here, SCHEDULE.is_rough(self.sigma, count), best.objective)
+                here, step, solved = self._step(here, self._is_rough(count), best.objective)
                 self.round_ended = solved or count == SCHEDULE.most_inner_steps
                 record = self._record(here, step, solved, best.objective)
                 yield record
@@ -99,6 +100,12 @@ class Newton:
             if idle_rounds and self.sigma > SCHEDULE.drifting_sigma:
                 self.loss.refresh(self._x)
             self.sigma = SCHEDULE.next_sigma(self.sigma, count, solved)
+
+    def _is_rough(self, step_in_round: int) -> bool:
+        """Whether the optimum is still so far that a sampled Hessian will do."""
+        if self._problem.oracle.loss.has_kinks:
+            return self.sigma < SCHEDULE.rough_sigma and step_in_round <= SCHEDULE.rough_steps
+        return self._decrement_share > SCHEDULE.rough_decrement and self._taken < SCHEDULE.rough_steps
 
     def _is_stationary(self, objectives: list[float], least: float) -> bool:
         """The stopping rule where no lower bound exists: a rule of thumb."""
@@ -128,7 +135,8 @@ class Newton:
         outer_step = here.moved / self.loss.sigma + float(self._proximal @ (self._x - self._centre) ** 2)
         outer_step += self._steps.moved()
         only_noise = step == 0 or self._decrement / 2 <= decrement <= SCHEDULE.noise * objective
-        self._decrement = decrement
+        self._decrement, self._decrement_share = decrement, decrement / (objective or 1.0)
+        self._taken += 1
         return here, step, decrement <= SCHEDULE.inner_accuracy * outer_step or only_noise
 
     def _record(self, here: Smoothed, step: float, solved: bool, least: float) -> Record:
@@ -136,14 +144,22 @@ class Newton:
         oracle, regulariser = problem.oracle, problem.regulariser
         value = here.value if x is self._x else oracle.loss_at(oracle.scores(x))
         x, objective = problem.clear_of_margins(oracle, x, self.loss.scores, regulariser.value(x) + value)
-        bound, least = problem.certificate.bound(here.cut), min(least, objective)
-        if bound is not None and problem.free_intercept:
-            # Balancing costs a pass, so it waits for the end of a round or a bound that may end the run.
-            wanted = solved or least - bound <= problem.tol * least
-            bound = problem.certificate.bound(oracle.cut_of(self.loss.multipliers, True)) if wanted else 0.0
-        if bound is not None and least - bound > problem.tol * least:
-            repaired = self._steps.repaired(self.loss, x, here.cut, objective)
-            if repaired is not None:
-                cut = oracle.cut_of(repaired, problem.free_intercept)
-                bound = max(bound, problem.certificate.bound(cut) or 0.0)
+        bound = self._bound(here, x, objective, solved, min(least, objective))
         return Record(self._steps.name, x, oracle.rows, objective, True, oracle.fev, bound, step)
+
+    def _bound(self, here: Smoothed, x: Floats, objective: float, solved: bool, least: float) -> float | None:
+        problem, multipliers = self._problem, self.loss.multipliers
+        if (bound := problem.certificate.bound(here.cut)) is None:
+            return None
+        # A closer look costs about a pass, so it waits for a bound that may end the run.
+        shrunk = 1 - problem.certificate.shrinkage(here.cut)
+        near = shrunk**2 <= SCHEDULE.shrunk_squared * problem.tol and not problem.oracle.loss.has_kinks
+        hopeful = least - bound <= (problem.tol + shrunk * near) * least
+        if problem.free_intercept:
+            bound = problem.bound_of(multipliers) or 0.0 if hopeful or solved else 0.0
+        elif hopeful and least - bound > problem.tol * least:
+            bound = max(bound, problem.bound_of(multipliers, here.cut) or 0.0)
+        if least - bound > problem.tol * least:
+            repaired = self._steps.repaired(self.loss, x, here.cut, objective)
+            bound = bound if repaired is None else max(bound, problem.bound_of(repaired) or 0.0)
+        return bound

@@ -71,10 +71,10 @@ class Semismooth(NewtonSteps):
     def step(
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
     ) -> Step | None:
-        direction = self._system.solve(loss, PenaltyHessian(ridge, None), downhill, rough)
+        direction, longest = self._system.solve(loss, PenaltyHessian(ridge, None), downhill, rough)
         decrement = float(downhill @ direction)
         if not 0 < decrement < math.inf:
             return None
         loss.aim(direction)
-        length = exact_step(decrement, float(ridge @ direction**2), [loss.slope_growth])
+        length = min(exact_step(decrement, float(ridge @ direction**2), [loss.slope_growth]), longest)
         return Step(x + length * direction, length, decrement)

@@ -1,5 +1,6 @@
 """What every way to a Newton direction shares, and the plainest: a Cholesky factorisation."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,11 +23,16 @@ class PenaltyHessian(NamedTuple):
     normal: Floats | None
 
 
+class Direction(NamedTuple):
+    vector: Floats
+    longest: float = math.inf  # a longer step would descend further, and leave a larger gap
+
+
 class System(Protocol):
     name: str
     proximal_share: float  # of the schedule's proximal weight, on weights that l2 already holds
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         """`rough` says that the optimum is still far, so that an approximate Hessian will do."""
 
 
@@ -111,8 +117,8 @@ class Direct:
     def __init__(self, gram: Gram) -> None:
         self._gram = gram
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         lower = factorise(self._gram, loss, penalty, rough)
         if lower is None:
-            return right / (CurvedRows(loss).diagonal() + penalty.diagonal)
-        return cholesky_solve(lower, right)
+            return Direction(right / (CurvedRows(loss).diagonal() + penalty.diagonal))
+        return Direction(cholesky_solve(lower, right))

@@ -25,19 +25,31 @@ def free_among(variables: Array) -> Integers:
     return np.flatnonzero(inside & ((y != 0) | (variables["threshold"] == 0)))
 
 
+class ExactSolver:
+    """The active-set method. Where H is singular on the free variables, the ridge grows.
+
+    Between two solves the gradients may change, and a free variable may move within its piece.
+    """
+
+    def __init__(self, oracle: Oracle, hessian: Floats, variables: Array) -> None:
+        self._oracle, self._count, self._method = oracle, len(variables), None
+        free, ridge = free_among(variables), variables["ridge"].copy()
+        block = hessian[free][:, free]
+        for damping in DAMPINGS:
+            variables["ridge"] = ridge + damping * hessian.diagonal()
+            np.fill_diagonal(block, hessian.diagonal()[free] + variables["ridge"][free])
+            if (factor := cholesky(oracle, block, 1e-15)) is not None:
+                self._method = ActiveSet(hessian, variables, free, factor)
+                break
+
+    def solve(self) -> None:
+        batch = 10 + int(WORK_BETWEEN_LOOKS / self._count**2)
+        # Rounding can make it cycle. Each pivot descends, so it may end anywhere.
+        for _ in range(1 + 10 * self._count // batch):
+            if not self._method or self._method.solve(ACCURACY, batch) < batch:
+                break
+            self._oracle.check_stop()
+
+
 def solve_exactly(oracle: Oracle, hessian: Floats, variables: Array) -> None:
-    """By the active-set method. Where H is singular on the free variables, the ridge grows."""
-    free, ridge = free_among(variables), variables["ridge"].copy()
-    block = hessian[free][:, free]
-    for damping in DAMPINGS:
-        variables["ridge"] = ridge + damping * hessian.diagonal()
-        np.fill_diagonal(block, hessian.diagonal()[free] + variables["ridge"][free])
-        if (factor := cholesky(oracle, block, 1e-15)) is not None:
-            method = ActiveSet(hessian, variables, free, factor)
-            batch = 10 + int(WORK_BETWEEN_LOOKS / len(variables) ** 2)
-            # Rounding can make it cycle. Each pivot descends, so it may end anywhere.
-            for _ in range(1 + 10 * len(variables) // batch):
-                if method.solve(ACCURACY, batch) < batch:
-                    break
-                oracle.check_stop()
-            return
+    ExactSolver(oracle, hessian, variables).solve()

@@ -21,6 +21,9 @@ from sps_cli.system.arrays import Array, Floats, Integers
 
 NEAR_ENOUGH = 0.2  # of the first slope. Within it the full step is taken, which leaves exact zeros
 DENSE_SWEEPS = 5  # before the active-set method. More saves few pivots, as the slow modes decide those
+# In the first steps most weights change sides, each at the cost of a pivot, for a model that is soon
+# outdated. So on more columns than this, so many steps of a loss without kinks get so many sweeps.
+MANY_COLUMNS, INEXACT_STEPS, INEXACT_SWEEPS = 100, 4, 20
 # Of the Gram matrix's diagonal, in 32 and 64 bits: above its rounding, as dependent columns are common.
 SINGLE_DAMPING, DOUBLE_DAMPING = 1e-6, 1e-13
 
@@ -35,13 +38,17 @@ def whole_hessian(gram: Gram, loss: SmoothedLoss, rough: bool) -> Floats:
 
 class ProximalSteps(NewtonSteps):
     name = "proximal-newton"
-    proximal_share = 1e-3  # dependent columns need a long step, and the active-set method can take it
 
     def __init__(self, problem: Problem) -> None:
         self._oracle, self._regulariser, self._steps = problem.oracle, problem.regulariser, 0
         self._unfinished: Integers = np.empty(
             0, np.int64
         )  # weights that the last step left on their way to 0
+
+    @property
+    def proximal_share(self) -> float:
+        """Dependent columns need a long step. With kinks, few rows curve, and a longer one finds new ones."""
+        return 1e-3 if self._oracle.loss.has_kinks else 1e-5
 
     def _minimum(
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
@@ -113,5 +120,10 @@ class ByGram(ProximalSteps):
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
     ) -> tuple[Integers, Array]:
         variables = self._variables(np.arange(len(x)), x, ridge, downhill)
-        self._solve_dense(whole_hessian(self._gram, loss, rough), variables)
+        hessian = whole_hessian(self._gram, loss, rough)
+        early = rough and self._steps <= INEXACT_STEPS and not self._oracle.loss.has_kinks
+        if early and len(x) > MANY_COLUMNS:
+            sweep(hessian, variables, INEXACT_SWEEPS * hessian.size, self._steps)
+        else:
+            self._solve_dense(hessian, variables)
         return np.arange(len(x)), variables

@@ -16,7 +16,7 @@ from sps_cli.problem.certificate import Cut
 from sps_cli.problem.gram import Gram
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.exact.programme import solve_exactly
+from sps_cli.solvers.exact.programme import ExactSolver
 from sps_cli.solvers.exact.proximal import ProximalSteps, whole_hessian
 from sps_cli.system.arrays import Array, Floats, Integers
 
@@ -24,9 +24,10 @@ from sps_cli.system.arrays import Array, Floats, Integers
 class Descent(NamedTuple):
     """Tuned by counted work on the l1 problems of benchmarks/shapes.py."""
 
-    # The working set grows by at least so many columns, or by as many as are in use. Faster growth saves
+    # The working set grows by at least so many columns, or by a multiple of those in use. Faster growth saves
     # Newton steps, and spends sweeps on columns that end at 0.
     least_newcomers: int = 100
+    growth: int = 6
     # Of l1: a column with a smaller gradient is unlikely to leave 0 within this step.
     near: float = 0.9
     # A step may move a column's typical score by this much. Further on, the quadratic model is no guide.
@@ -53,9 +54,11 @@ class Repair(NamedTuple):
     # The share spent on aiming inside, and the most of one threshold. More ends sooner, with a weaker bound.
     slack: float = 0.3
     most_slack: float = 0.3
+    # And of the likely gap. With more, the way inside is longer than the errors, and never gets shorter.
+    slack_per_gap: float = 0.1
     # Rounds of so many sweeps go on until the worst column costs less than this share.
     sweeps: int = 3
-    most_rounds: int = 15
+    most_rounds: int = 30
     excess: float = 0.2
 
 
@@ -96,7 +99,7 @@ class ByColumns(ProximalSteps):
         needed[regulariser.size :] = True
         gains = regulariser.binding.gains(downhill[: regulariser.size])
         wanting = np.flatnonzero((gains > DESCENT.near * regulariser.l1) & ~needed[: regulariser.size])
-        room = max(DESCENT.least_newcomers, int(np.count_nonzero(needed)))
+        room = max(DESCENT.least_newcomers, DESCENT.growth * int(np.count_nonzero(needed)))
         if len(wanting) > room:
             wanting = wanting[np.argpartition(-gains[wanting], room)[:room]]
         needed[wanting] = True
@@ -128,7 +131,15 @@ class ByColumns(ProximalSteps):
 
     def _programme(self, curvatures: Floats, kept: Integers, variables: Array) -> ColumnProgramme:
         columns, roots = self._oracle.columns, np.sqrt(curvatures / self._oracle.rows)
-        return ColumnProgramme(columns.transposed, kept, columns.factors[kept], roots, variables, self._steps)
+        return ColumnProgramme(
+            columns.transposed,
+            kept,
+            columns.factors[kept],
+            roots,
+            variables,
+            self._steps,
+            self._oracle.threads,
+        )
 
     def repaired(self, loss: SmoothedLoss, x: Floats, cut: Cut, objective: float) -> Floats | None:
         """The multipliers, projected so that no column's gradient exceeds l1.
@@ -147,13 +158,16 @@ class ByColumns(ProximalSteps):
             return None
         near = np.abs(v) > REPAIR.near * regulariser.l1
         near[regulariser.size :] = True
+        if self._block:  # the least change of the scores can carry a long column anywhere
+            near[self._block[0]] = True
         kept = np.flatnonzero(near)
         rates = loss.safe_rates(REPAIR.score_change * (1.0 if self._oracle.loss.classifies else objective))
         variables = self._variables(kept, np.zeros(len(x)), self._ridge, v)
         programme = self._programme(self._oracle.weights * rates, kept, variables)
         # It aims a little inside, by more in long columns, whose gradients are the least exact.
         thresholds, lengths = variables["threshold"], np.asarray(programme.lengths)
-        slack = REPAIR.slack * allowed / (float(np.abs(x[kept]) * thresholds @ lengths) or 1.0) * lengths
+        spent = min(REPAIR.slack * allowed, REPAIR.slack_per_gap * likely_gap)
+        slack = spent / (float(np.abs(x[kept]) * thresholds @ lengths) or 1.0) * lengths
         thresholds *= 1 - np.minimum(slack, REPAIR.most_slack)
         block_step = self._block_step(loss, kept, programme, variables)
         penalised = np.flatnonzero(thresholds > 0)
@@ -175,7 +189,7 @@ class ByColumns(ProximalSteps):
         budget: float,
         forcing: float,
     ) -> bool:
-        """Whether it became accurate enough."""
+        """Whether it became accurate enough. The block has the last word, as any sweep upsets it."""
         first_work, first = programme.work, None
         while True:
             self._oracle.check_stop()
@@ -187,6 +201,8 @@ class ByColumns(ProximalSteps):
             first = gain if first is None else first
             if not gain > forcing * first or programme.work - first_work >= budget:
                 break
+        if block_step:
+            block_step()
         self._oracle.count(self._oracle.rows * (programme.work - first_work) / (2 * self._oracle.nonzeros))
         return gain <= forcing * first
 
@@ -200,11 +216,15 @@ class ByColumns(ProximalSteps):
         if not len(some):
             return None
         hessian = np.ascontiguousarray(whole_hessian(self._block[1], loss, False)[places][:, places])
+        if not self._oracle.loss.has_kinks:  # with kinks the block is nearly singular, and sweeps steady it
+            programme.leave_out(some)
+
+        block = variables[some]
+        solver = ExactSolver(self._oracle, hessian, block)
 
         def step() -> float:
-            block = variables[some]
-            block["gradient"] = programme.gradients(some)
-            solve_exactly(self._oracle, hessian, block)
+            block["y"], block["gradient"] = variables["y"][some], programme.gradients(some)
+            solver.solve()
             moved = block["y"] - variables["y"][some]
             programme.move_to(some, block["y"].copy())
             return float(moved @ hessian @ moved)

@@ -15,7 +15,7 @@ from sps_cli.problem.kernel_matrix import kernel_matrix
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.conjugate_gradients import Linear, solve_by_columns
-from sps_cli.solvers.exact.newton_systems import DAMPINGS, CurvedRows, PenaltyHessian, cholesky
+from sps_cli.solvers.exact.newton_systems import DAMPINGS, CurvedRows, Direction, PenaltyHessian, cholesky
 from sps_cli.system.arrays import Floats
 
 LIGHT = 0.3  # a row whose curvature is less than this share of the penalty's is left to CG
@@ -31,7 +31,7 @@ class RowSpace:
         self._oracle, self._size, self._most_rows = problem.oracle, problem.regulariser.size, most_rows
         self._dense, self._kernel = kernel_matrix(problem.oracle.columns, self._size)
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         rows = CurvedRows(loss)
         heft = rows.weights * self._kernel.diagonal()[rows.places] / penalty.diagonal[: self._size].min()
         heavy = np.flatnonzero(heft > LIGHT)
@@ -40,7 +40,7 @@ class RowSpace:
         inverse = self._inverse(CurvedRows(loss, rows.places[heavy]), penalty)
         if len(heavy) < rows.count:
             return solve_by_columns(rows, penalty, right, inverse)
-        return inverse(right)
+        return Direction(inverse(right))
 
     def _inverse(self, rows: CurvedRows, penalty: PenaltyHessian) -> Linear:
         """Of the Hessian with only these rows."""

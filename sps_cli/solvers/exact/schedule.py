@@ -25,6 +25,8 @@ class Schedule(NamedTuple):
     # So far from the optimum a sampled Hessian is as good, for the first steps of a round.
     rough_sigma: float = 3.0
     rough_steps: int = 4
+    # Without kinks, for the first steps of the run, while a decrement is this share of the objective.
+    rough_decrement: float = 0.01
     # Smaller costs Newton steps. Larger lets the multiplier update go astray.
     inner_accuracy: float = 0.1
     # A round that needs more had too large a sigma, and the next one halves it.
@@ -36,6 +38,8 @@ class Schedule(NamedTuple):
     # On nearly separable data the multipliers shrink with the objective, from here down. Sigma follows.
     small_objective: float = 1e-3
     fastest_shrinking: float = 100.0
+    # Shrinking the multipliers by a share e loses at least about e^2 over this, of the objective.
+    shrunk_squared: float = 4.0
     # A round must leave less than this share of the least gap, or it counts as idle.
     progress: float = 0.9
     # Idle rounds before giving up: at a gap that rounding explains, at the last sigma, and elsewhere.
@@ -49,9 +53,6 @@ class Schedule(NamedTuple):
     settled_rounds: int = 3
     settled_share: float = 0.1
     zero: float = 1e-12
-
-    def is_rough(self, sigma: float, step: int) -> bool:
-        return sigma < self.rough_sigma and step <= self.rough_steps
 
     def next_sigma(self, sigma: float, steps: int, solved: bool) -> float:
         if not solved:

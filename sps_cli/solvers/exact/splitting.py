@@ -57,7 +57,7 @@ class Splitting(Semismooth):
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
     ) -> Step | None:
         downhill[: self._size] -= self.multipliers
-        direction = self._system.solve(loss, self._add_hessian(ridge), downhill, rough)
+        direction = self._system.solve(loss, self._add_hessian(ridge), downhill, rough).vector
         decrement = float(downhill @ direction)
         if not 0 < decrement < math.inf:
             return None

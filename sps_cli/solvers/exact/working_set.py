@@ -48,7 +48,8 @@ class WorkingSet:
                 if not (solver.round_ended or promising):
                     yield record._replace(x=self._x, lower_bound=None)
                     continue
-                cut = oracle.cut_of(self.multipliers, problem.free_intercept)
+                multipliers = self.multipliers
+                cut = oracle.cut_of(oracle.balanced(multipliers) if problem.free_intercept else multipliers)
                 yield record._replace(x=self._x, lower_bound=problem.certificate.bound(cut))
                 gains = self._gains(cut)
                 if restarts_left and (left_out := self._left_out(gains, kept)):
