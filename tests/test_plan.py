@@ -55,6 +55,10 @@ BALL = {"smooth_penalty": False, "separable": False, "scales_weights": True}
         (ONE_HOT, "Ascent InColumnSpace"),
         (ONE_HOT._replace(has_kinks=False), "InColumnSpace"),
         (FEW_ROWS, "Kernel InRowSpace"),
+        (
+            FEW_ROWS._replace(nonzeros=1000, columns=2000, classifiers=500, condition=500),
+            "Ascent InColumnSpace",
+        ),
         (FEW_ROWS._replace(free_intercept=True), "InRowSpace"),
         (FEW_ROWS._replace(**BALL), "Kernel InRowSpace"),
         (FEW_ROWS._replace(free_bytes=1e7), "Ascent InColumnSpace"),

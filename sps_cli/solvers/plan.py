@@ -199,10 +199,10 @@ def _has_few_rows(shape: Shape) -> bool:
     if shape.ranks > 1 or shape.condition == math.inf or rows > limits.rows_per_column * shape.columns:
         return False
     cost = rows * shape.columns * (rows / COSTS.kernel_speed + 1)
-    saved = min(COSTS.easy_passes + shape.hardness, limits.kernel_passes) * shape.one_pass * shape.classifiers
-    return (
-        cost <= min(saved, limits.kernel_cost) and 16 * rows * (shape.columns + 2 * rows) < shape.free_bytes
-    )
+    saved = min(COSTS.easy_passes + shape.hardness, limits.kernel_passes) * shape.one_pass
+    # However many classifiers share the matrix, each must still sweep it.
+    pays = rows**2 <= saved and cost <= min(saved * shape.classifiers, limits.kernel_cost)
+    return pays and 16 * rows * (shape.columns + 2 * rows) < shape.free_bytes
 
 
 def _has_short_rows(shape: Shape) -> bool:
