@@ -92,7 +92,8 @@ def _decompressor(kind: str) -> Any:
         from compression import zstd
     else:
         from backports import zstd
-    return zstd.ZstdDecompressor()
+    window = zstd.DecompressionParameter.window_log_max  # by default, `zstd --long=28` and up are refused
+    return zstd.ZstdDecompressor(options={window: window.bounds()[1]})
 
 
 def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
@@ -107,6 +108,8 @@ def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
             except MemoryError:
                 raise
             except Exception as error:  # each library has a class of its own
+                if "not enough memory" in str(error):  # zstd's words
+                    raise MemoryError from None
                 raise InputError(f"{name}: the {kind} data is damaged or truncated ({error})") from None
             yield text
             if decompressor.eof:

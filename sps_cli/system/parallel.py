@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack
 from functools import cache
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -78,11 +78,28 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
+class _BlasLimit:
+    """The limit is the process's. Of runs that overlap, the first sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._runs, self._limiter = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._runs and not _blas_started_serial:
+                self._limiter.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            self._runs += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._runs -= 1
+            if not self._runs:
+                self._limiter.close()
+
+
+_BLAS_LIMIT = _BlasLimit()
+
+
+def serial_blas() -> AbstractContextManager[None]:
     """BLAS runs on the kernels' threads. A pool of its own would fight them for the cores."""
-    if _blas_started_serial:
-        yield
-        return
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
+    return _BLAS_LIMIT
