@@ -10,18 +10,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sps_cli.data.arrays import dataset_of, matrix_of, weights_of
+from sps_cli.data.arrays import column_names, dataset_of, matrix_of, named_columns, weights_of
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels import label_key
+from sps_cli.data.names import are_real
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
-from sps_cli.model import files
+from sps_cli.model import files, matching
 from sps_cli.model.linear import LinearModel
 from sps_cli.settings import OPTIONS, Settings, make_settings
 from sps_cli.solvers.run import Progress
 from sps_cli.system.arrays import Array, Floats
-from sps_cli.system.errors import InputError, listed
-from sps_cli.system.reporter import Reporter
+from sps_cli.system.errors import InputError
+from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.workflows import advice
 from sps_cli.workflows.evaluate import evaluate_dataset, evaluate_files
@@ -34,6 +35,7 @@ from sps_cli.workflows.tune import tune as search_path
 
 FilePath = str | os.PathLike[str]
 _FLAG = re.compile(r"(?<![\w'-])--([a-z][-a-z0-9]*)")
+_KEYWORDS = {"ignore-column": "ignore_columns", "header": "header=True", "no-header": "header=False"}
 
 
 class ConvergenceWarning(UserWarning):
@@ -75,7 +77,10 @@ class Data:
     @property
     def labels(self) -> Array:
         data = self._dataset
-        return _read_only(data.targets) if data.codes is None else _label_array(data.classes)[data.codes]
+        labels = _read_only(data.targets) if data.codes is None else _label_array(data.classes)[data.codes]
+        if data.target_fault and labels.dtype.kind == "f":
+            _warn([Caution("ambiguous_labels", data.target_fault)])
+        return labels
 
     def to_scipy(self) -> Any:
         """A `csr_array` whose column j is feature j."""
@@ -99,7 +104,7 @@ class Model:
 
     @property
     def classes(self) -> list[str]:
-        """The labels as written, sorted. Of two, the second is positive. Empty for a regression."""
+        """The labels as written, sorted; of two, the positive one is the second. Empty for a regression."""
         return list(self._model.classes)
 
     @property
@@ -144,39 +149,42 @@ class Model:
         files.save_model(self._model, os.fspath(path))
 
     def _scores(self, X: Any) -> Floats:
+        reporter = Reporter()
         if isinstance(X, Data):
-            matrix, features = X._dataset.matrix, self._features_of(X._dataset)
+            matrix, features = X._dataset.matrix, self._features_of(X._dataset, reporter)
         else:
+            X = self._own_columns(X)
             matrix, columns, width = matrix_of(X)
-            features = self._features_of_array(columns, width)
+            rows = Dataset(
+                "X", matrix, columns, np.empty(0), feature_names=column_names(X), array_columns=width
+            )
+            features = self._features_of(rows, reporter)
+        _warn(reporter.warnings.values(), depth=4)
         return self._model.finite_scores(matrix, features, usable_threads(None))
 
-    def _matched(self, data: Dataset) -> Dataset:
-        """With its columns as this model's features."""
-        width = data.array_columns
-        features = self._features_of(data) if width is None else self._features_of_array(data.features, width)
-        return replace(data, features=features, feature_names=None)
+    def _own_columns(self, X: Any) -> Any:
+        """Of a data frame that shares names with the model, the model's columns. Anything else as it is."""
+        known, names = self._model.feature_names, column_names(X)
+        if known and names and names != known and are_real(known):
+            unrelated = len(names) == len(known) and set(known).isdisjoint(names)
+            return X if unrelated else named_columns(X, known)
+        return X
 
-    def _features_of(self, data: Dataset) -> Array:
-        model = self._model
-        if model.feature_names and data.feature_names:
-            known = set(data.feature_names)
-            if missing := [name for name in model.feature_names if name not in known]:
-                raise InputError(f"{data.name} lacks the columns {listed(missing)}")
-        return model.features_of(data)
-
-    def _features_of_array(self, columns: Array, width: int) -> Array:
-        model = self._model
-        if model.feature_names and width == len(model.features):
-            return model.features[columns]
-        trained_on, needed = model.problem["columns"], int(model.features.max(initial=0)) + 1
-        if trained_on is not None and width != trained_on:
-            raise InputError(f"X has {width} columns, but the model was trained on {trained_on}")
-        if width < needed:
-            raise InputError(
-                f"X has {width} columns, but column j is feature j and the model has feature {needed - 1}"
-            )
-        return columns
+    def _features_of(self, data: Dataset, reporter: Reporter) -> Array:
+        model, names, width = self._model, data.feature_names, data.array_columns
+        if names and (width is None or names == model.feature_names):
+            return matching.table_features(model, data.name, names, reporter)
+        features = data.features
+        if width is not None:
+            features = matching.array_features(model, features, width, bool(names), reporter)
+        elif model.feature_names:
+            reporter.warn(*matching.by_index(model, data.name))
+        if not model.locate(features)[1].all():
+            sightings = matching.Sightings(model)
+            sightings.add(data.matrix, features, None if width is None else data.occurring())
+            sightings.finish()
+            reporter.warn_of(sightings.shift(data.name))
+        return features
 
     def __repr__(self) -> str:
         return f"<Model: {self._model.problem['loss']}, {len(self.features)} features>"
@@ -209,7 +217,9 @@ def load(
         threads=usable_threads(Settings(threads=threads).threads),
     )
     reporter, names = Reporter(), [os.fspath(path) for path in paths]
-    return Data(read_dataset(names, options, reporter), list(reporter.notes.values()), names)
+    data = Data(read_dataset(names, options, reporter), list(reporter.notes.values()), names)
+    _warn(reporter.warnings.values())
+    return data
 
 
 def load_model(path: FilePath) -> Model:
@@ -225,7 +235,7 @@ def _dataset(X: Any, y: Any, weights: Any, classify: bool) -> Dataset:
     return data if weights is None else replace(data, weights=weights_of(weights, data.rows))
 
 
-def _settings(options: dict[str, Any]) -> Settings:
+def _settings(options: dict[str, Any], reporter: Reporter) -> Settings:
     settings = make_settings(**options)
     # A wrapper may pass every keyword on, so one at its default does not count as given.
     given = [
@@ -233,17 +243,31 @@ def _settings(options: dict[str, Any]) -> Settings:
         for name in OPTIONS
         if options.get(name) is not None and getattr(settings, name) != getattr(Settings, name)
     ]
-    _warn(advice.idle_options(settings, given), depth=4)
+    reporter.warn_of(advice.idle_options(settings, given))
     return settings
 
 
-def _warn(cautions: Iterable[advice.Caution], result: dict[str, Any] | None = None, depth: int = 3) -> None:
+def _in_keywords(caution: Caution) -> Caution:
     """In the shell's words, with keywords for flags."""
-    for code, message in cautions:
-        message = _FLAG.sub(lambda flag: flag[1].replace("-", "_"), message)
+    return caution._replace(
+        message=_FLAG.sub(lambda flag: _KEYWORDS.get(flag[1], flag[1].replace("-", "_")), caution.message)
+    )
+
+
+def _warn(cautions: Iterable[Caution], result: dict[str, Any] | None = None, depth: int = 3) -> None:
+    for code, message in map(_in_keywords, cautions):
         if code == "not_converged" and result:
             message = f"training ended by {result['stop_reason']}: {message}"
         warnings.warn(message, ConvergenceWarning if code.endswith("not_converged") else UserWarning, depth)
+
+
+def _remarks(reporter: Reporter) -> list[Caution]:
+    """Python has no other way to show a note."""
+    return [*map(Caution._make, reporter.notes.items()), *reporter.warnings.values()]
+
+
+def _listed(cautions: Iterable[Caution]) -> dict[str, Any]:
+    return {"warnings": [_in_keywords(caution)._asdict() for caution in cautions]}
 
 
 def _path(path: FilePath | None) -> str | None:
@@ -281,15 +305,16 @@ def train(
     start = init._model if isinstance(init, Model) else None
     options |= {"loss": loss, "l2": l2, "c": c, "l1": l1, "constraint": constraint, "bounds": bounds}
     options |= {"intercept": intercept, "method": method, "tol": tol, "init": None if start else init}
-    settings = _settings(options)
+    reporter = Reporter()
+    settings = _settings(options, reporter)
     logs = [os.fspath(path) for path in ([log] if isinstance(log, str | os.PathLike) else log)]
     job = Job(holdout, test is not None, logs, _path(checkpoint), checkpoint_every, _path(resume))
     if test is not None and not isinstance(test, Data):
         raise InputError("test must be Data; for arrays, call evaluate(model, X, y)")
     job.check_files([], [path for given in (X, test) if isinstance(given, Data) for path in given._paths])
-    reporter = Reporter()
     training = Training(settings, job, reporter)
     data = training.prepare(_dataset(X, y, weights, settings.classifies))
+    _warn(_remarks(reporter))
 
     def observe(classifier: int, progress: Progress) -> None:
         if callback:
@@ -297,14 +322,22 @@ def train(
 
     model = Model(training.run(data, start, Hooks(observe, measure=callback is not None)))
     result = model._model.result
-    _warn(map(advice.Caution._make, reporter.notes.items()))
-    _warn([advice.Caution("not_written", str(training.failure))] if training.failure else [])
-    _warn(advice.after_training(result, training.settings), result)
+    _warn([Caution("not_written", str(training.failure))] if training.failure else [])
+    _warn(training.verdict(model._model, data), result)
+    threads, reporter = usable_threads(settings.threads), Reporter()
     if training.held is not None:
-        result |= test_keys(evaluate_dataset(model._model, training.held, usable_threads(settings.threads)))
+        result |= test_keys(evaluate_dataset(model._model, training.held, threads))
     elif test is not None:
-        result |= test_keys(evaluate(model, test, threads=settings.threads))
+        result |= test_keys(_evaluate_rows(model, test._dataset, threads, False, reporter))
+    _warn(_remarks(reporter))
     return model
+
+
+def _evaluate_rows(
+    model: Model, rows: Dataset, threads: int, skip_unknown: bool, reporter: Reporter
+) -> dict[str, Any]:
+    matched = replace(rows, features=model._features_of(rows, reporter), feature_names=None)
+    return evaluate_dataset(model._model, matched, threads, skip_unknown, reporter)
 
 
 def evaluate(
@@ -314,22 +347,24 @@ def evaluate(
     *,
     weights: Any = None,
     skip_unknown_labels: bool = False,
+    positive: Any = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """What `sps evaluate --json` prints, for `Data`, a file, or an array or sparse matrix with labels y."""
     if not isinstance(model, Model):
         raise InputError("model must be a Model, as from train or load_model")
-    linear, reporter, threads = model._model, Reporter(), usable_threads(Settings(threads=threads).threads)
+    settings, reporter = Settings(threads=threads, positive=positive), Reporter()
+    linear, threads = model._model.speaking_of(settings.positive), usable_threads(settings.threads)
     if isinstance(data, str | os.PathLike):
         if y is not None or weights is not None:
             raise InputError("a file has its own labels; for weights, load it first")
         paths, reading = [os.fspath(data)], ReadOptions(threads=threads)
         report = evaluate_files(linear, paths, reading, reporter, skip_unknown=skip_unknown_labels)
     else:
-        rows = _dataset(data, y, weights, bool(linear.classes))
-        report = evaluate_dataset(linear, model._matched(rows), threads, skip_unknown_labels, reporter)
-    _warn(map(advice.Caution._make, reporter.notes.items()))
-    return report
+        rows = _dataset(model._own_columns(data), y, weights, bool(linear.classes))
+        report = _evaluate_rows(Model(linear), rows, threads, skip_unknown_labels, reporter)
+    _warn(_remarks(reporter))
+    return report | _listed(reporter.warnings.values())
 
 
 def tune(
@@ -347,7 +382,10 @@ def tune(
     """What `sps tune --json` prints, with the best `Model` under "model". `options` are as for `train`."""
     if any(options.get(name) is not None for name in ("l2", "c")):
         raise InputError("tune chooses l2; give l2_max and l2_min to set its range")
-    search = Search(_settings(options), folds, metric, l2_max, l2_min, points)
-    model, report = search_path(_dataset(data, y, weights, search.settings.classifies), search)
-    _warn([*advice.after_tuning(report), *advice.after_training(model.result, search.settings)], model.result)
-    return copy.deepcopy(report) | {"model": Model(model)}
+    reporter = Reporter()
+    settings = _settings(options, reporter)
+    search = Search(settings, folds, metric, l2_max, l2_min, points)
+    model, report = search_path(_dataset(data, y, weights, settings.classifies), search, reporter)
+    reporter.warn_of([*advice.after_tuning(report, settings), *advice.after_training(model.result, settings)])
+    _warn(_remarks(reporter), model.result)
+    return copy.deepcopy(report) | _listed(reporter.warnings.values()) | {"model": Model(model)}

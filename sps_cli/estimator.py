@@ -1,16 +1,25 @@
 """scikit-learn estimators."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from sps_cli import api
-from sps_cli.data.arrays import merge_repeated_rows, weights_of
+from sps_cli.data.arrays import dataset_of, label_text, merge_repeated_rows, weights_of
+from sps_cli.data.label_doubts import Labels
+from sps_cli.data.labels import weights_by_class
 from sps_cli.model.linear import logistic_probabilities
-from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Settings
+from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Settings, make_settings
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import missing_extra
+from sps_cli.system.reporter import Reporter
+from sps_cli.values import parse_class_weights
+from sps_cli.workflows.advice import idle_options
+from sps_cli.workflows.doubts import data_doubts
+from sps_cli.workflows.fit import fit
+from sps_cli.workflows.flatness import flatness
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -24,6 +33,7 @@ except ImportError as error:
     raise ImportError(missing_extra("this estimator", "scikit-learn 1.6 or newer", "sklearn")) from error
 
 _INPUT: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
+ABSENT_SCORE = -1e30  # finite, also in 32 bits, as metrics refuse infinities
 
 
 class _Linear(BaseEstimator):  # type: ignore[misc]
@@ -31,6 +41,11 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    @property
+    def penalty(self) -> str:
+        """`SelectFromModel` reads this, and with "l1" keeps every feature whose weight is not 0."""
+        return "l1" if self.l1 else "l2"
 
     def _train(self, X: Any, y: Array, weights: Floats, losses: tuple[str, ...], **options: Any) -> api.Model:
         if self.loss not in losses:
@@ -45,11 +60,20 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
             name: getattr(self, name) for name in ("loss", "l2", "l1", "constraint", "scale", "method")
         }
         options |= {"c": self.C, "intercept": self.fit_intercept, "max_iter": self.max_iter, "seed": seed}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", api.ConvergenceWarning)
-            # It would speak of merged rows, and of classes by their number.
-            warnings.filterwarnings("ignore", "the model is no better than the baseline")
-            model = api.train(X, y, weights=weights, tol=self.tol, threads=self.threads, **options)
+        settings, reporter = make_settings(tol=self.tol, threads=self.threads, **options), Reporter()
+        names = getattr(self, "feature_names_in_", None)
+        data = dataset_of(X, y, settings.classifies)
+        data = replace(data, weights=weights, feature_names=None if names is None else list(names))
+        # The classes are only numbers here, so `fit` looks at the labels itself.
+        reporter.warn_of(data_doubts(data, classifies=False))
+        reporter.warn_of(idle_options(settings, (k for k, v in options.items() if v != getattr(Settings, k))))
+        linear = fit(data, settings)
+        if not settings.classifies:
+            reporter.warn_of(
+                doubt for doubt in flatness(linear, data, settings) if doubt.code == "flat_model"
+            )
+        api._warn(reporter.warnings.values(), depth=4)
+        model = api.Model(linear)
         self.result_ = model.result
         self.n_iter_ = max(1, self.result_["iterations"])
         if not self.result_["converged"]:
@@ -102,18 +126,47 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         X, y = validate_data(self, X, y, **_INPUT)
         check_classification_targets(y)
         weights = _row_weights(sample_weight, len(y))
-        if isinstance(self.class_weight, dict):
-            classes, codes = np.unique(y, return_inverse=True)
-            weights = weights * compute_class_weight(self.class_weight, classes=classes, y=y)[codes]
-        self.classes_ = np.unique(y[weights > 0])
-        if len(self.classes_) == 1:
-            raise ValueError("the data has only one class; training needs two")
-        by_name = None if isinstance(self.class_weight, dict) else self.class_weight
-        model = self._train(
-            X, np.searchsorted(self.classes_, y), weights, CLASSIFICATION_LOSSES, class_weight=by_name
+        classes, firsts, codes, counts = np.unique(
+            y, return_index=True, return_inverse=True, return_counts=True
         )
-        self.coef_, self.intercept_ = self._coefficients(model), model.intercept.copy()
+        texts = list(map(label_text, classes))
+        places = {text: f"y[{first}]" for text, first in zip(texts, firsts, strict=True)}
+        # Labels such as "042" and "42" stay apart here.
+        api._warn(
+            c
+            for c in Labels(texts, counts.astype(np.float64), places).doubts("y")
+            if c.code != "merged_labels"
+        )
+        if self.class_weight not in (None, "balanced"):
+            weights = weights * self._class_weights(classes, texts, y)[codes]
+        present = np.unique(codes[weights > 0])
+        if len(present) == 1:
+            raise ValueError("the data has only one class; training needs two")
+        balanced = "balanced" if self.class_weight == "balanced" else None
+        model = self._train(
+            X, np.searchsorted(present, codes), weights, CLASSIFICATION_LOSSES, class_weight=balanced
+        )
+        self.classes_, self.coef_, self.intercept_ = (
+            classes,
+            self._coefficients(model),
+            model.intercept.copy(),
+        )
+        if len(present) < len(classes):
+            self._add_absent_classes(present)
         return self
+
+    def _class_weights(self, classes: Array, texts: list[str], y: Array) -> Floats:
+        if isinstance(self.class_weight, dict):
+            return compute_class_weight(self.class_weight, classes=classes, y=y)
+        return weights_by_class(parse_class_weights(self.class_weight) or {}, texts)
+
+    def _add_absent_classes(self, present: Array) -> None:
+        """A class of weight 0 keeps its column of scores, as ensembles and metrics expect, and never wins."""
+        signs = np.array([-1.0, 1.0]) if len(present) == 2 else np.ones(1)
+        coef = np.zeros((len(self.classes_), self.n_features_in_))
+        intercept = np.full(len(self.classes_), ABSENT_SCORE)
+        coef[present], intercept[present] = signs[:, None] * self.coef_, signs * self.intercept_
+        self.coef_, self.intercept_ = coef, intercept
 
     def decision_function(self, X: Any) -> Floats:
         scores = self._scores(X)

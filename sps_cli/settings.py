@@ -26,6 +26,7 @@ from sps_cli.values import (
     parse_bounds,
     parse_class_weights,
     parse_constraint,
+    parse_label,
     parse_width,
 )
 
@@ -115,6 +116,13 @@ class Settings:
     scale: bool = _option("problem", False, SWITCH, "Divide each column by its largest magnitude.")
     class_weight: str | Mapping[Any, float] | None = _option(
         "problem", None, Parsed(parse_class_weights), "balanced, or LABEL=WEIGHT,... Repeatable.", "WEIGHTS"
+    )
+    positive: str | None = _option(
+        "labels",
+        None,
+        Parsed(parse_label, converts=True),
+        "The class that scores, precision, recall and F1 speak of [of two, the later in sorted order].",
+        "LABEL",
     )
     epsilon: float = _of_loss(
         "epsilon-insensitive", 0.1, NOT_NEGATIVE, "Width of the epsilon-insensitive loss."
@@ -231,8 +239,9 @@ class Settings:
             raise SettingError("{} combines only with a {} of box, nonneg or none", "bounds", "constraint")
         if self.spectral_min > self.spectral_max:
             raise SettingError("{} may not exceed {}", "spectral_min", "spectral_max")
-        if self.class_weight is not None and not self.classifies:
-            raise SettingError("{} needs a classification {}", "class_weight", "loss")
+        for name in ("class_weight", "positive"):
+            if getattr(self, name) is not None and not self.classifies:
+                raise SettingError("{} needs a classification {}", name, "loss")
         if self.method == "pegasos" and self.l2 == 0:
             raise SettingError("pegasos needs {} above 0", "l2")
 

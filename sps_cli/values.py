@@ -96,6 +96,11 @@ def parse_width(value: Any) -> float | str:
     raise SettingError("{} must be auto, or a finite width of 0 or more", "kink_band", found=value)
 
 
+def parse_label(value: Any) -> str:
+    """Python's truth values are the classes 1 and 0."""
+    return str(int(value)) if type(value).__name__ in ("bool", "bool_") else str(value)
+
+
 def parse_bounds(given: Any) -> dict[int | str, tuple[float, float]]:
     """From a feature to (low, high), where None is an open side."""
     if not isinstance(given, Mapping):

@@ -26,7 +26,7 @@ sys.path.append(str(ROOT))
 from benchmarks import datasets  # noqa: E402
 
 CASES, FIXTURES = ROOT / "tests" / "cases", ROOT / "tests" / "fixtures"
-CLEAN = CASES / "clean.svm"
+CLEAN, TRAPS = CASES / "clean.svm", CASES / "traps"
 TRAIN, TEST = ROOT / "sample_data" / "train.svm", ROOT / "sample_data" / "test.svm"
 REFERENCE = datasets.REFERENCE
 SPS = [sys.executable, "-m", "sps_cli"]
@@ -75,7 +75,7 @@ def call(arguments):
     with open(os.devnull) as nothing, TemporaryFile() as out, TemporaryFile() as err:
         try:
             with redirected(0, nothing), redirected(1, out), redirected(2, err):
-                console.set_quiet(False)
+                console.begin_command(False)
                 code = run(list(map(str, arguments)))
         finally:
             for number, handler in handlers.items():
@@ -109,6 +109,10 @@ def refuse_constants(name):
 
 def sps_json(*arguments, **settings):
     return json.loads(sps(*arguments, "--json", **settings).out, parse_constant=refuse_constants)
+
+
+def codes_of(report):
+    return [warning["code"] for warning in report["warnings"]]
 
 
 def refusal(*arguments, **settings):

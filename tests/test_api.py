@@ -120,7 +120,8 @@ def test_a_model_refuses_another_width_pickles_and_is_read_only():
 def test_a_table_model_takes_data_by_name_and_arrays_by_position():
     model = sps_cli.load_model(FIXTURES / "v1-table.model.json")
     data = sps_cli.load(write("t.csv", "height,width,label\n9,1,tall\n1,9,wide\n"))
-    assert model.predict(data).tolist() == model.predict([[1, 9], [9, 1]]).tolist() == ["tall", "wide"]
+    with pytest.warns(UserWarning, match="taken for 'width', 'height'"):
+        assert model.predict(data).tolist() == model.predict([[1, 9], [9, 1]]).tolist() == ["tall", "wide"]
 
 
 def large_objective(_=None):

@@ -113,7 +113,7 @@ def test_later_files_are_matched_to_the_first(clean_coef):
         ("a,b,label\n1,2,x\n3,4\n", "row 3, column 3 ('label'): the label is empty"),
         ("a,b,label\n1,2,x\n3,4,y\n3,4,y,5\n", "t.csv:4: column 4 holds '5'"),
         ("a,a,label\n1,2,x\n", "two columns are named 'a'"),
-        (",a,label\n0,1,x\n1,2,y\n", "--ignore-column 1"),
+        (",a,label\n0.5,1,x\n1,2,y\n", "--ignore-column 1"),
         ("a,b,c\n1,2,0\n", "--label-column; the columns are 'a', 'b', 'c'"),
         ("a;label\n5;x\n1.234;y\n", "t.csv:3: beside semicolons"),
         ("a;label\n1,234;x\n5;y\n", "ambiguous"),

@@ -90,7 +90,7 @@ def compare(**values: Any) -> None:
     with Display() as display:
         trials = _run(values, plan, os.path.join(folder, report.JOURNAL), display)
         display.bar("drawing", "", 0, None)
-        results = summary.summarise(trials, plan, taus, _problem(settings))
+        results = summary.summarise(trials, plan, taus, _problem(settings)) | console.warnings_so_far()
         report.write_study(folder, trials, results, list(figures.draw_figures(trials, results)))
     if values["as_json"]:
         console.say_json(results)
@@ -123,6 +123,7 @@ def _run(values: options.Values, plan: "Plan", journal_path: str, display: Displ
     from sps_cli.cli.loading import reporter_for
     from sps_cli.formats.source import bare_name
     from sps_cli.study.trials import Journal, run_trials
+    from sps_cli.workflows.doubts import data_doubts
     from sps_cli.workflows.loading import load_data
 
     paths, settings = list(dict.fromkeys(values["data"])), plan.settings
@@ -134,6 +135,7 @@ def _run(values: options.Values, plan: "Plan", journal_path: str, display: Displ
     trials: list[Trial] = []
     for path, name in zip(paths, short if len(set(short)) == len(short) else paths, strict=True):
         data = load_data([path], values["weights"], reading, reporter_for(display))
+        console.warn_of(data_doubts(data, settings.classifies))
         for trial in run_trials(name, data, plan, journal):
             trials.append(trial)
             display.bar(f"comparing on {name}", f"{len(trials)} of {total} trials", len(trials), total)

@@ -10,9 +10,10 @@ from typing import Any, TextIO
 
 from sps_cli.system.errors import printable
 from sps_cli.system.files import STANDARD, writing
-from sps_cli.workflows.advice import Caution
+from sps_cli.system.reporter import Caution
 
 _silent = _quiet = False
+_warned: list[Caution] = []  # by this command, for its JSON
 # Set while a live display owns standard error, so that lines appear above it.
 print_above: Callable[[str], None] | None = None
 
@@ -23,9 +24,10 @@ def silence(silent: bool) -> None:
     _silent = silent
 
 
-def set_quiet(quiet: bool) -> None:
+def begin_command(quiet: bool) -> None:
     global _quiet
     _quiet = quiet
+    _warned.clear()
 
 
 def shows_progress() -> bool:
@@ -66,13 +68,19 @@ def note(text: str) -> None:
     progress(f"note: {text}")
 
 
-def warn(text: str) -> None:
-    _aside(f"warning: {text}")
+def warn(caution: Caution) -> None:
+    if caution not in _warned:
+        _warned.append(caution)
+        _aside(f"warning: {caution.message}")
 
 
 def warn_of(cautions: Iterable[Caution]) -> None:
     for caution in cautions:
-        warn(caution.message)
+        warn(caution)
+
+
+def warnings_so_far() -> dict[str, Any]:
+    return {"warnings": [caution._asdict() for caution in _warned]}
 
 
 def error(text: str) -> None:
@@ -94,7 +102,8 @@ def _finite(value: Any) -> Any:
 
 
 def say_json(document: dict[str, Any]) -> None:
-    say(json.dumps(_finite(document), allow_nan=False))
+    """With the warnings so far, so it comes after the last."""
+    say(json.dumps(_finite(document) | warnings_so_far(), allow_nan=False))
 
 
 def say_pairs(pairs: Sequence[tuple[str, str]], aside: bool = False) -> None:

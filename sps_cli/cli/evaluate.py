@@ -19,6 +19,9 @@ from sps_cli.cli.reports import show_evaluation
     plain(
         "--skip-unknown-labels", is_flag=True, help="Leave out rows whose label was never seen in training."
     ),
+    plain(
+        "--positive", metavar="LABEL", help="The class that precision, recall and F1 speak of [the model's]."
+    ),
     options.WEIGHTS,
     options.THREADS,
     options.MPI,
@@ -37,7 +40,7 @@ def evaluate(**values: Any) -> None:
     reading = options.read_options(values, "either", options.given_threads(values) or team.default_threads())
     with team.together():
         input_paths(values)
-        model = load_model(values["model"])
+        model = load_model(values["model"]).speaking_of(values["positive"])
     with Display() as display:
         report = evaluate_files(
             model,

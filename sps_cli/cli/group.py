@@ -8,6 +8,14 @@ from sps_cli.cli import console
 from sps_cli.version import VERSION
 
 COMMANDS = ("train", "evaluate", "predict", "split", "inspect", "tune", "compare", "export")
+SYNONYMS = {
+    "fit": "train",
+    "learn": "train",
+    "test": "evaluate",
+    "score": "evaluate",
+    "cv": "tune",
+    "info": "inspect",
+}
 
 
 class Commands(click.Group):
@@ -16,6 +24,20 @@ class Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return getattr(import_module(f"sps_cli.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from difflib import get_close_matches
+
+            meant = SYNONYMS | dict(zip(COMMANDS, COMMANDS, strict=True))
+            close = get_close_matches(args[0].lower(), meant, 1)
+            hint = (
+                f"Did you mean '{meant[close[0]]}'?" if close else f"The commands are {', '.join(COMMANDS)}."
+            )
+            ctx.fail(f"No such command {args[0]!r}. {hint}")
+        return super().resolve_command(ctx, args)
 
 
 def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:

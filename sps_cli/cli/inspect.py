@@ -7,7 +7,7 @@ import click
 from sps_cli.cli import console, options
 from sps_cli.cli.display import Display
 from sps_cli.cli.options import FILE, MAIN, Command, plain, section
-from sps_cli.cli.reports import Report, gap_text
+from sps_cli.cli.reports import Report, gap_text, label_text
 from sps_cli.system.errors import listed, quoted
 from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.advice import REASONS
@@ -37,6 +37,7 @@ def inspect(**values: Any) -> None:
     from sps_cli.model import summary as model_summary
     from sps_cli.model.files import looks_like_model, parse_model
     from sps_cli.system.reporter import Reporter
+    from sps_cli.workflows.doubts import data_doubts
 
     input_paths(values)
     paths, reading = values["data"], options.read_options(values, "either", usable_threads(None))
@@ -47,10 +48,11 @@ def inspect(**values: Any) -> None:
                 parse_model(b"".join(iter(first.read, b"")), first.name), values["top"]
             )
         else:
-            reporter, opened = Reporter(on_progress=display.reading), [first]
+            reporter, opened = Reporter(None, display.reading, console.warn), [first]
             stream = BlockStream(paths, reading, reporter)
             stream.open = lambda path: opened.pop() if opened else Source(path, reading.encoding)
             data = gather_dataset(stream)
+            reporter.warn_of(data_doubts(data, classifies=not data_summary.is_measured(data)))
             report = data_summary.summarise(data, list(reporter.notes.values()))
     show = console.say_json if values["as_json"] else _show_model if report["kind"] == "model" else _show_data
     show(report)
@@ -67,7 +69,12 @@ def _span(ends: list[float] | None) -> str:
 def _show_data(report: Report) -> None:
     names, distinct = report["feature_names"], report["distinct_labels"]
     which = listed(names, 4) if names else f"indices {_span(report['index_range'])}"
-    labels = "many" if distinct is None else f"{distinct:,}"
+    regression = report["baseline_mae"] is not None and distinct != 2
+    baseline = (
+        [("baseline", f"{report['baseline_mae']:.6g} (the median's mean absolute error)")]
+        if regression
+        else []
+    )
     console.say_pairs(
         [
             ("rows", f"{report['rows']:,}"),
@@ -75,7 +82,9 @@ def _show_data(report: Report) -> None:
             ("nonzeros", f"{report['nonzeros']:,} (density {100 * report['density']:.3g}%)"),
             ("values", _span(report["value_range"])),
             ("column peaks", _span(report["column_peak_range"])),
-            ("labels", labels + (f" ({_span(report['label_range'])})" if report["label_range"] else "")),
+            ("labels", label_text(report, distinct)),
+            *([("label range", _span(report["label_range"]))] if report["label_range"] else []),
+            *baseline,
             *(("oddity", text) for text in report["oddities"]),
             *(("advice", text) for text in report["advice"]),
         ]
@@ -94,7 +103,7 @@ def _show_model(report: Report) -> None:
     ]
     pairs = [
         ("problem", ", ".join([*terms, f"constraint {problem['constraint']}"])),
-        ("classes", listed(classes) or "none: a regression"),
+        ("label", label_text(report)),
         ("features", f"{report['features']:,}, with {report['nonzero_weights']:,} nonzero weights"),
     ]
     if any(report["intercept"]):

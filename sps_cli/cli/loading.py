@@ -2,6 +2,8 @@
 
 import os
 
+import click
+
 from sps_cli.cli import console
 from sps_cli.cli.display import Display
 from sps_cli.cli.options import Values, config_path
@@ -10,8 +12,8 @@ from sps_cli.system.files import STANDARD
 from sps_cli.system.reporter import Reporter
 
 
-def reporter_for(display: Display) -> Reporter:
-    return Reporter(console.note, display.reading)
+def reporter_for(display: Display | None = None) -> Reporter:
+    return Reporter(console.note, display.reading if display else None, console.warn)
 
 
 def input_paths(values: Values, *more: str | None) -> list[str]:
@@ -21,6 +23,10 @@ def input_paths(values: Values, *more: str | None) -> list[str]:
     paths = [path for path in (*data, *side, config_path(), *more) if path is not None]
     if paths.count(STANDARD) > 1:
         raise InputError("standard input can be read only once")
+    if len(data) == 2:
+        from sps_cli.cli.habits import refuse_output_as_data
+
+        refuse_output_as_data(str(click.get_current_context().command.name), data)
     for path in paths:
         if path != STANDARD and not os.path.exists(path):
             raise InputError(f"cannot read {path}: no such file or directory")

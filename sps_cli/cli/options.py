@@ -9,7 +9,7 @@ import click
 from sps_cli.cli import console
 from sps_cli.settings import OPTIONS, Settings, names_in
 from sps_cli.system.errors import InputError, quoted
-from sps_cli.system.files import read_whole
+from sps_cli.system.files import STANDARD, read_whole
 from sps_cli.values import SWITCH, Choice, Range, flag_of
 
 if TYPE_CHECKING:
@@ -20,7 +20,15 @@ Decorator = Callable[[Function], Function]
 Values = dict[str, Any]
 Declared = tuple[tuple[str, ...], dict[str, Any]]  # an option's flags and keywords
 
-FILE = click.Path(allow_dash=True, readable=False)  # the readers and writers give better messages
+
+class _File(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Standard output has one name, so that a summary knows to keep out of it."""
+        return STANDARD if value in STANDARD_OUTPUTS else super().convert(value, param, ctx)
+
+
+STANDARD_OUTPUTS = ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+FILE = _File(allow_dash=True, readable=False)  # the readers and writers give better messages
 MAIN = "Main options"
 READING = (
     "format",
@@ -61,6 +69,17 @@ class Command(click.Command):
             ),
         ]
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = list(args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            from sps_cli.cli.habits import advice_on_flag
+
+            if advice := advice_on_flag(str(self.name), error.option_name, typed):
+                raise InputError(advice) from None
+            raise
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
@@ -71,7 +90,7 @@ class Command(click.Command):
                 formatter.write_dl(records, col_max=26)
 
     def invoke(self, ctx: click.Context) -> Any:
-        console.set_quiet(ctx.params.pop("quiet"))
+        console.begin_command(ctx.params.pop("quiet"))
         ctx.meta["config"] = ctx.params.pop("config")
         gc.set_threshold(100_000)
         gc.enable()

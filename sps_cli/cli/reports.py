@@ -4,13 +4,14 @@ from typing import Any
 
 from sps_cli.cli import console
 from sps_cli.cli.console import number
-from sps_cli.system.errors import quoted
+from sps_cli.system.errors import listed, quoted
 from sps_cli.workflows.advice import REASONS
 
 Report = dict[str, Any]
 Pairs = list[tuple[str, str]]
 
 LARGEST_SHOWN_CONFUSION = 8
+SHOWN_CLASSES = 4
 
 
 def gap_text(result: Report) -> str:
@@ -24,9 +25,28 @@ def _accuracy(accuracy: float, report: Report) -> str:
     return f"{accuracy:.4f} (baseline, always {label}: {report['baseline_accuracy']:.4f})"
 
 
+def label_text(report: Report, count: int | None = None) -> str:
+    """What was taken for the label, and for what kind.
+
+    `count` is that of the classes, if more than listed.
+    """
+    column, classes, positive = report["label_column"], report["classes"], report.get("positive_class")
+    where = "" if column is None else f"column {column if column.isdecimal() else quoted(column)}; "
+    if not classes:
+        return f"{where}numbers, for a regression"
+    count = count or len(classes)
+    shown = listed(classes[:SHOWN_CLASSES]) + ", ..." * (count > SHOWN_CLASSES)
+    whose = "" if positive is None else f" (positive: {quoted(positive)})"
+    return f"{where}{count:,} class{'es' * (count > 1)}: {shown}{whose}"
+
+
+def _error(error: float, report: Report) -> str:
+    return f"{error:.6g} (mean absolute; baseline, always the median: {report['baseline_mae']:.6g})"
+
+
 def training_summary(report: Report) -> Pairs:
     fit = (
-        ("train error", f"{report['train_mae']:.6g} (mean absolute)")
+        ("train error", _error(report["train_mae"], report))
         if report["train_accuracy"] is None
         else ("train accuracy", _accuracy(report["train_accuracy"], report))
     )
@@ -38,6 +58,7 @@ def training_summary(report: Report) -> Pairs:
             f"{report['rows']:,} rows, {report['features']:,} features, "
             f"read in {report['read_seconds']:.2f} s",
         ),
+        ("label", label_text(report)),
         (
             "problem",
             f"{report['loss']}, l2 = {report['l2']:.6g}"
@@ -60,7 +81,7 @@ def training_summary(report: Report) -> Pairs:
 
 def test_summary(test: Report) -> Pairs:
     if test["accuracy"] is None:
-        return [("test error ", f"{test['mae']:.6g} (mean absolute) on {test['rows']:,} rows")]
+        return [("test error ", f"{_error(test['mae'], test)} on {test['rows']:,} rows")]
     return [("test accuracy ", f"{_accuracy(test['accuracy'], test)} on {test['rows']:,} rows")]
 
 
@@ -78,8 +99,8 @@ def show_evaluation(report: Report) -> None:
             ("share at or below", number(report["share_below"])),
         ]
     else:
-        classes = report["classes"]
-        whose = f" (of {quoted(classes[1], 16)})" if len(classes) == 2 else " (mean of the classes)"
+        positive = report["positive_class"]
+        whose = " (mean of the classes)" if positive is None else f" (of {quoted(positive, 16)})"
         pairs += [
             ("accuracy", _accuracy(report["accuracy"], report)),
             ("balanced accuracy", number(report["balanced_accuracy"])),

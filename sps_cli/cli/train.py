@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from sps_cli.cli import options, training_options
-from sps_cli.cli.options import FILE, MAIN, Command, Fraction, file, plain, section, settings_in
+from sps_cli.cli.options import FILE, MAIN, Command, Fraction, file, plain, section, setting, settings_in
 
 START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model file [zeros]."}
 
@@ -21,6 +21,7 @@ START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model fi
 @training_options.problem_options
 @section(
     "Output",
+    setting("positive"),
     file("--test", help="Evaluate on this file afterwards."),
     options.JSON,
     file("--log", multiple=True, help="A row for each iteration: .csv, .jsonl or .json. Repeatable."),

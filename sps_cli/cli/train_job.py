@@ -15,9 +15,7 @@ from sps_cli.model.linear import LinearModel
 from sps_cli.settings import choices_of
 from sps_cli.solvers.run import Progress
 from sps_cli.system.files import STANDARD
-from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import Watch
-from sps_cli.workflows.advice import after_training
 from sps_cli.workflows.fit import Hooks
 from sps_cli.workflows.loading import load_data
 from sps_cli.workflows.logs import Row, log_row
@@ -47,7 +45,7 @@ class TrainJob:
         with self.team.together():
             self._check_files()
             start = load_model(self.start_path) if self.start_path else None
-            training = Training(self.settings, self.job, Reporter(console.note))
+            training = Training(self.settings, self.job, reporter_for())
         watch = Watch()
         with Display() as display:
             started = time.perf_counter()
@@ -61,7 +59,7 @@ class TrainJob:
                 if self.leads:
                     save_model(model, self.output)
         signal = max(self.team.gather(received[0] if received else 0))
-        self._report(model, read_seconds, training, evaluate=not signal)
+        self._report(model, data, read_seconds, training, evaluate=not signal)
         if values["plot"] and self.leads and not signal:
             from sps_cli.study.plots import draw_run
 
@@ -76,11 +74,14 @@ class TrainJob:
             from sps_cli.study.plots import check_plot_path
 
             check_plot_path(values["plot"])
-        inputs = input_paths(values, self.start_path)
+        inputs, others = (
+            input_paths(values, self.start_path),
+            [values["plot"], STANDARD if values["as_json"] else None],
+        )
         if self.leads:
-            self.job.check_files(
-                [self.output, values["plot"], STANDARD if values["as_json"] else None], inputs
-            )
+            self.job.check_files(others, inputs)
+            # The model may replace its start, which is read first and stays whole if the run fails.
+            self.job.check_files([self.output, *others], input_paths(values))
 
     def _hooks(self, data: Dataset, watch: Watch, display: Display) -> Hooks:
         plotting, many = bool(self.values["plot"]), self.settings.classifies and len(data.classes) > 2
@@ -93,14 +94,16 @@ class TrainJob:
 
         return Hooks(observe, plotting, watch)
 
-    def _report(self, model: LinearModel, read_seconds: float, training: Training, evaluate: bool) -> None:
+    def _report(
+        self, model: LinearModel, data: Dataset, read_seconds: float, training: Training, evaluate: bool
+    ) -> None:
         report = report_of(model) | {"read_seconds": read_seconds, "model": self.output}
         if self.team.size > 1:
             report["bytes_summed"] = self.team.bytes_summed
         aside = STANDARD in (self.output, *self.values["log"])
         if not self.values["as_json"]:
             console.say_pairs(reports.training_summary(report), aside)
-        console.warn_of(after_training(report, training.settings))
+        console.warn_of(training.verdict(model, data))
         if evaluate and (test := self._evaluate(model, training.held)):
             report |= test_keys(test)
             if not self.values["as_json"]:

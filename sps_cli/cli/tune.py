@@ -7,6 +7,7 @@ import click
 from sps_cli.cli import console, options, reports, training_options
 from sps_cli.cli.display import Display
 from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section, setting
+from sps_cli.system.errors import quoted
 from sps_cli.system.files import STANDARD, check_outputs
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import CLASS_METRICS, NUMBER_METRICS
@@ -27,6 +28,7 @@ from sps_cli.workflows import advice
         metavar="NAME",
         help=f"For classes {', '.join(CLASS_METRICS)}; for numbers {', '.join(NUMBER_METRICS)} [the first].",
     ),
+    setting("positive"),
     file("--plot", help="Draw the path: .png, .svg or .pdf."),
     options.JSON,
 )
@@ -68,28 +70,33 @@ def tune(**values: Any) -> None:
         values, "classes" if settings.classifies else "numbers", usable_threads(settings.threads)
     )
     with Display() as display:
-        data = load_data(values["data"], values["weights"], reading, reporter_for(display))
+        reporter = reporter_for(display)
+        data = load_data(values["data"], values["weights"], reading, reporter)
         model, report = tuning.tune(
             data,
             search,
+            reporter,
             lambda done, total: display.bar("cross-validating", f"{done} of {total} fits", done, total),
         )
     save_model(model, output)
     report["model"] = output
+    if not values["as_json"] and output != STANDARD:
+        _show(report)
+    console.warn_of([*advice.after_tuning(report, settings), *advice.after_training(model.result, settings)])
     if values["as_json"]:
         console.say_json(report)
-    elif output != STANDARD:
-        _show(report)
-    console.warn_of([*advice.after_tuning(report), *advice.after_training(model.result, settings)])
     if values["plot"]:
         plots.draw_path(report, data.name, values["plot"])
 
 
 def _show(report: reports.Report) -> None:
+    positive = report["positive_class"] if report["metric"] in ("f1", "auc") else None
+    whose = "" if positive is None else f"of {quoted(positive)}; "
     console.say_pairs(
         [
+            ("label", reports.label_text(report)),
             ("best l2", f"{report['best_l2']:g}"),
-            (report["metric"], f"{report['best_score']:.6g} (mean of {report['folds']} folds)"),
+            (report["metric"], f"{report['best_score']:.6g} ({whose}mean of {report['folds']} folds)"),
             ("gap", reports.gap_text(report["result"])),
             ("model", f"{report['model']} (trained on all rows)"),
         ]

@@ -1,16 +1,18 @@
-"""NumPy arrays and SciPy sparse matrices as data. The caller's arrays are read, never changed."""
+"""NumPy arrays, data frames and SciPy sparse matrices as data. They are read, never changed."""
 
 import sys
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels import MOST_CLASSES, class_positions, label_fault, sort_classes
+from sps_cli.data.names import tidy
 from sps_cli.native.compact import encode
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
-from sps_cli.system.errors import InputError
+from sps_cli.system.errors import InputError, listed, quoted
 
 SPARSE_BELOW = 0.3  # share of nonzeros under which a dense array is worth converting
 
@@ -67,6 +69,30 @@ def _from_dense(values: Floats) -> Matrix:
     return _compact(ends - lengths, ends, np.nonzero(present)[1], values[present], columns)
 
 
+def column_names(given: Any) -> list[str] | None:
+    """Those of a pandas, Polars or Arrow table. None for an array, and for columns that only count up."""
+    columns = getattr(given, "column_names" if _is_arrow(given) else "columns", None)
+    if columns is None or all(type(name) is int and name == k for k, name in enumerate(columns)):
+        return None
+    return [tidy(str(name)) for name in columns]
+
+
+def _is_arrow(given: Any) -> bool:
+    return type(given).__module__.startswith("pyarrow")
+
+
+def named_columns(frame: Any, wanted: list[str]) -> Any:
+    """Only these columns of a table, in this order. The others may hold anything."""
+    names = column_names(frame) or []
+    places, counts = {name: k for k, name in enumerate(names)}, Counter(names)
+    if missing := [name for name in wanted if name not in places]:
+        raise InputError(f"X lacks the column{'s' * (len(missing) > 1)} {listed(missing)}")
+    if twice := [name for name in wanted if counts[name] > 1]:
+        raise InputError(f"two columns of X are named {quoted(twice[0])}")
+    kept = [places[name] for name in wanted]
+    return frame.select(kept) if _is_arrow(frame) else getattr(frame, "iloc", frame)[:, kept]
+
+
 def matrix_of(given: Any) -> tuple[Matrix, Array, int]:
     """The rows, their features (column j is feature j), and the array's width."""
     sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(given)
@@ -100,32 +126,47 @@ def label_text(label: Any) -> str:
     return str(int(label) if isinstance(label, bool | np.bool_) else label)
 
 
-def labels_of(given: Any, rows: int, classify: bool) -> tuple[Floats, Array | None, list[str]]:
-    """Targets, codes and classes, as a Dataset holds them."""
+def labels_of(given: Any, rows: int, classify: bool) -> dict[str, Any]:
+    """The fields of a Dataset that hold them."""
     labels = _column(given, "y", rows)
     if not classify:
         targets = _real(labels, "y")
         if not np.isfinite(targets).all():
             raise InputError(f"y[{np.isfinite(targets).argmin()}] is not a finite number")
-        return targets, None, []
+        return {"targets": targets}
     if labels.dtype == object:
         labels = np.array([label_text(np.nan if label is None else label) for label in labels])
     distinct, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
+    fields = {"targets": np.full(rows, np.nan)}
     if len(distinct) > MOST_CLASSES:
-        return np.full(rows, np.nan), None, []
+        return fields
     texts = [label_text(label) for label in distinct]
-    for text, first in zip(texts, firsts, strict=True):
+    places = {text: f"y[{first}]" for text, first in zip(texts, firsts, strict=True)}
+    for text, place in places.items():
         if fault := label_fault(text):
-            raise InputError(f"y[{first}]: {fault}")
+            raise InputError(f"{place}: {fault}")
     classes = sort_classes(texts)
-    return np.full(rows, np.nan), class_positions(texts, classes)[codes], classes
+    return fields | {
+        "codes": class_positions(texts, classes)[codes],
+        "classes": classes,
+        "label_places": places,
+    }
 
 
 def dataset_of(given: Any, labels: Any, classify: bool) -> Dataset:
     matrix, features, width = matrix_of(given)
     if not matrix.rows:
         raise InputError("X has no rows")
-    return Dataset("X", matrix, features, *labels_of(labels, matrix.rows, classify), array_columns=width)
+    names, label_name = column_names(given), getattr(labels, "name", None)
+    return Dataset(
+        "X",
+        matrix,
+        features,
+        **labels_of(labels, matrix.rows, classify),
+        feature_names=names if names and len(set(names)) == len(features) else None,
+        label_column=tidy(label_name) or None if names and isinstance(label_name, str) else None,
+        array_columns=width,
+    )
 
 
 def merge_repeated_rows(given: Any, labels: Array, weights: Floats) -> tuple[Any, Array, Floats]:

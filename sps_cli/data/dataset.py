@@ -4,7 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sps_cli.data.labels import place_of_positive
 from sps_cli.native.matrix import Matrix
+from sps_cli.native.rearrange import permuted
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.team import ALONE, Team
 
@@ -23,6 +25,9 @@ class Dataset:
     feature_names: list[str] | None = None
     label_column: str | None = None
     array_columns: int | None = None  # the width of the array it came from, if it did
+    table_width: int | None = None  # that of the table it came from, if that had no header
+    label_places: dict[str, str] = field(default_factory=dict)  # where each spelling first stands
+    target_fault: str | None = None  # why the labels cannot be a regression's
     team: Team = ALONE
     global_rows: Integers | None = None  # in a team, each row's place among all rows
 
@@ -44,6 +49,46 @@ class Dataset:
             weights=subset(self.weights),
             global_rows=subset(self.global_rows),
         )
+
+    def occurring(self) -> Array:
+        """A mask of the columns that have a nonzero value in some row of the team."""
+        return self.team.sum((self.matrix.column_peaks() > 0).astype(np.float64)) > 0
+
+    def without_absent_features(self) -> "Dataset":
+        """As if only these rows had been read. A table or an array keeps its columns of zeros."""
+        if self.feature_names or self.array_columns is not None or (kept := self.occurring()).all():
+            return self
+        count, old = int(kept.sum()), self.matrix
+        new = (
+            permuted(old, np.maximum(np.cumsum(kept, dtype=np.int32) - 1, 0))
+            if old.indices is not None
+            else old
+        )
+        matrix = Matrix(old.starts, old.ends, new.indices, old.values, old.table, count)
+        return replace(self, matrix=matrix, features=self.features[kept])
+
+    def with_positive(self, label: str | None) -> "Dataset":
+        """Of two classes, this one becomes the second."""
+        if label is None or self.codes is None:
+            return self
+        if place_of_positive(label, self.classes) == 0 and len(self.classes) == 2:
+            return replace(self, classes=self.classes[::-1], codes=1 - self.codes)
+        return self
+
+    def median_error(self) -> float:
+        """The mean distance of the targets from their median: a regression's baseline."""
+        targets, team = np.sort(self.targets), self.team
+        rows = sum(team.gather(len(targets)))
+        low = min(team.gather(float(targets.min(initial=np.inf))))
+        high = max(team.gather(float(targets.max(initial=-np.inf))))
+        if team.size == 1:
+            low = high = float(targets[rows // 2])
+        while low < (middle := low / 2 + high / 2) < high and high - low > 1e-15 * abs(middle):
+            below = team.sum(
+                np.array([np.searchsorted(targets, middle), np.searchsorted(targets, middle, "right")], float)
+            )
+            low, high = (middle if 2 * below[0] <= rows else low), (middle if 2 * below[1] >= rows else high)
+        return float(team.sum(np.abs(targets - high).sum(keepdims=True))[0] / rows)
 
     def class_totals(self, weights: Floats | None = None) -> Floats:
         """The number of rows, or their weight, in each class."""

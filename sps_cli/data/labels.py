@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sps_cli.system.arrays import Array
-from sps_cli.system.errors import quoted
+from sps_cli.system.errors import InputError, listed, quoted
 
 MOST_CLASSES = 10_000
 REGRESSION_ADVICE = "to predict a number, use --loss absolute, epsilon-insensitive or quantile"
@@ -44,6 +44,23 @@ def class_positions(labels: Iterable[str], classes: list[str]) -> Array:
     """Each label's place among the classes, or -1."""
     position = {label_key(label): k for k, label in enumerate(classes)}
     return np.array([position.get(label_key(label), -1) for label in labels], np.int32)
+
+
+def weights_by_class(given: dict[str, float], classes: list[str]) -> Array:
+    """1 for a class that is not named."""
+    places, weights = class_positions(given, classes), np.ones(len(classes))
+    if (places < 0).any():
+        unknown = quoted(list(given)[places.argmin()])
+        raise InputError(f"the class weights name {unknown}, but the classes are {listed(classes)}")
+    weights[places] = list(given.values())
+    return weights
+
+
+def place_of_positive(label: str, classes: list[str]) -> int:
+    if (place := int(class_positions([label], classes)[0])) < 0:
+        known = f"the classes are {listed(classes)}" if classes else "a regression has no classes"
+        raise InputError(f"the positive class is to be {quoted(label)}, but {known}")
+    return place
 
 
 def look_like_measurements(classes: list[str], rows: int) -> bool:

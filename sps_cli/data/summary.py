@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.label_doubts import look_measured
 from sps_cli.data.labels import REGRESSION_ADVICE, look_like_measurements
 from sps_cli.system.arrays import Floats
 
@@ -14,8 +15,11 @@ LARGE_VALUE = 1e4
 
 
 def _labels(data: Dataset) -> dict[str, Any]:
-    numeric = bool(np.isfinite(data.targets).all())
+    numeric = bool(np.isfinite(data.targets).all()) and not data.target_fault
     summary: dict[str, Any] = {
+        "label_column": data.label_column,
+        "baseline_mae": data.median_error() if numeric else None,
+        "classes": None if data.codes is None else data.classes[:MOST_LISTED],
         "label_range": [float(data.targets.min()), float(data.targets.max())] if numeric else None,
         "distinct_labels": None,
         "labels": None,
@@ -30,13 +34,19 @@ def _labels(data: Dataset) -> dict[str, Any]:
     return summary
 
 
+def is_measured(data: Dataset) -> bool:
+    if data.codes is None or look_like_measurements(data.classes, data.rows):
+        return True
+    return look_measured(data.classes, data.class_totals())
+
+
 def _advice(data: Dataset, peaks: Floats) -> list[str]:
     advice = []
     if len(peaks) and (
         peaks.max() / WIDE_SPREAD >= peaks.min() or not 1 / LARGE_VALUE < peaks.max() < LARGE_VALUE
     ):
         advice.append(f"columns peak between {peaks.min():.3g} and {peaks.max():.3g}; try --scale")
-    if data.codes is None or look_like_measurements(data.classes, data.rows):
+    if is_measured(data):
         advice.append(f"the labels look like measurements; {REGRESSION_ADVICE}")
     elif len(data.classes) == 1:
         advice.append("there is only one class, and training needs two")

@@ -7,6 +7,7 @@ from sps_cli.formats.source import CHUNK, Source, bare_name
 
 _FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
 _LIBSVM_START = re.compile(rb"([^ \t]+[ \t]+)?(qid:\d+|\d+:[-+]?\d*[.,]?\d*([eE][-+]?\d+)?)([ \t#]|$)")
+_COUNTS = re.compile(rb"\d+([ \t]+\d+){1,2}")
 _HTML = re.compile(rb"<(!doctype|html|head|body|\?xml)", re.IGNORECASE)
 
 
@@ -29,5 +30,7 @@ def is_table(source: Source, options: ReadOptions) -> bool:
     if _LIBSVM_START.match(line):
         return False
     if bare_name(source.name).lower().endswith((".csv", ".tsv")) or options.label_column or options.delimiter:
+        return True
+    if options.known_columns and b":" not in line and len(line.split()) > 1 and not _COUNTS.fullmatch(line):
         return True
     return b":" not in line and re.search(rb"[,;]|[A-Za-z]\t+[^#\t]", line.split(b"#")[0]) is not None

@@ -78,7 +78,8 @@ class LibsvmReader:
         self.marks = DecimalMarks(source, options.decimal, reporter)
         self.header: Header | None = None
         self.promised_rows: int | None = None
-        self.rows = self._lines = 0
+        self.target_fault: str | None = None
+        self.rows = self._lines = self._blank_line = 0
 
     def __iter__(self) -> Iterator[Block]:
         threads = 1 if self._options.eager else self._options.threads
@@ -162,12 +163,24 @@ class LibsvmReader:
         faults = [(int(line) + self._lines, message) for line, message in parsed.faults]
         if conflict := self.marks.see(first["point"], first["comma"], first["certain_comma"]):
             faults.append(conflict)
-        self._book.enter(block, lambda *fault: self._source.error(*min([*faults, fault], key=_line_of)))
+        self._book.enter(
+            block, lambda *fault: self._source.error(*min([*faults, fault], key=_line_of)), self._source.place
+        )
         if faults:
             raise self._source.error(*min(faults, key=_line_of))
         for kind, message in _NOTES.items():
             if first[kind]:
                 self._reporter.note(kind, f"{self._source.place(first[kind])}: {message}")
+        self._blank_line = self._blank_line or first["blank"]
+        if self._options.labels == "none" and block.rows and 0 < self._blank_line < block.lines[-1]:
+            self._reporter.warn(
+                "skipped_record",
+                f"{self._source.place(self._blank_line)}: a blank line gets no prediction, so the later ones "
+                "move up. For a row without features, write 1:0.",
+            )
+        if self._options.labels == "either" and len(bad := np.flatnonzero(~np.isfinite(block.targets))):
+            fault = f"{self._source.place(block.lines[bad[0]])}: the label is not a finite number"
+            self.target_fault = self.target_fault or fault
         self.rows += block.rows
         self._lines += parsed.lines
         return block

@@ -26,6 +26,9 @@ class ReadOptions:
     # What a model knows of the table it was trained on: each feature's index by name, and the label's column.
     known_columns: Mapping[str, int] | None = None
     known_label: str | None = None
+    known_width: int | None = None  # with the label and what was left out, if that table had no header
+    known_classes: tuple[str, ...] = ()
+    first_index: int = 1  # of a table's features, where no columns are known
     threads: int = 1
     # Hand over lines as they arrive instead of waiting for a full block.
     eager: bool = False

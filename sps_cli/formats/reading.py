@@ -6,7 +6,14 @@ from functools import reduce
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
-from sps_cli.data.labels import MOST_CLASSES, class_positions, is_number, sort_classes, too_many_classes
+from sps_cli.data.labels import (
+    MOST_CLASSES,
+    class_positions,
+    is_number,
+    label_key,
+    sort_classes,
+    too_many_classes,
+)
 from sps_cli.data.storage import Growing, MatrixBuilder
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.source import Source
@@ -76,9 +83,9 @@ def gather_dataset(stream: BlockStream) -> Dataset:
             assert stream.source is not None
             guard.check(builder.nbytes + targets.nbytes + codes.nbytes + weights.nbytes, stream.source)
     global_rows = stream.finish()
-    for notes in team.gather(dict(reporter.notes)):
-        for kind, message in notes.items():
-            reporter.note(kind, message)
+    places: dict[str, str] = {}
+    for own in team.gather(stream.book.places):
+        places |= own | places
     features: Array = reduce(np.union1d, team.gather(builder.features(options.threads)))
     if stream.columns:  # a column of zeros is still a feature
         features = np.array(sorted(stream.columns.values()), np.uint64)
@@ -93,6 +100,9 @@ def gather_dataset(stream: BlockStream) -> Dataset:
         weights=weights.array() if options.label_weights else None,
         feature_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
         label_column=stream.label_column,
+        table_width=stream.table_width,
+        label_places=places,
+        target_fault=stream.target_fault,
         team=team,
         global_rows=global_rows,
     )
@@ -110,4 +120,9 @@ def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[
         reporter.note(
             "mixed labels", f"{stream.name}: among numeric labels stands {listed(words)}; it is a class too"
         )
+    if not stream.tabular and [label_key(label) for label in classes] == [(0, k, "") for k in (-1, 0, 1)]:
+        message = (
+            "0 is a class beside -1 and +1. If it marks rows without a label, as in SVMlight, remove them"
+        )
+        reporter.note("zero label", f"{stream.name}: {message}")
     return classes

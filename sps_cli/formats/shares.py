@@ -88,8 +88,10 @@ def global_rows(local: list[Tally], everyone: list[Tally]) -> Integers:
     def position(tally: Tally) -> tuple[int, tuple[int, int]]:
         return tally.share.file, tally.share.span or (0, 0)
 
-    pieces = [np.empty(0, np.int64)]
+    pieces, rows_before, total = [np.empty(0, np.int64)], {}, 0
+    for tally in sorted(everyone, key=position):
+        rows_before[position(tally)], total = total, total + tally.rows
     for tally in local:
-        before = sum(other.rows for other in everyone if position(other) < position(tally))
+        before = rows_before[position(tally)]
         pieces.append(np.arange(before + tally.share.phase, before + tally.rows, tally.share.stride))
     return np.concatenate(pieces)

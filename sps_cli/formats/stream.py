@@ -20,6 +20,8 @@ from sps_cli.system.files import STANDARD
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 
+MOST_NAMED = 6  # files, in a message
+
 
 class BlockStream:
     """Iterate inside `team.together()`, then call `finish`."""
@@ -31,12 +33,15 @@ class BlockStream:
             raise InputError("name at least one data file, and standard input at most once")
         self.paths, self.options, self.reporter, self.team = paths, options, reporter, team
         self.book = LabelBook(options)
-        self.name = ", ".join("<stdin>" if path == STANDARD else path for path in paths)
+        self.name = ", ".join("<stdin>" if path == STANDARD else path for path in paths[:MOST_NAMED])
+        self.name += f" and {len(paths) - MOST_NAMED:,} more files" * (len(paths) > MOST_NAMED)
         self.source: Source | None = None
         self.open: Callable[[str], Source] = lambda path: Source(path, options.encoding)
         self.tabular = False
         self.columns = options.known_columns
         self.label_column = options.known_label
+        self.table_width: int | None = None  # of the first table, if it has no header
+        self.target_fault: str | None = None
         self.unseen_columns: set[str] = set()
         self._shares = plan_shares(paths, options, team)
         self._tallies: list[Tally] = []
@@ -57,14 +62,16 @@ class BlockStream:
         if share.span:
             source.restrict(*share.span)
         reader = self._reader(source)
-        for block in reader:
-            if header := reader.header:
+        for count, block in enumerate(reader):
+            if not count and (header := reader.header):
                 if header.unseen and not self.options.known_columns:
                     raise source.error(1, f"the first file lacks the columns {listed(header.unseen)}")
                 self.unseen_columns.update(header.unseen)
+                self.table_width = self.table_width if self.columns else header.width
                 self.columns = self.columns or header.index_of_name
                 self.label_column = self.label_column or header.label_name
             yield block
+        self.target_fault = self.target_fault or reader.target_fault
         tally.promised, tally.points, tally.commas = (
             reader.promised_rows,
             reader.marks.point,
@@ -84,13 +91,23 @@ class BlockStream:
             raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
         return TableReader(source, options, self.reporter, self.book)
 
+    def _share_remarks(self) -> None:
+        for notes, warnings in self.team.gather(
+            (dict(self.reporter.notes), list(self.reporter.warnings.values()))
+        ):
+            for kind, message in notes.items():
+                self.reporter.note(kind, message)
+            self.reporter.warn_of(warnings)
+
     def finish(self, rows_needed: bool = True) -> Integers | None:
         """The checks on whole files. In a team, returns the place of each local row among all rows."""
         tallies = [
             tally for local in self.team.gather(self._tallies) for tally in local if not tally.share.phase
         ]
-        for file, path in enumerate(self.paths):
-            pieces = [tally for tally in tallies if tally.share.file == file]
+        by_file: list[list[Tally]] = [[] for _ in self.paths]
+        for tally in tallies:
+            by_file[tally.share.file].append(tally)
+        for path, pieces in zip(self.paths, by_file, strict=True):
             name, rows = "<stdin>" if path == STANDARD else path, sum(piece.rows for piece in pieces)
             promised = next((piece.promised for piece in pieces if piece.promised is not None), None)
             check_count_header(name, promised, rows, self.reporter)
@@ -101,4 +118,5 @@ class BlockStream:
             raise InputError(f"{self.name}: tables and LIBSVM files cannot form one data set")
         if rows_needed and not any(tally.rows for tally in tallies):
             raise InputError(f"{self.name}: there are no rows of data")
+        self._share_remarks()
         return global_rows(self._tallies, tallies) if self.team.size > 1 else None

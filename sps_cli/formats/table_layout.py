@@ -1,80 +1,43 @@
-"""Finds a table's delimiter, its header, and the job of each column."""
+"""Finds a table's delimiter, its first row and its header, from a sample of its lines."""
 
 import csv
 import io
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from sps_cli.data.labels import NUMBER
+from sps_cli.data.names import tidy
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
-from sps_cli.system.errors import listed, quoted
 
 # Where two fit alike, the earlier wins: commas between semicolons are decimal marks.
 DELIMITERS = ("\t", ";", "|", ",")
 LABEL_NAMES = ("label", "class", "target", "y")
+TRUTH_VALUES = {"true": "1", "false": "0"}
 
 NumberedRow = tuple[int, list[str]]
 
 
-@dataclass(frozen=True)
-class Layout:
-    first_line: int  # rows that start before this line are titles or the header
-    titles: int
-    names: list[str] | None  # of all columns, where there is a header
-    width: int
-    label: int | None
-    features: list[int]  # columns, in the order of their indices
-    indices: list[int]
-    unused: list[int]  # columns that must stay empty
-    unseen: list[str]  # columns that the model does not know
-
-    def describe(self, column: int) -> str:
-        name = f" ({quoted(self.names[column])})" if self.names and self.names[column] else ""
-        return f"column {column + 1}{name}"
-
-    @property
-    def index_of_name(self) -> dict[str, int]:
-        names = self.names or [f"column {column + 1}" for column in range(self.width)]
-        return {names[column]: index for column, index in zip(self.features, self.indices, strict=True)}
-
-    @property
-    def label_name(self) -> str | None:
-        if self.label is None:
-            return None
-        return self.names[self.label] if self.names and self.names[self.label] else str(self.label + 1)
+class Opening(NamedTuple):
+    position: int  # among the sample's rows, of the header or else of the first row of data
+    names: list[str] | None
+    doubt: tuple[int, str] | None = None  # the line and words of a guess that may well be wrong
 
 
-def tidy(cell: str) -> str:
-    text = cell.strip().strip("\ufeff\u200b")
-    if text.isascii():
-        return text
-    import unicodedata
-
-    return unicodedata.normalize("NFC", text)
-
-
-def check_decoded(source: Source, line: int, text: str) -> None:
-    if any("\udc80" <= character <= "\udcff" for character in text):
-        raise source.error(
-            line,
-            f"{quoted(text)} is not UTF-8, and its code page cannot be told from the file; "
-            "name it, as in --encoding cp1252",
-        )
-
-
-def sample_rows(text: str, delimiter: str) -> list[NumberedRow]:
+def _split(text: str, delimiter: str) -> Iterator[NumberedRow]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 1
+    line = 1
     try:
         for row in reader:
-            if any(cells := [tidy(cell) for cell in row]):
-                rows.append((line, cells))
+            if any(map(tidy, row)):
+                yield line, row
             line = reader.line_num + 1
     except csv.Error:
         pass  # the full read names the place
-    return rows
+
+
+def sample_rows(text: str, delimiter: str) -> list[NumberedRow]:
+    return [(line, list(map(tidy, row))) for line, row in _split(text, delimiter)]
 
 
 def find_delimiter(text: str) -> str:
@@ -82,14 +45,28 @@ def find_delimiter(text: str) -> str:
         return text[4]
 
     def agreeing_rows(delimiter: str) -> int:
-        widths = Counter(len(row) for _, row in sample_rows(text, delimiter) if len(row) > 1)
-        return max(widths.values(), default=0)
+        rows = _split(text, delimiter) if delimiter in text else ()
+        return max(Counter(len(row) for _, row in rows if len(row) > 1).values(), default=0)
 
-    best = max(DELIMITERS, key=agreeing_rows)
-    if agreeing_rows(best):
-        return best
+    agreeing = {delimiter: agreeing_rows(delimiter) for delimiter in DELIMITERS}
+    if any(agreeing.values()):
+        return max(agreeing, key=agreeing.__getitem__)
     spaced = [row for _, row in sample_rows(text, " ") if _filled(row) > 1]
     return " " if 2 * len(spaced) > len(sample_rows(text, ",")) else ","
+
+
+def is_value(cell: str) -> bool:
+    return NUMBER.fullmatch(cell) is not None or cell.lower() in TRUTH_VALUES
+
+
+def cells_in(column: int, rows: list[NumberedRow]) -> list[str]:
+    return [row[column] if column < len(row) else "" for _, row in rows]
+
+
+def are_row_names(cells: list[str]) -> bool:
+    """All different, and all whole numbers or all words."""
+    alike = all(map(str.isdecimal, cells)) or not any(map(is_value, cells))
+    return all(cells) and alike and len(set(cells)) == len(cells)
 
 
 def _filled(row: list[str]) -> int:
@@ -97,114 +74,123 @@ def _filled(row: list[str]) -> int:
 
 
 def _numeric(row: list[str]) -> int:
-    return sum(NUMBER.fullmatch(cell) is not None for cell in row)
+    return sum(map(is_value, row))
 
 
-def _first_table_row(rows: list[NumberedRow], options: ReadOptions) -> tuple[int, bool]:
-    """Which of the rows opens the table, and whether it is a header."""
-    label = options.label_column or options.known_label
-    wanted = {name.casefold() for name in ([label] if label else LABEL_NAMES) if not name.isdecimal()}
-    known = set(options.known_columns or ())
+def find_opening(rows: list[NumberedRow], options: ReadOptions) -> Opening:
+    if options.header is not False and (opening := _below_comments(rows, options)):
+        return opening
     full = Counter(_filled(row) for _, row in reversed(rows)).most_common(1)[0][0]
     for position, (_, row) in enumerate(rows):
-        named = wanted & {cell.casefold() for cell in row} or (known and known <= set(row))
-        if named and _filled(row) >= full - 1 and options.header is not False:
-            # `y` may also be a class, in the first row of a table without a header.
-            later = {cell for _, other in rows[position + 1 :] for cell in other}
-            if options.header or not later.issuperset(c for c in row if c and not NUMBER.fullmatch(c)):
-                return position, True
+        below = rows[position + 1 :]
+        if options.header is not False:
+            if opening := _short_header(rows, position, options):
+                return opening
+            if _filled(row) >= full - 1 and _has_known_names(row, below, options):
+                return Opening(position, row)
         is_data = 2 * _numeric(row) >= max(full, 2)
         if is_data or _filled(row) >= max(full - (not row[0]), 1):
-            if options.header is not None:
-                return position, options.header
-            below = _numeric(rows[position + 1][1]) if position + 1 < len(rows) else _filled(row) - 1
+            if options.header is None and (opening := _numbered_header(rows, position, options)):
+                return opening
             # One word among numbers is a bad cell, not a header.
-            return position, _numeric(row) < below and not (is_data and full > 2)
-    return 0, False
+            wordier = _numeric(row) < (_numeric(below[0][1]) if below else _filled(row) - 1)
+            if options.header or options.header is None and wordier and not (is_data and full > 2):
+                return Opening(position, row)
+            return _without_header(rows, position, full)
+    return Opening(0, None)
 
 
-def _column_named(wanted: str, names: list[str] | None, width: int) -> int | None:
-    for fold in (str, str.casefold):
-        found = [column for column, name in enumerate(names or ()) if fold(name) == fold(tidy(wanted))]
-        if len(found) == 1:
-            return found[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= width:
-        return int(wanted) - 1
-    return {"first": 0, "last": width - 1}.get(wanted)
-
-
-def _label_column(
-    source: Source, line: int, names: list[str] | None, width: int, options: ReadOptions
-) -> int | None:
-    known, wanted = options.known_columns, options.label_column or options.known_label
-    if options.labels == "none" and not options.label_column:
-        if names is None and (not wanted or (known and width == len(known))):
-            return None
-        if names is not None and wanted:
-            return _column_named(wanted, names, 0) if wanted in names else None
-    choices = (
-        f"the columns are {listed(names, 12)}" if names else f"the table has {width} columns and no header"
-    )
-    if wanted:
-        column = _column_named(wanted, names, width)
-        if column is None:
-            raise source.error(line, f"there is no label column {quoted(wanted)}; {choices}")
-        return column
-    found = [column for column, name in enumerate(names or ()) if name.casefold() in LABEL_NAMES]
-    if len(found) > 1 and names:
-        found = [column for column in found if names[column].casefold() != "y"]
-    if len(found) == 1 or options.labels == "none":
-        return found[0] if found else None
-    raise source.error(line, f"say which column holds the label with --label-column; {choices}")
-
-
-def _check_names(source: Source, line: int, names: list[str], columns: list[int], all_used: bool) -> None:
-    counts = Counter(names)
-    for column in columns:
-        check_decoded(source, line, names[column])
-        if not names[column] and all_used:
-            hint = f"name it, or leave it out with --ignore-column {column + 1}"
-            raise source.error(line, f"column {column + 1} has no name; {hint}")
-        if names[column] and counts[names[column]] > 1:
-            raise source.error(line, f"two columns are named {quoted(names[column])}")
-
-
-def _match(source: Source, line: int, columns: dict[str, int], known: Mapping[str, int]) -> list[int]:
-    missing = [name for name in known if name not in columns]
-    if missing:
-        raise source.error(line, f"the table lacks the column{'s' * (len(missing) > 1)} {listed(missing)}")
-    return [columns[name] for name in sorted(known, key=known.__getitem__)]
-
-
-def find_layout(source: Source, rows: list[NumberedRow], options: ReadOptions) -> Layout:
-    position, has_header = _first_table_row(rows, options)
-    line, top = rows[position]
-    # Spreadsheets pad rows with columns that are empty throughout.
-    used = sorted({k for _, row in rows[position:] for k, cell in enumerate(row[: len(top)]) if cell})
-    width = used[-1] + 1
-    names = top[:width] if has_header else None
-    if names is None:
-        used = list(range(used[0], width))
-    for name in names or ():
-        check_decoded(source, line, name)
-    label = _label_column(source, line, names, width, options)
-    ignored = [_column_named(name, names, width) for name in options.ignore_columns]
+def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOptions) -> bool:
+    label = options.label_column or options.known_label
+    wanted = {label.casefold()} if label else set(LABEL_NAMES)
+    if label and (label.isdecimal() or label in ("first", "last")):
+        wanted = (set() if label.isdecimal() else wanted) | set(LABEL_NAMES) - {"y"}
     known = options.known_columns
-    if None in ignored and not known:
-        raise source.error(
-            line, f"there is no column {quoted(options.ignore_columns[ignored.index(None)])} to ignore"
+    if not (wanted.intersection(map(str.casefold, row)) or known and known.keys() <= set(row)):
+        return False
+    # `y` may also be a class, in the first row of a table without a header.
+    words = {cell for cell in row if cell and not NUMBER.fullmatch(cell)}
+    for _, other in below:
+        words.difference_update(other)
+    return bool(options.header or words)
+
+
+def _below_comments(rows: list[NumberedRow], options: ReadOptions) -> Opening | None:
+    """NumPy writes its header as the last of some comments: `# a b y`, or `# a,b,y`."""
+    count = next((k for k, (_, row) in enumerate(rows) if not row[0].startswith("#")), 0)
+    (first, *rest), data = rows[count - 1][1], rows[count][1]
+    if not count or 2 * _numeric(data) < _filled(data):
+        return None
+    if first == "#" and _filled(rest) + 1 != _filled(data):
+        fits = _filled(rest) == _filled(data) and 2 * _numeric(rest) < len(rest)
+        return Opening(count - 1, rest) if fits else Opening(count, data if options.header else None)
+    asked_for = first in (options.label_column, options.known_label, *options.ignore_columns)
+    is_name = asked_for or first in (options.known_columns or ()) or first.startswith("# of ")
+    if first.startswith("# ") and not is_name and len(rest) + 1 == len(data) and not _numeric(rest):
+        return Opening(count - 1, [first[2:].strip(), *rest])
+    return None
+
+
+def _short_header(rows: list[NumberedRow], position: int, options: ReadOptions) -> Opening | None:
+    """R writes no name above the names of the rows."""
+    (line, row), below = rows[position], rows[position + 1 :]
+    if (
+        not below
+        or any(len(other) != len(row) + 1 for _, other in below)
+        or not any(cells_in(len(row), below))
+    ):
+        return None
+    row_names, enough = cells_in(0, below), len(row) > 1 or row[0] in (options.known_columns or ())
+    if not (enough and all(row) and not _numeric(row) and _numeric(below[0][1]) and are_row_names(row_names)):
+        return None
+    ascending = not row_names[0].isdecimal() or row_names == sorted(row_names, key=lambda n: (len(n), n))
+    doubt = (
+        "the header is one name short, so the first column is taken for the rows' names and left out. "
+        "If another name is missing, add it."
+    )
+    return Opening(position, ["", *row], None if ascending else (line, doubt))
+
+
+def _numbered_header(rows: list[NumberedRow], position: int, options: ReadOptions) -> Opening | None:
+    """pandas numbers the columns that have no names. Years count up too."""
+    (line, row), below = rows[position], rows[position + 1 :]
+    numbers = [cell for cell in row if is_value(cell)]
+    if len(numbers) < 2 or not (numbers[0].isdecimal() and len(numbers[0]) < 10):
+        return None
+    first = int(numbers[0])
+    if numbers != [str(first + k) for k in range(len(numbers))] or first and len(numbers) < 4:
+        return None
+    words = {column: cell for column, cell in enumerate(row) if not is_value(cell)}
+    known = options.known_columns
+    if not row[0] and below and all(cells_in(0, below)) or known and known.keys() <= set(row):
+        return Opening(position, row)
+    if len(numbers) < 3 or first and not words:
+        return None
+    if words:  # each must stand above a column of classes, and not be one of them
+        columns = {column: cells_in(column, below) for column in words}
+        above = all(
+            words[k] not in cells and 2 * len(set(cells)) < len(cells) for k, cells in columns.items()
         )
-    features = [column for column in used if column != label and column not in ignored]
-    indices, unseen = list(range(1, len(features) + 1)), []
-    if names is not None:
-        _check_names(source, line, names, features if label is None else [*features, label], not known)
-        if known:
-            unseen = [names[k] or f"column {k + 1}" for k in features if names[k] not in known]
-            features = _match(source, line, {names[column]: column for column in features}, known)
-            indices = sorted(known.values())
-    elif known and len(features) != len(known):
-        raise source.error(
-            line, f"the table has no header and {len(features)} feature columns, not {len(known)}"
-        )
-    unused = [column for column in range(width) if column not in used]
-    return Layout(line + has_header, position, names, width, label, features, indices, unused, unseen)
+        return Opening(position, row) if above else None
+    whole = all(cell.lstrip("-").isdecimal() for _, other in below for cell in other)
+    if whole and len(numbers) < 6:
+        doubt = "the first row counts up from 0, and is read as data. If it is a header, pass --header."
+        return Opening(position, None, (line, doubt))
+    doubt = "the first row counts up from 0, and is read as a header. If it is data, pass --no-header."
+    return Opening(position, row, (line, doubt))
+
+
+def _without_header(rows: list[NumberedRow], position: int, full: int) -> Opening:
+    """A row with empty cells is no title."""
+
+    def is_data(row: list[str]) -> bool:
+        usual = (not c or is_value(c) or c in cells_in(k, rows[position:]) for k, c in enumerate(row))
+        return len(row) >= full and all(usual)
+
+    while position and is_data(rows[position - 1][1]):
+        position -= 1
+    line, title = rows[position - 1]
+    if position and _filled(title) >= max(full - 1, 2):
+        doubt = "this line was skipped as a title. If it is the header, give every column a name."
+        return Opening(position, None, (line, doubt))
+    return Opening(position, None)

@@ -16,7 +16,7 @@ from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # two classes may stand in either order
 
 
 def _encoded(value: Any) -> bytes:
@@ -28,7 +28,7 @@ def _encoded(value: Any) -> bytes:
 
 def save_model(model: LinearModel, path: str) -> None:
     entries = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if sort_classes(model.classes) == model.classes else 2,  # the oldest that will do
         "written_by": f"sps {VERSION}",
         "classes": model.classes,
         "result": model.result,
@@ -105,24 +105,28 @@ def _numbers(value: Any, key: str, length: int) -> Floats:
     return numbers
 
 
-def _problem_of(saved: Any, features: int, classes: int) -> dict[str, Any]:
+def _problem_of(saved: Any, features: int, classes: list[str]) -> dict[str, Any]:
     _require(isinstance(saved, dict) and saved["loss"] in (*LOSSES, None), "problem")
     problem = describe_problem(**saved)
     _require(
-        problem["loss"] is None or (problem["loss"] in CLASSIFICATION_LOSSES) == (classes > 0), "classes"
+        problem["loss"] is None or (problem["loss"] in CLASSIFICATION_LOSSES) == bool(classes), "classes"
     )
     for key in ("l1", "epsilon", "quantile", "bias", *(["l2"] if problem["l2"] is not None else [])):
         _require(_numbers([problem[key]], key, 1)[0] >= 0, key)
     if problem["scale"] is not None:
         _require((_numbers(problem["scale"], "scale", features) > 0).all(), "scale")
     if problem["class_weights"] is not None:
-        _numbers(problem["class_weights"], "class_weights", classes)
+        _numbers(problem["class_weights"], "class_weights", len(classes))
+    _require(problem.get("positive") in (None, *classes), "positive")
+    _require(type(problem.get("table_width", 0)) is int, "table_width")
     return problem
 
 
 def _model_of(document: dict[str, Any]) -> LinearModel:
     classes, features, coef = document["classes"], document["features"], document["coef"]
-    _require(_is_list(classes, str) and len(classes) != 1 and sort_classes(classes) == classes, "classes")
+    _require(_is_list(classes, str) and len(classes) != 1, "classes")
+    either_order = document["format_version"] > 1 and len(classes) == 2
+    _require(sort_classes(classes) in (classes, classes[::-1] if either_order else classes), "classes")
     _require(
         _is_list(features, int) and 0 <= min(features, default=0) <= max(features, default=0) < 2**64,
         "features",
@@ -144,7 +148,7 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
         features=indices,
         coef=np.array([_numbers(weights, "coef", len(features)) for weights in coef]),
         intercept=_numbers(document["intercept"], "intercept", classifiers),
-        problem=_problem_of(document["problem"], len(features), len(classes)),
+        problem=_problem_of(document["problem"], len(features), classes),
         result=document["result"],
         feature_names=names,
         label_column=label,

@@ -77,7 +77,8 @@ def _integer_labels(model: LinearModel) -> list[int]:
 
 def format_liblinear(model: LinearModel, number_classes: bool) -> Iterator[bytes]:
     """Raises, if it will, before the first chunk."""
-    labels = list(range(len(model.classes))) if number_classes else _integer_labels(model)
+    places = class_positions(model.classes, sort_classes(model.classes))
+    labels = places.tolist() if number_classes else _integer_labels(model)
     if len(model.features) and not 1 <= model.features[0] <= model.features[-1] < LARGEST_INTEGER:
         index = model.features[-1] if model.features[0] else 0
         raise InputError(f"LIBLINEAR's indices run from 1 to 2^31 - 2, and the model has the index {index}")

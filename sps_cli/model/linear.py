@@ -1,12 +1,13 @@
 """A trained linear model, and its scores for rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.labels import place_of_positive
 from sps_cli.native.matrix import Matrix
 from sps_cli.problem.losses import Loss, make_loss
 from sps_cli.system.arrays import Array, Floats, Integers
@@ -15,7 +16,7 @@ from sps_cli.system.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    classes: list[str]  # sorted; none for a regression
+    classes: list[str]  # sorted, but of two the positive one is the second; none for a regression
     features: Array  # ascending
     coef: Floats  # one row a classifier: one for two classes, else one a class
     intercept: Floats
@@ -42,8 +43,25 @@ class LinearModel:
         """The data's columns as the model's features: by name where both have names, else by index."""
         if not (self.feature_names and data.feature_names):
             return data.features
-        index_of = dict(zip(self.feature_names, self.features.tolist(), strict=True))
-        return np.array([index_of.get(name, 2**64 - 1) for name in data.feature_names], np.uint64)
+        return self.features_named(data.feature_names)
+
+    def features_named(self, names: list[str]) -> Array:
+        index_of = dict(zip(self.feature_names or (), self.features.tolist(), strict=True))
+        return np.array([index_of.get(name, 2**64 - 1) for name in names], np.uint64)
+
+    @property
+    def positive(self) -> int | None:
+        """The place of the class that precision, recall, F1 and AUC speak of. None for a mean of all."""
+        if (label := self.problem.get("positive")) is not None:
+            return place_of_positive(label, self.classes)
+        return 1 if len(self.classes) == 2 else None
+
+    def speaking_of(self, label: str | None) -> "LinearModel":
+        """The same model, for metrics of another positive class."""
+        if label is None:
+            return self
+        label = self.classes[place_of_positive(label, self.classes)]
+        return replace(self, problem=self.problem | {"positive": label})
 
     def aligned(self, features: Array) -> Floats:
         """The weights for other features: 0 for those never seen."""

@@ -55,8 +55,9 @@ def _classification(model: LinearModel, scores: Floats, truth: Array) -> dict[st
         }
         for k, label in enumerate(model.classes)
     ]
-    summary = {key: per_class[1][key] for key in ("precision", "recall", "f1", "auc")}
-    if count > 2:
+    positive = model.positive
+    summary = {key: per_class[positive or 0][key] for key in ("precision", "recall", "f1", "auc")}
+    if positive is None:
         present = [entry for entry in per_class if entry["f1"] is not None]
         summary = {key: sum(entry[key] or 0 for entry in present) / len(present) for key in summary}
         areas = [entry["auc"] for entry in per_class if entry["auc"] is not None]
@@ -70,6 +71,7 @@ def _classification(model: LinearModel, scores: Floats, truth: Array) -> dict[st
         "baseline_class": model.classes[actual.argmax()],
         "balanced_accuracy": float(np.mean(right[actual > 0] / actual[actual > 0])),
         **summary,
+        "positive_class": None if positive is None else model.classes[positive],
         "classes": model.classes,
         "confusion": confusion,
         "per_class": per_class,

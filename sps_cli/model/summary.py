@@ -7,6 +7,11 @@ import numpy as np
 from sps_cli.model.linear import LinearModel
 
 
+def labels_of(model: LinearModel) -> dict[str, Any]:
+    positive = None if model.positive is None else model.classes[model.positive]
+    return {"classes": model.classes, "label_column": model.label_column, "positive_class": positive}
+
+
 def summarise(model: LinearModel, top: int) -> dict[str, Any]:
     sizes = np.abs(model.coef).ravel()
     largest = []
@@ -22,7 +27,7 @@ def summarise(model: LinearModel, top: int) -> dict[str, Any]:
         )
     return {
         "kind": "model",
-        "classes": model.classes,
+        **labels_of(model),
         "features": len(model.features),
         "nonzero_weights": int(np.count_nonzero(sizes)),
         "intercept": model.intercept.tolist(),

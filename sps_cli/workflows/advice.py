@@ -1,12 +1,14 @@
 """The warnings of the shell and of Python. Their texts name options by their flags."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from sps_cli.settings import OPTIONS, Settings
 from sps_cli.system.errors import listed, quoted
+from sps_cli.system.reporter import Caution
 from sps_cli.values import flag_of
 
+LARGE_CLASS = 0.75  # of the rows
 # Why a run may stop. Where classifiers differ, the model reports the first.
 REASONS = {
     "contradicted": "a lower bound exceeded the objective",
@@ -19,11 +21,6 @@ REASONS = {
     "stationary": "the objective stopped falling",
     "gap": "the gap is within the tolerance",
 }
-
-
-class Caution(NamedTuple):
-    code: str
-    message: str
 
 
 def idle_options(settings: Settings, given: Iterable[str]) -> Iterator[Caution]:
@@ -80,8 +77,16 @@ def after_training(result: dict[str, Any], settings: Settings) -> Iterator[Cauti
         )
 
 
-def after_tuning(report: dict[str, Any]) -> Iterator[Caution]:
-    path = report["path"]
+def after_tuning(report: dict[str, Any], settings: Settings) -> Iterator[Caution]:
+    path, result, positive = report["path"], report["result"], report["positive_class"]
+    unasked = report["metric"] == "f1" and positive is not None and settings.positive is None
+    if unasked and positive == result["baseline_class"] and result["baseline_accuracy"] > LARGE_CLASS:
+        other = report["classes"][0]
+        yield Caution(
+            "positive_is_majority",
+            f"F1 is that of {quoted(positive)}, which has {result['baseline_accuracy']:.0%} of the rows, so "
+            f"always answering it scores well. For that of the rare class, pass --positive {quoted(other)}.",
+        )
     if len(path) > 1 and report["best_l2"] in (path[0]["l2"], path[-1]["l2"]):
         wider = "a larger --l2-max" if report["best_l2"] == path[0]["l2"] else "a smaller --l2-min"
         yield Caution("end_of_path", f"the best l2 is at an end of the path; try {wider}")

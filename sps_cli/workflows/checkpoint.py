@@ -20,7 +20,7 @@ from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.values import parse_class_weights
 from sps_cli.workflows.formulation import describe_bounds
 
-FORMAT_VERSION = 2  # adds the kink band
+FORMAT_VERSION = 2  # adds the kink band, and `own_features`
 # Format 1 stated all of these. Any later option is stated only where it is not at its default, so that adding
 # one changes no key of a study's journal. This list never changes.
 ALWAYS_STATED = {
@@ -111,6 +111,8 @@ class Checkpoints:
             "format_version": FORMAT_VERSION,
             "settings": describe_settings(settings),
             "runs": {},
+            # Whether features that only held-out rows have are left out. Format 1 kept a weight for them.
+            "own_features": not saved or saved.get("own_features", False),
         }
         self._lock, self._due = threading.Lock(), 0.0
         self.failure: OutputError | None = None
@@ -136,6 +138,10 @@ class Checkpoints:
         if data.team.rank:
             self._path = None
         return self._document.setdefault("threads", threads)
+
+    @property
+    def own_features(self) -> bool:
+        return self._document["own_features"]
 
     def iterations(self) -> dict[int, int]:
         return {int(classifier): state["iteration"] for classifier, state in self._document["runs"].items()}

@@ -70,7 +70,7 @@ def evaluate_files(
         weights = read_weights(weights_path, options, sum(team.gather(len(truth))), places)
     rows_read = _Labelled(scores, truth, weights)
     report = _measure_known(model, rows_read, scorer.stream.name, scorer.stream.book.labels, reporter, team)
-    return report | {"unseen_features": scorer.unseen_features()}
+    return report | {"unseen_features": scorer.unseen_features()} | reporter.listed()
 
 
 def _unknown_label(label: str, model: LinearModel) -> str:
@@ -113,7 +113,7 @@ def evaluate_dataset(
     skip_unknown: bool = False,
     reporter: Reporter | None = None,
 ) -> dict[str, Any]:
-    truth = data.targets
+    truth, reporter = data.targets, reporter or Reporter()
     if model.classes and data.codes is None:
         raise InputError(f"{data.name}: {too_many_classes()}")
     if model.classes:
@@ -121,9 +121,13 @@ def evaluate_dataset(
         if not skip_unknown and truth.min(initial=0) < 0:
             label = data.classes[np.take(data.codes, truth.argmin())]  # type: ignore[arg-type]
             raise InputError(f"{data.name}, row {truth.argmin()}: {_unknown_label(label, model)}")
+    elif data.target_fault:
+        raise InputError(data.target_fault)
     elif not np.isfinite(truth).all():
         raise InputError(f"{data.name}, row {np.isfinite(truth).argmin()}: the label is not a finite number")
     features = model.features_of(data)
     rows = _Labelled(model.finite_scores(data.matrix, features, threads).T, truth, data.weights)
-    report = _measure_known(model, rows, data.name, data.classes, reporter or Reporter(), data.team)
-    return report | {"unseen_features": int(np.count_nonzero(~model.locate(features)[1]))}
+    report = _measure_known(model, rows, data.name, data.classes, reporter, data.team)
+    unseen = ~model.locate(features)[1]
+    count = int(np.count_nonzero(unseen & data.occurring())) if unseen.any() else 0
+    return report | {"unseen_features": count} | reporter.listed()

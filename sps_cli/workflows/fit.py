@@ -44,6 +44,7 @@ def fit(
     started, hooks = time.perf_counter(), hooks or Hooks()
     watch = hooks.watch or Watch()
     watch.deadline = math.inf if settings.max_time is None else started + settings.max_time
+    data = data.with_positive(settings.positive)
     formulation = Formulation(data, settings)
     threads, count = usable_threads(settings.threads), formulation.classifiers
     # A team's sums must come in one order, so its classifiers take turns.

@@ -9,10 +9,11 @@ from sps_cli.data.bounds import bounds_by_column
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels import (
     REGRESSION_ADVICE,
-    class_positions,
     label_key,
     look_like_measurements,
+    place_of_positive,
     too_many_classes,
+    weights_by_class,
 )
 from sps_cli.model.linear import LinearModel, describe_problem, signs
 from sps_cli.native.vectors import derive_seed, uniform
@@ -78,6 +79,8 @@ class Formulation:
 
     def _no_classes(self) -> list[str]:
         with self.data.team.together():
+            if self.data.target_fault:
+                raise InputError(self.data.target_fault)
             if not (np.abs(self.data.targets) <= LARGEST_VALUE).all():
                 raise InputError(
                     f"{self.data.name}: a regression needs labels that are numbers of at most 1e140"
@@ -89,14 +92,7 @@ class Formulation:
             totals = self.data.class_totals(self.data.weights)
             return totals.sum() / np.count_nonzero(totals) / np.where(totals > 0, totals, np.inf)
         given = parse_class_weights(self.settings.class_weight)
-        if given is None:
-            return None
-        places, weights = class_positions(given, self.classes), np.ones(len(self.classes))
-        if (places < 0).any():
-            unknown = quoted(list(given)[places.argmin()])
-            raise InputError(f"the class weights name {unknown}, but the classes are {listed(self.classes)}")
-        weights[places] = list(given.values())
-        return weights
+        return None if given is None else weights_by_class(given, self.classes)
 
     def _row_weights(self) -> tuple[Floats, float]:
         """Weights that average 1, and the sum of the given ones."""
@@ -155,10 +151,12 @@ class Formulation:
             )
         if model is None:
             return np.zeros((self.classifiers, count))
-        if list(map(label_key, model.classes)) != list(map(label_key, self.classes)):
+        keys = [list(map(label_key, classes)) for classes in (model.classes, self.classes)]
+        if sorted(keys[0]) != sorted(keys[1]):
             theirs, ours = (listed(classes) or "none" for classes in (model.classes, self.classes))
             raise InputError(f"the starting model has the classes {theirs}, but the data has {ours}")
         raw = np.column_stack([model.aligned(model.features_of(self.data)), model.intercept])
+        raw *= 1 if keys[0] == keys[1] else -1  # the other class is the positive one
         return np.array([self.columns.from_data(weights) for weights in raw])
 
     def model(self, solutions: list[Floats], result: dict[str, Any]) -> LinearModel:
@@ -179,6 +177,10 @@ class Formulation:
             scale=self.columns.factors[:width].tolist() if settings.scale else None,
             columns=data.array_columns,
         )
+        if settings.positive is not None:
+            problem["positive"] = self.classes[place_of_positive(settings.positive, self.classes)]
+        if data.table_width:
+            problem["table_width"] = data.table_width
         return LinearModel(
             self.classes,
             data.features,

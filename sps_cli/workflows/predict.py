@@ -6,16 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.names import name_at
 from sps_cli.data.storage import block_matrix
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.stream import BlockStream
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.matching import MOST_UNSEEN, Sightings, by_index, by_position, first_index
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 
-MOST_UNSEEN = 1_000_000  # distinct features counted, so that memory stays constant
+
+def _knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
+    """With what the model remembers of its training table. An array counts as one without a header."""
+    width = model.problem["columns"]
+    names = model.feature_names or (list(map(name_at, range(width))) if width == len(model.features) else [])
+    return replace(
+        options,
+        known_columns=dict(zip(names, model.features.tolist(), strict=False)) or None,
+        known_label=model.label_column,
+        known_width=model.problem.get("table_width"),
+        known_classes=tuple(model.classes),
+        first_index=first_index(model),
+    )
 
 
 class Scorer:
@@ -30,22 +44,19 @@ class Scorer:
         team: Team = ALONE,
     ) -> None:
         self._model, self._reporter, self._team = model, reporter, team
-        names = model.feature_names and dict(zip(model.feature_names, model.features.tolist(), strict=True))
-        options = replace(options, known_columns=names or None, known_label=model.label_column)
-        self.stream = BlockStream(paths, options, reporter, team)
-        self._unseen: Array = np.empty(0, np.uint64)
+        self.stream = BlockStream(paths, _knowing(model, options), reporter, team)
+        self._sightings = Sightings(model)
 
     def __iter__(self) -> Iterator[tuple[Block, Floats]]:
         model, stream = self._model, self.stream
         for block in stream:
-            if stream.tabular != bool(model.feature_names) and (stream.columns or model.feature_names):
-                self._reporter.note(
-                    "position", "only one of model and data names its features; they are matched by position"
-                )
+            if stream.tabular and not stream.options.known_columns:
+                assumption = f"the first feature column is taken for feature {first_index(model)}, and so on"
+                self._reporter.warn(*by_position(stream.name, assumption))
+            elif model.feature_names and not stream.tabular:
+                self._reporter.warn(*by_index(model, stream.name))
             matrix, features = block_matrix(block)
-            unseen = features[~model.locate(features)[1]]
-            if len(unseen) and len(self._unseen) < MOST_UNSEEN:
-                self._unseen = np.union1d(self._unseen, unseen)
+            self._sightings.add(matrix, features)
             scores = model.scores(matrix, features, 1)
             if (overflows := np.asarray(~np.isfinite(scores).all(axis=0))).any():
                 raise self.error(block, overflows, "the values are so large that the score overflows")
@@ -56,12 +67,10 @@ class Scorer:
         return self.stream.source.error(int(block.lines[rows.argmax()]), message)
 
     def unseen_features(self) -> int:
-        """Counts them, and notes them if there are any."""
-        unseen = (
-            np.unique(np.concatenate(self._team.gather(self._unseen)))
-            if self._team.size > 1
-            else self._unseen
-        )
+        """Counts them, notes them if there are any, and warns if they come from a shift."""
+        self._sightings.finish(self._team)
+        self._reporter.warn_of(self._sightings.shift(self.stream.name))
+        unseen = self._sightings.unseen
         count = min(len(unseen), MOST_UNSEEN)
         if count:
             amount = f"{'at least ' * (count == MOST_UNSEEN)}{count:,} feature{'s' * (count > 1)}"

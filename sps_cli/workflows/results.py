@@ -64,7 +64,7 @@ def training_quality(model: LinearModel, data: Dataset, scores: Floats) -> dict[
     rows = model.result["rows"]
     if not model.classes:
         error = data.team.sum(np.abs(data.targets - scores[0]).sum(keepdims=True))[0]
-        return {"train_accuracy": None, "train_mae": float(error / rows)}
+        return {"train_accuracy": None, "train_mae": float(error / rows), "baseline_mae": data.median_error()}
     right = data.team.sum(np.array([np.count_nonzero(model.decide(scores) == data.codes)], np.float64))[0]
     totals = data.class_totals()
     return {

@@ -1,5 +1,6 @@
 """Training in the order that loses nothing: check, then solve with logs and checkpoints, then report."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,13 +9,16 @@ import numpy as np
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.summary import labels_of
 from sps_cli.settings import Settings
 from sps_cli.solvers.run import Progress
 from sps_cli.system.errors import InputError, OutputError
 from sps_cli.system.files import STANDARD, check_outputs
-from sps_cli.system.reporter import Reporter
+from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import FRACTION, NOT_NEGATIVE, SettingError
+from sps_cli.workflows.advice import after_training
+from sps_cli.workflows.doubts import data_doubts
 from sps_cli.workflows.fit import Hooks, fit
 from sps_cli.workflows.logs import Logs, log_format, log_row
 
@@ -65,15 +69,29 @@ class Training:
                 settings, job.checkpoint, job.resume, job.checkpoint_every
             )
             self.settings = self._checkpoints.settings
+            if (
+                job.checkpoint
+                and not job.resume
+                and os.path.isfile(job.checkpoint)
+                and os.path.getsize(job.checkpoint)
+            ):
+                reporter.warn(
+                    "checkpoint_replaced",
+                    f"{job.checkpoint} exists, but this run starts over and replaces "
+                    f"it{' and the log' * bool(job.log)}. To go on from it, pass --resume {job.checkpoint}.",
+                )
             if settings.band_width and not self.settings.band_width:
                 reporter.note("band", "the run began without the kink band, and goes on without it")
 
     def prepare(self, data: Dataset) -> Dataset:
         """The rows to train on."""
+        self._reporter.warn_of(data_doubts(data, self.settings.classifies))
         if self._job.holdout:
             from sps_cli.data.splits import hold_out
 
             data, self.held = hold_out(data, self._job.holdout, self.settings.seed)
+            if not self._checkpoints or self._checkpoints.own_features:
+                data = data.without_absent_features()
         threads = usable_threads(self.settings.threads)
         if self._checkpoints and (began_with := self._checkpoints.attach(data, threads)) != threads:
             self._reporter.note(
@@ -101,10 +119,19 @@ class Training:
         self.failure = logs.failure or (checkpoints.failure if checkpoints else None)
         return model
 
+    def verdict(self, model: LinearModel, data: Dataset) -> list[Caution]:
+        """The warnings about a model that was trained on `data`."""
+        cautions = list(after_training(model.result, self.settings))
+        if not model.classes:
+            from sps_cli.workflows.flatness import flatness
+
+            cautions += flatness(model, data, self.settings)
+        return cautions
+
 
 def report_of(model: LinearModel) -> dict[str, Any]:
     problem = {key: model.problem[key] for key in ("loss", "l2", "l1")}
-    return model.result | problem | {"nonzero_weights": int(np.count_nonzero(model.coef))}
+    return model.result | problem | labels_of(model) | {"nonzero_weights": int(np.count_nonzero(model.coef))}
 
 
 def test_keys(evaluation: dict[str, Any]) -> dict[str, Any]:

@@ -10,10 +10,13 @@ import numpy as np
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.splits import fold_numbers
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.summary import labels_of
 from sps_cli.settings import Settings
 from sps_cli.system.errors import InputError, quoted
+from sps_cli.system.reporter import Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import CLASS_METRICS, NUMBER_METRICS, POSITIVE, Range, SettingError
+from sps_cli.workflows.doubts import data_doubts
 from sps_cli.workflows.evaluate import evaluate_dataset
 from sps_cli.workflows.fit import Hooks, fit
 from sps_cli.workflows.formulation import Formulation
@@ -49,9 +52,13 @@ class Search:
 
 
 def tune(
-    data: Dataset, search: Search, on_fit: Callable[[int, int], None] = lambda done, total: None
+    data: Dataset,
+    search: Search,
+    reporter: Reporter,
+    on_fit: Callable[[int, int], None] = lambda done, total: None,
 ) -> tuple[LinearModel, dict[str, Any]]:
     """The best model, trained on all rows, and the report."""
+    reporter.warn_of(data_doubts(data, search.settings.classifies))
     largest, smallest = default_range(data, search.settings)
     largest = search.l2_max or max(largest, search.l2_min or 0)
     path = path_between(largest, search.l2_min or min(smallest, largest), search.points)
@@ -60,7 +67,7 @@ def tune(
     best = best_point(points, metric)
     model = fit(data, replace(search.settings, l2=best["l2"]))
     report = {"metric": metric, "folds": search.folds, "best_l2": best["l2"], "best_score": best["mean"]}
-    return model, report | {"path": points, "result": model.result}
+    return model, report | labels_of(model) | {"path": points, "result": model.result}
 
 
 def default_range(data: Dataset, settings: Settings) -> tuple[float, float]:

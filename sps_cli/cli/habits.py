@@ -1,0 +1,90 @@
+"""What to say to someone who types LIBLINEAR's commands."""
+
+import os
+import re
+from collections.abc import Sequence
+
+from sps_cli.system.errors import InputError
+
+_L1 = "--l2 0 --l1 X, where X = 1 / (C * rows)"
+SOLVERS = {
+    "3": "nothing, as the hinge loss is the default",
+    **dict.fromkeys(("1", "2"), "--loss squared-hinge"),
+    **dict.fromkeys(("0", "7"), "--loss logistic"),
+    "5": f"--loss squared-hinge {_L1}",
+    "6": f"--loss logistic {_L1}",
+    "13": "--loss epsilon-insensitive",
+}
+FLAGS = {
+    "train": {
+        "-e": "--tol",
+        "-B": "--bias",
+        "-R": "--intercept, without -B",
+        "-w": "--class-weight LABEL=WEIGHT",
+        "-W": "--weights FILE",
+        "-p": "--loss epsilon-insensitive --epsilon",
+        "-v": "`sps tune DATA --folds K`",
+        "-C": "`sps tune DATA`",
+        "-m": "--threads",
+        "-n": "--threads",
+    },
+    "predict": {"-b": "--probabilities"},
+}
+FORMS = {
+    "train": "sps train DATA -c 1 -o MODEL",
+    "predict": "sps predict MODEL DATA -o OUTPUT",
+    "evaluate": "sps evaluate MODEL DATA",
+}
+# A label, perhaps followed by scores as we write them; or LIBLINEAR's probabilities under their header.
+_PREDICTIONS = re.compile(rb"(?:[^\s:,;]++(?:\t[-+.\deE]++)*+ ?\r?\n)++|labels(?: -?\d+)+ ?\n.*", re.DOTALL)
+SAMPLED_BYTES = 1 << 16
+
+
+def advice_on_flag(command: str, flag: str, arguments: Sequence[str]) -> str | None:
+    if command == "train" and flag == "-s":
+        found = re.search(r"(?:^| )-s ?(\d+)", " ".join(arguments))
+        if found and found[1] not in SOLVERS:
+            return (
+                f"-s {found[1]} is a solver of LIBLINEAR whose problem sps lacks; see --loss for those it has"
+            )
+        flag, instead = (f"-s {found[1]}", SOLVERS[found[1]]) if found else (flag, "--loss")
+    elif not (instead := FLAGS.get(command, {}).get(flag, "")):
+        return None
+    return f"{flag} is LIBLINEAR's option; in its place, type {instead}. The command is `{FORMS[command]}`"
+
+
+def _head(path: str) -> bytes:
+    """Whole lines. Only of a regular file, as a pipe can be read once."""
+    try:
+        if not os.path.isfile(path):
+            return b""
+        with open(path, "rb") as file:
+            head = file.read(SAMPLED_BYTES)
+    except OSError:
+        return b""  # the reader gives the reason
+    return head[: head.rfind(b"\n") + 1] if len(head) == SAMPLED_BYTES else head.rstrip(b"\n") + b"\n"
+
+
+def refuse_output_as_data(command: str, data: Sequence[str]) -> None:
+    """LIBLINEAR takes its output as the last argument, where we take more data."""
+    if len(data) != 2 or command not in FORMS or data[1] == "-":
+        return
+    last, head = data[1], _head(data[1])
+    if not os.path.exists(last):
+        fault = f"cannot read {last}: no such file or directory"
+    elif command == "train" and head.startswith((b"solver_type", b'{\n"format_version"')):
+        fault = f"{last}: this is a model, not data"
+    elif command != "train" and _PREDICTIONS.fullmatch(head) and not _is_like(head, _head(data[0])):
+        fault = f"{last}: this looks like earlier predictions, not data"
+    else:
+        return
+    raise InputError(f"{fault}. Unlike in LIBLINEAR, no argument names an output: type `{FORMS[command]}`")
+
+
+def _is_like(head: bytes, other: bytes) -> bool:
+    """A table of numbers with tabs looks like scores."""
+    tabs = [text.partition(b"\n")[0].count(b"\t") for text in (head, other)]
+    packed = not other or b"\0" in other[:512] or not other[:2].isascii()
+    if tabs[0]:
+        return packed or tabs[0] == tabs[1] and b":" not in other
+    return bool(_PREDICTIONS.fullmatch(other)) and not tabs[1]

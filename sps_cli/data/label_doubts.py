@@ -1,0 +1,131 @@
+"""Classes that are almost surely a mistake: missing labels, near twins, merged codes and measurements."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from sps_cli.data.labels import REGRESSION_ADVICE, LabelKey, class_positions, is_number, label_key
+from sps_cli.system.arrays import Floats
+from sps_cli.system.errors import listed, quoted
+from sps_cli.system.reporter import Caution
+
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "\\n", "?", ".", "missing"}
+_PADDED_NUMBER = re.compile(r"[+-]?0\d.*|[^eE]*[.,]\d*[1-9]0+")  # 042 and 1.10 are written so for a reason
+_JOINT = re.compile(r"(?<=[^\W\d])[\s_-]+(?=[^\W\d])")
+ALPHABET = 10  # with so many single letters in both cases, the case is meant
+TYPO_SHARE, SHORTEST_TYPO, LONGEST_TYPO = 0.02, 4, 40  # of its twin's rows, and in letters
+MOST_RATINGS = 11  # fractional labels that may still be classes, as from 0 to 5 in halves
+MANY_CLASSES = 20  # whole numbers
+
+
+class Labels:
+    """`places` tells where each spelling first stands, and `counts` the rows of each class."""
+
+    def __init__(self, classes: list[str], counts: Floats, places: Mapping[str, str]) -> None:
+        self._classes, self._counts, self._places = classes, counts, places
+        self._words = [k for k, label in enumerate(classes) if not is_number(label)]
+
+    def doubts(self, name: str) -> Iterator[Caution]:
+        yield from self._missing(name)
+        yield from self._twins(name)
+        yield from self._merged()
+        if look_measured(self._classes, self._counts):
+            first, last = self._classes[0], self._classes[-1]
+            yield Caution(
+                "measurements_as_classes",
+                f"{name}: the {len(self._classes):,} labels from {first} to {last} look like measurements, "
+                f"but each is taken for a class; {REGRESSION_ADVICE}.",
+            )
+
+    def _rows(self, k: int) -> str:
+        return f"{quoted(self._classes[k])} ({self._counts[k]:,.0f} row{'s' * bool(self._counts[k] != 1)})"
+
+    def _missing(self, name: str) -> Iterator[Caution]:
+        for k in self._words:
+            label = self._classes[k]
+            if label.strip().casefold() not in MISSING and label != "None":
+                continue
+            others = self._classes[:k] + self._classes[k + 1 :]
+            if label == "NA" and len(others) > 1 and all(re.fullmatch("[A-Z]{2}", other) for other in others):
+                continue  # a code like the others
+            if label == "None" and any(
+                other[:1].isupper() for other in others if other not in ("True", "False")
+            ):
+                continue
+            yield Caution(
+                "missing_label",
+                f"{self._places.get(label, name)}: the label {self._rows(k)} looks missing, but is taken for "
+                "a class. Remove those rows.",
+            )
+            return
+
+    def _twins(self, name: str) -> Iterator[Caution]:
+        pairs = [*self._spelled_alike(), *self._typos()] if self._words else []
+        if pairs:
+            rare = min(pairs[0], key=self._counts.__getitem__)
+            twins = "; ".join(f"{self._rows(one)} and {self._rows(other)}" for one, other in pairs[:3])
+            yield Caution(
+                "twin_labels",
+                f"{self._places.get(self._classes[rare], name)}: labels that are nearly the same are taken "
+                f"for different classes: {twins}{' and more' * (len(pairs) > 3)}. Spell each class in one "
+                "way.",
+            )
+
+    def _spelled_alike(self) -> list[tuple[int, int]]:
+        """But for case, quotes, final stops, and what joins two words."""
+        first: dict[LabelKey, int] = {}
+        pairs = []
+        for k, label in enumerate(self._classes):
+            bare = _JOINT.sub("", label.strip().strip("'\"").rstrip(".,;:!").strip().casefold()) or label
+            if (twin := first.setdefault(label_key(bare), k)) != k:
+                pairs.append((twin, k))
+        longer = [pair for pair in pairs if len(self._classes[pair[0]]) > 1]
+        return longer if len(pairs) - len(longer) >= ALPHABET else pairs
+
+    def _typos(self) -> Iterator[tuple[int, int]]:
+        """A rare word that becomes a common one if each drops at most one letter."""
+        commonest: dict[str, int] = {}
+        for k in sorted(self._words, key=lambda k: -self._counts[k]):
+            label = self._classes[k]
+            if SHORTEST_TYPO <= len(label) <= LONGEST_TYPO and label.isalpha():
+                forms = (label, *(label[:i] + label[i + 1 :] for i in range(len(label))))
+                twin = max((commonest.setdefault(form, k) for form in forms), key=self._counts.__getitem__)
+                same = self._classes[twin].casefold() == label.casefold()
+                if self._counts[k] <= min(TYPO_SHARE * self._counts[twin], 3) and not same:
+                    yield twin, k
+
+    def _merged(self) -> Iterator[Caution]:
+        spellings: dict[int, list[str]] = {}
+        for text, k in zip(self._places, class_positions(self._places, self._classes).tolist(), strict=True):
+            spellings.setdefault(k, []).append(text)
+        for texts in spellings.values():
+            marks = {mark for text in texts for mark in ".," if mark in text}
+            if len(texts) > 1 and (
+                self._words or len(marks) > 1 or any(map(_PADDED_NUMBER.fullmatch, texts))
+            ):
+                yield Caution(
+                    "merged_labels",
+                    f"{self._places[texts[1]]}: the labels {listed(texts)} are the same number, and so one "
+                    "class. If they are different codes, put a letter before each.",
+                )
+                return
+
+
+def look_measured(classes: list[str], counts: Floats) -> bool:
+    """Classes are numbered from about 0, or by codes, and their sizes do not follow their numbers."""
+    if len(classes) <= MOST_RATINGS or not all(map(is_number, classes)):
+        return False
+    numbers = [number for _, number, _ in map(label_key, classes)]
+    if any(number != int(number) for number in numbers):
+        return True
+    if len(classes) < MANY_CLASSES:
+        return False
+    low, span = min(numbers), max(numbers) - min(numbers) + 1
+    numbered = abs(low) <= 1 and span == len(classes)
+    scattered = np.mean(counts == 1) > 0.3 and not numbered
+    adrift = abs(low) > 2 and 2 * span <= 3 * len(classes)
+    # A bell: sizes that rise and fall smoothly.
+    logs = np.log(np.maximum(counts, 1))
+    smooth = np.square(np.diff(logs)).mean() < 0.6 * logs.var()
+    return bool(scattered or adrift or smooth and 10 * max(counts[0], counts[-1]) < counts.max())
