@@ -6,18 +6,20 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from sps_cli.data.arrays import column_names, dataset_of, matrix_of, named_columns, weights_of
+from sps_cli.data.arrays import labels_of, weights_of
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels import label_key
-from sps_cli.data.names import are_real
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
-from sps_cli.model import files, matching
+from sps_cli.formats.source import Frame
+from sps_cli.model import files
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.matching import matched
 from sps_cli.settings import OPTIONS, Settings, make_settings
 from sps_cli.solvers.run import Progress
 from sps_cli.system.arrays import Array, Floats
@@ -27,13 +29,15 @@ from sps_cli.system.resources import usable_threads
 from sps_cli.workflows import advice
 from sps_cli.workflows.evaluate import evaluate_dataset, evaluate_files
 from sps_cli.workflows.fit import Hooks
-from sps_cli.workflows.loading import refuse_two_weights
+from sps_cli.workflows.in_memory import is_frame, rows_for, training_rows
+from sps_cli.workflows.loading import ready, refuse_two_weights
 from sps_cli.workflows.logs import log_row
 from sps_cli.workflows.train import Job, Training, test_keys
 from sps_cli.workflows.tune import Search
 from sps_cli.workflows.tune import tune as search_path
 
 FilePath = str | os.PathLike[str]
+Columns = Sequence[str | int] | str | int
 _FLAG = re.compile(r"(?<![\w'-])--([a-z][-a-z0-9]*)")
 _KEYWORDS = {"ignore-column": "ignore_columns", "header": "header=True", "no-header": "header=False"}
 
@@ -61,6 +65,11 @@ class Data:
         self._dataset, self._paths = _dataset, _paths
         self.notes = _notes
 
+    @cached_property
+    def _encoded(self) -> Dataset:
+        """A table with the encoding of all its rows. Training learns its own."""
+        return ready(self._dataset)
+
     @property
     def rows(self) -> int:
         return self._dataset.rows
@@ -68,11 +77,11 @@ class Data:
     @property
     def features(self) -> Array:
         """The indices that occur, as written, ascending."""
-        return _read_only(self._dataset.features)
+        return _read_only(self._encoded.features)
 
     @property
     def feature_names(self) -> list[str] | None:
-        return copy.copy(self._dataset.feature_names)
+        return copy.copy(self._encoded.feature_names)
 
     @property
     def labels(self) -> Array:
@@ -89,7 +98,7 @@ class Data:
         width = int(self.features.max(initial=0)) + 1
         if width >= 2**63:
             raise InputError(f"SciPy cannot hold the feature index {width - 1}")
-        values, columns, offsets = self._dataset.matrix.to_csr()
+        values, columns, offsets = self._encoded.matrix.to_csr()
         return csr_array((values, self.features.astype(np.int64)[columns], offsets), shape=(self.rows, width))
 
     def __repr__(self) -> str:
@@ -150,50 +159,24 @@ class Model:
 
     def _scores(self, X: Any) -> Floats:
         reporter = Reporter()
-        if isinstance(X, Data):
-            matrix, features = X._dataset.matrix, self._features_of(X._dataset, reporter)
-        else:
-            X = self._own_columns(X)
-            matrix, columns, width = matrix_of(X)
-            rows = Dataset(
-                "X", matrix, columns, np.empty(0), feature_names=column_names(X), array_columns=width
-            )
-            features = self._features_of(rows, reporter)
-        _warn(reporter.warnings.values(), depth=4)
-        return self._model.finite_scores(matrix, features, usable_threads(None))
-
-    def _own_columns(self, X: Any) -> Any:
-        """Of a data frame that shares names with the model, the model's columns. Anything else as it is."""
-        known, names = self._model.feature_names, column_names(X)
-        if known and names and names != known and are_real(known):
-            unrelated = len(names) == len(known) and set(known).isdisjoint(names)
-            return X if unrelated else named_columns(X, known)
-        return X
-
-    def _features_of(self, data: Dataset, reporter: Reporter) -> Array:
-        model, names, width = self._model, data.feature_names, data.array_columns
-        if names and (width is None or names == model.feature_names):
-            return matching.table_features(model, data.name, names, reporter)
-        features = data.features
-        if width is not None:
-            features = matching.array_features(model, features, width, bool(names), reporter)
-        elif model.feature_names:
-            reporter.warn(*matching.by_index(model, data.name))
-        if not model.locate(features)[1].all():
-            sightings = matching.Sightings(model)
-            sightings.add(data.matrix, features, None if width is None else data.occurring())
-            sightings.finish()
-            reporter.warn_of(sightings.shift(data.name))
-        return features
+        rows = X._dataset if isinstance(X, Data) else rows_for(self._model, X, reporter)
+        own = matched(self._model, rows, reporter)
+        _warn(_remarks(reporter), depth=4)
+        return self._model.finite_scores(own.matrix, own.features, usable_threads(None))
 
     def __repr__(self) -> str:
         return f"<Model: {self._model.problem['loss']}, {len(self.features)} features>"
 
 
+def _source(given: Any) -> str:
+    return Frame(given) if is_frame(given) else os.fspath(given)
+
+
 def load(
-    *paths: FilePath,
+    *paths: FilePath | Any,
     label_column: str | int | None = None,
-    ignore_columns: Sequence[str | int] = (),
+    ignore_columns: Columns = (),
+    categorical: Columns = (),
     label_weights: bool = False,
     format: Literal["libsvm", "csv", "tsv"] | None = None,
     encoding: str | None = None,
@@ -202,7 +185,7 @@ def load(
     header: bool | None = None,
     threads: int | None = None,
 ) -> Data:
-    """Reads LIBSVM, CSV or TSV files, compressed or not, as one data set."""
+    """Reads LIBSVM files or tables, compressed or not, as one data set. A data frame may stand for a file."""
     options = ReadOptions(
         label_weights=label_weights,
         format=format,
@@ -211,13 +194,13 @@ def load(
         delimiter=delimiter,
         header=header,
         label_column=None if label_column is None else str(label_column),
-        ignore_columns=tuple(
-            map(str, [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns)
-        ),
+        ignore_columns=_names(ignore_columns),
+        categorical=_names(categorical),
         threads=usable_threads(Settings(threads=threads).threads),
     )
-    reporter, names = Reporter(), [os.fspath(path) for path in paths]
-    data = Data(read_dataset(names, options, reporter), list(reporter.notes.values()), names)
+    reporter, names = Reporter(), list(map(_source, paths))
+    files_read = [name for name in names if not isinstance(name, Frame)]
+    data = Data(read_dataset(names, options, reporter), list(reporter.notes.values()), files_read)
     _warn(reporter.warnings.values())
     return data
 
@@ -227,12 +210,38 @@ def load_model(path: FilePath) -> Model:
     return Model(files.load_model(os.fspath(path)))
 
 
-def _dataset(X: Any, y: Any, weights: Any, classify: bool) -> Dataset:
-    if isinstance(X, Data) == (y is not None):
-        raise InputError("give Data alone, or X with its labels y")
-    data = X._dataset if isinstance(X, Data) else dataset_of(X, y, classify)
+def _names(columns: Columns) -> tuple[str, ...]:
+    return tuple(map(str, [columns] if isinstance(columns, str | int) else columns))
+
+
+def _training_data(
+    X: Any, y: Any, weights: Any, classify: bool, reading: ReadOptions, reporter: Reporter
+) -> Dataset:
+    if not isinstance(X, Data):
+        read = Reporter(on_warning=lambda caution: reporter.warn(*caution))
+        data = training_rows(X, y, classify, reading, read)
+        if "left out" in (note := read.notes.get("encoding", "")):  # the rest is what anyone expects
+            reporter.note("encoding", note)
+    elif y is not None or reading != ReadOptions():
+        raise InputError("give Data alone, or X with its labels y; the columns of Data are chosen in load")
+    else:
+        data = X._dataset
+    return _weighted(data, weights)
+
+
+def _weighted(data: Dataset, weights: Any) -> Dataset:
     refuse_two_weights(data.weights is not None, weights)
     return data if weights is None else replace(data, weights=weights_of(weights, data.rows))
+
+
+def _reading(options: dict[str, Any]) -> ReadOptions:
+    """Takes the options about a data frame's columns out of the others."""
+    label = options.pop("label_column", None)
+    return ReadOptions(
+        label_column=None if label is None else str(label),
+        ignore_columns=_names(options.pop("ignore_columns", None) or ()),
+        categorical=_names(options.pop("categorical", None) or ()),
+    )
 
 
 def _settings(options: dict[str, Any], reporter: Reporter) -> Settings:
@@ -284,7 +293,7 @@ def train(
     l1: float = Settings.l1,
     constraint: str | None = None,
     bounds: Mapping[int | str, tuple[float | None, float | None]] | None = None,
-    intercept: bool = Settings.intercept,
+    intercept: bool | None = None,
     weights: Any = None,
     method: str | None = None,
     tol: float = Settings.tol,
@@ -298,14 +307,14 @@ def train(
     resume: FilePath | None = None,
     **options: Any,
 ) -> Model:
-    """Trains on `Data`, or on an array or sparse matrix X with labels y.
+    """Trains on `Data`, on an array, sparse matrix or data frame X with labels y, or on a labelled frame.
 
     `options` are those of `sps train`, with underscores. `callback` gets the log row of each iteration.
     """
     start = init._model if isinstance(init, Model) else None
     options |= {"loss": loss, "l2": l2, "c": c, "l1": l1, "constraint": constraint, "bounds": bounds}
     options |= {"intercept": intercept, "method": method, "tol": tol, "init": None if start else init}
-    reporter = Reporter()
+    reporter, reading = Reporter(), _reading(options)
     settings = _settings(options, reporter)
     logs = [os.fspath(path) for path in ([log] if isinstance(log, str | os.PathLike) else log)]
     job = Job(holdout, test is not None, logs, _path(checkpoint), checkpoint_every, _path(resume))
@@ -313,7 +322,7 @@ def train(
         raise InputError("test must be Data; for arrays, call evaluate(model, X, y)")
     job.check_files([], [path for given in (X, test) if isinstance(given, Data) for path in given._paths])
     training = Training(settings, job, reporter)
-    data = training.prepare(_dataset(X, y, weights, settings.classifies))
+    data = training.prepare(_training_data(X, y, weights, settings.classifies, reading, reporter))
     _warn(_remarks(reporter))
 
     def observe(classifier: int, progress: Progress) -> None:
@@ -326,18 +335,11 @@ def train(
     _warn(training.verdict(model._model, data), result)
     threads, reporter = usable_threads(settings.threads), Reporter()
     if training.held is not None:
-        result |= test_keys(evaluate_dataset(model._model, training.held, threads))
+        result |= test_keys(evaluate_dataset(model._model, training.held, threads, reporter=reporter))
     elif test is not None:
-        result |= test_keys(_evaluate_rows(model, test._dataset, threads, False, reporter))
+        result |= test_keys(evaluate_dataset(model._model, test._dataset, threads, reporter=reporter))
     _warn(_remarks(reporter))
     return model
-
-
-def _evaluate_rows(
-    model: Model, rows: Dataset, threads: int, skip_unknown: bool, reporter: Reporter
-) -> dict[str, Any]:
-    matched = replace(rows, features=model._features_of(rows, reporter), feature_names=None)
-    return evaluate_dataset(model._model, matched, threads, skip_unknown, reporter)
 
 
 def evaluate(
@@ -355,14 +357,17 @@ def evaluate(
         raise InputError("model must be a Model, as from train or load_model")
     settings, reporter = Settings(threads=threads, positive=positive), Reporter()
     linear, threads = model._model.speaking_of(settings.positive), usable_threads(settings.threads)
-    if isinstance(data, str | os.PathLike):
+    if isinstance(data, str | os.PathLike) or is_frame(data) and y is None:
         if y is not None or weights is not None:
             raise InputError("a file has its own labels; for weights, load it first")
-        paths, reading = [os.fspath(data)], ReadOptions(threads=threads)
+        paths, reading = [_source(data)], ReadOptions(threads=threads)
         report = evaluate_files(linear, paths, reading, reporter, skip_unknown=skip_unknown_labels)
+    elif isinstance(data, Data) == (y is not None):
+        raise InputError("give Data alone, or X with its labels y")
     else:
-        rows = _dataset(model._own_columns(data), y, weights, bool(linear.classes))
-        report = _evaluate_rows(Model(linear), rows, threads, skip_unknown_labels, reporter)
+        rows = data._dataset if y is None else rows_for(linear, data, reporter)
+        rows = rows if y is None else replace(rows, **labels_of(y, rows.rows, bool(linear.classes)))
+        report = evaluate_dataset(linear, _weighted(rows, weights), threads, skip_unknown_labels, reporter)
     _warn(_remarks(reporter))
     return report | _listed(reporter.warnings.values())
 
@@ -382,10 +387,11 @@ def tune(
     """What `sps tune --json` prints, with the best `Model` under "model". `options` are as for `train`."""
     if any(options.get(name) is not None for name in ("l2", "c")):
         raise InputError("tune chooses l2; give l2_max and l2_min to set its range")
-    reporter = Reporter()
+    reporter, reading = Reporter(), _reading(options)
     settings = _settings(options, reporter)
     search = Search(settings, folds, metric, l2_max, l2_min, points)
-    model, report = search_path(_dataset(data, y, weights, settings.classifies), search, reporter)
+    rows = _training_data(data, y, weights, settings.classifies, reading, reporter)
+    model, report = search_path(rows, search, reporter)
     reporter.warn_of([*advice.after_tuning(report, settings), *advice.after_training(model.result, settings)])
     _warn(_remarks(reporter), model.result)
     return copy.deepcopy(report) | _listed(reporter.warnings.values()) | {"model": Model(model)}

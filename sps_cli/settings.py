@@ -38,6 +38,7 @@ METHODS = ("auto", "ls-sps", "sps", "ls-ps", "pbm", "subgradient", "pegasos")
 BANDED_METHODS = ("ls-sps", "sps", "ls-ps", "subgradient")
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"l2": 10.0, "init": "uniform", "kink_band": 0.0},
+    "table": {"intercept": True, "scale": True, "relative_l2": True},
     "tuned": {
         "method": "ls-sps",
         "vss": True,
@@ -114,6 +115,10 @@ class Settings:
         "problem", 0.0, NOT_NEGATIVE, "Add a feature of constant value B, as LIBLINEAR does.", "B"
     )
     scale: bool = _option("problem", False, SWITCH, "Divide each column by its largest magnitude.")
+    # It has no flag: the preset for tables sets it.
+    relative_l2: bool = _option(
+        "preset", False, SWITCH, "The default l2 follows the rows' number and the targets' size."
+    )
     class_weight: str | Mapping[Any, float] | None = _option(
         "problem", None, Parsed(parse_class_weights), "balanced, or LABEL=WEIGHT,... Repeatable.", "WEIGHTS"
     )
@@ -265,4 +270,6 @@ def make_settings(preset: str | None = None, **given: Any) -> Settings:
     chosen = {} if preset is None else dict(PRESETS[Choice(tuple(PRESETS)).check("preset", preset)])
     if given.get("c") is not None:
         chosen.pop("l2", None)
+    if given.get("bias"):
+        chosen.pop("intercept", None)
     return Settings(**chosen | {name: value for name, value in given.items() if value is not None})

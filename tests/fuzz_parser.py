@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sps_cli.data.preparation import prepared
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
 from sps_cli.native import parser as compiled
@@ -75,6 +76,10 @@ def fuzz(runs: int, seed: int) -> int:
     rng, valid = random.Random(seed), 0
     seeds = [path.read_bytes() for path in sorted(Path(__file__).with_name("cases").glob("*/*.svm"))]
     seeds += [b"a,b,label\n1,2.5,x\n3,-4e2,y\n", b'Title;;\na;b;class\n"1,5";2;0\n3;4;1\n']
+    seeds += 5 * [
+        b'a,b,y\nred,?,1\n"x\n""y", 2 ,0\r\n,,\n7,true,1\n',
+        b"@relation r\n@attribute a {u,v}\n@attribute y real\n@data\n{1 2}\n'v',3\n",
+    ]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "data")
         for run in range(runs):
@@ -92,6 +97,7 @@ def fuzz(runs: int, seed: int) -> int:
                     data = read_dataset(
                         [str(path)], ReadOptions(use, block_bytes=rng.choice([9, 200, 1 << 16]))
                     )
+                    data = prepared(data)
                 except InputError:
                     continue
                 data.matrix.combine(np.ones(data.rows), 1)

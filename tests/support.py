@@ -39,6 +39,10 @@ def data_path(name):
         pytest.skip(str(missing))
 
 
+def table_path(name):
+    return data_path(f"tables/{name}")
+
+
 def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 

@@ -45,6 +45,31 @@ def together(count, *arguments):
     return sps_json(*arguments, "--mpi", **ranks(count))
 
 
+def test_an_encoding_is_that_of_all_ranks_rows():
+    rows = (
+        f"{k % 7 or ''},{'abc'[k % 3] if k != 5 else 'rare'},{k % 4},{k % 5 * 1000 + k % 3}"
+        for k in range(41)
+    )
+    write("t.csv", "x,word,code,y\n" + "\n".join(rows))
+    run = (
+        "train",
+        "t.csv",
+        "--preset",
+        "table",
+        "--categorical",
+        "code",
+        "--loss",
+        "absolute",
+        "--test",
+        "t.csv",
+    )
+    alone, shared = sps_json(*run, "-o", "alone"), together(2, *run, "-o", "shared")
+    assert read_json("shared")["encoding"] == same_report(read_json("alone")["encoding"])
+    assert "word=rare" in read_json("shared")["feature_names"]
+    assert (shared["l2"], shared["baseline_mae"]) == pytest.approx((alone["l2"], alone["baseline_mae"]))
+    assert shared["test"]["objective"] == pytest.approx(alone["objective"], rel=2e-4)
+
+
 @pytest.mark.parametrize("count", [slow(1), 2, slow(3)])
 def test_reference_traces(count):
     for case in (case for case in REFERENCE["traces"] if not case["vss"] or count == 3 and case["l2"] < 1):

@@ -65,5 +65,5 @@ def test_it_must_be_a_class():
 
 
 def test_a_stored_model_of_format_2_opens():
-    model = sps_cli.load_model(FIXTURES / "model-v2.json")
+    model = sps_cli.load_model(FIXTURES / "v2-positive.model.json")
     assert model.classes == ["malignant", "benign"] and sps_cli.evaluate(model, TEST)["accuracy"] > 0.9

@@ -40,7 +40,7 @@ def test_a_stray_quote_is_refused_where_it_opens(name):
         ),
         ('1,2,"so good\n0,3,5"\n0,5,ok\n', "t.csv:3: a quote opens"),
         ('1,2,"so good\n0,3,"fine"\n', "t.csv:3: a quote opens"),
-        ('1,2,"so good', "t.csv:3: a quote opens in this row and never closes"),
+        ('1,2,"so good', "t.csv:3: a quote opens in this row and does not close"),
         ('1,"2"5,ok\n', "t.csv:3: column 2 ('a') holds '\"2\"5'"),
     ],
 )
@@ -77,7 +77,7 @@ def test_a_short_row_may_be_shifted_and_gets_a_warning():
 
 def test_a_first_row_with_empty_cells_is_no_title():
     write("t.csv", "1,,,x\n1,2,3,y\n4,5,6,x\n4,7,6,y\n")
-    assert "t.csv:1: row 1, column 2 is empty" in refusal("train", "t.csv", "--label-column", "last")
+    assert sps_json("train", "t.csv", "--label-column", "last")["rows"] == 4
 
 
 @pytest.mark.parametrize(

@@ -106,11 +106,10 @@ def test_later_files_are_matched_to_the_first(clean_coef):
 @pytest.mark.parametrize(
     "text, words",
     [
-        ("a,b,label\n1,2,x\n3,,y\n", "t.csv:3: row 3, column 2 ('b') is empty"),
-        ("a,b,label\n1,,x\n3,4,y\n5,6,y\n", "t.csv:2: row 2, column 2 ('b') is empty"),
-        ("a,b,label\n1,2,x\n\n3,n/a,y\n", "t.csv:4: row 4, column 2 ('b') holds 'n/a'"),
-        ("a,b,label\n1,2,x\n3,NaN,y\n", "holds 'NaN'"),
-        ("a,b,label\n1,2,x\n3,4\n", "row 3, column 3 ('label'): the label is empty"),
+        ("a,b,label\n1,2,x\n\n3,2o,y\n", "t.csv:4: row 4, column 2 ('b') holds '2o'"),
+        ("a,b,label\n1,2,x\n3,inf,y\n", "holds 'inf'"),
+        ("a,b,label\n1,2,x\n3,4,\n", "row 3, column 3 ('label'): the label is empty"),
+        ("a,b,label\n1,2,x\n3,4\n", "t.csv:3: the row has 2 of the table's 3 cells; it ends before column 3"),
         ("a,b,label\n1,2,x\n3,4,y\n3,4,y,5\n", "t.csv:4: column 4 holds '5'"),
         ("a,a,label\n1,2,x\n", "two columns are named 'a'"),
         (",a,label\n0.5,1,x\n1,2,y\n", "--ignore-column 1"),

@@ -42,15 +42,17 @@ def inspect(**values: Any) -> None:
     input_paths(values)
     paths, reading = values["data"], options.read_options(values, "either", usable_threads(None))
     # A pipe cannot be opened twice, so the source that was looked at is the one that is read.
-    with Source(paths[0], reading.encoding) as first, Display() as display:
-        if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= 16)):
+    with Source(paths[0], reading.encoding, reading.threads) as first, Display() as display:
+        if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= 40)):
             report = model_summary.summarise(
                 parse_model(b"".join(iter(first.read, b"")), first.name), values["top"]
             )
         else:
             reporter, opened = Reporter(None, display.reading, console.warn), [first]
             stream = BlockStream(paths, reading, reporter)
-            stream.open = lambda path: opened.pop() if opened else Source(path, reading.encoding)
+            stream.open = lambda path: (
+                opened.pop() if opened else Source(path, reading.encoding, reading.threads)
+            )
             data = gather_dataset(stream)
             reporter.warn_of(data_doubts(data, classifies=not data_summary.is_measured(data)))
             report = data_summary.summarise(data, list(reporter.notes.values()))
@@ -92,6 +94,19 @@ def _show_data(report: Report) -> None:
     if distinct is not None and distinct == len(report["labels"]):
         rows = [[label, f"{n:,}", f"{n / report['rows']:.1%}"] for label, n in report["labels"].items()]
         console.say_table(["label", "rows", "share"], rows)
+    if any(column["kind"] != "numbers" or column["gaps"] for column in report["columns"] or ()):
+        rows = [[column["name"], _treatment(column), f"{column['gaps']:,}"] for column in report["columns"]]
+        console.say_table(["column", "becomes", "gaps"], rows)
+
+
+def _treatment(column: Report) -> str:
+    if column["kind"] == "numbers":
+        return f"a number; a gap is {column['mean']:.6g}, and marked" if column["gaps"] else "a number"
+    return (
+        f"{column['categories']:,} categories"
+        if column["categories"]
+        else f"nothing: it is {column['reason']}"
+    )
 
 
 def _show_model(report: Report) -> None:

@@ -1,6 +1,7 @@
 """A command's files."""
 
 import os
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +11,9 @@ from sps_cli.cli.options import Values, config_path
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import STANDARD
 from sps_cli.system.reporter import Reporter
+
+if TYPE_CHECKING:
+    from sps_cli.model.linear import LinearModel
 
 
 def reporter_for(display: Display | None = None) -> Reporter:
@@ -31,6 +35,17 @@ def input_paths(values: Values, *more: str | None) -> list[str]:
         if path != STANDARD and not os.path.exists(path):
             raise InputError(f"cannot read {path}: no such file or directory")
     return paths
+
+
+def save(model: "LinearModel", path: str) -> None:
+    from sps_cli.model.files import LARGE_MODEL, is_compact_name, save_model
+
+    save_model(model, path)
+    if model.coef.size >= LARGE_MODEL and not is_compact_name(path):
+        console.note(
+            f"the model has {model.coef.size:,} weights; with -o NAME.npz it is smaller, and far sooner to "
+            "save and open"
+        )
 
 
 def default_output(data: str, suffix: str) -> str:

@@ -38,6 +38,7 @@ READING = (
     "header",
     "label_column",
     "ignore_columns",
+    "categorical",
     "label_weights",
 )
 
@@ -224,6 +225,9 @@ reading_options: Decorator = section(
         metavar="NAME",
         multiple=True,
         help="Leave a column out. Repeatable.",
+    ),
+    plain(
+        "--categorical", metavar="NAME", multiple=True, help="This column's numbers are codes. Repeatable."
     ),
     plain("--label-weights", is_flag=True, help="LIBSVM lines start with label:weight."),
     plain("--format", type=click.Choice(["libsvm", "csv", "tsv"]), help="[told from the file]"),

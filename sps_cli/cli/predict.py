@@ -1,5 +1,6 @@
 """sps predict"""
 
+import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
     from sps_cli.model.linear import LinearModel
     from sps_cli.system.arrays import Floats
 
+ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
+# Where a spreadsheet may begin a cell, and finds a formula that is not just a signed number.
+_FORMULA = re.compile(r'((?:^|[,;])[ "]*)(?=[=@]|[-+](?![\d.]+$))')
+
 
 @click.command(cls=Command)
 @click.argument("model", type=FILE)
@@ -26,6 +31,13 @@ if TYPE_CHECKING:
     plain("--scores", is_flag=True, help="After the label, each classifier's score."),
     plain(
         "--probabilities", is_flag=True, help="After the label, each class's probability (logistic models)."
+    ),
+    plain(
+        "--keep-column",
+        "keep_columns",
+        metavar="NAME",
+        multiple=True,
+        help="Before the label, this column of a table. Repeatable.",
     ),
     options.THREADS,
 )
@@ -46,25 +58,44 @@ def predict(**values: Any) -> None:
     if values["probabilities"]:
         model.require_probabilities()
     reading = replace(
-        options.read_options(values, "none", usable_threads(options.given_threads(values))), eager=True
+        options.read_options(values, "none", usable_threads(options.given_threads(values))),
+        eager=True,
+        keep_columns=values["keep_columns"],
     )
     with atomic_output(values["output"]) as output, Display(values["output"] != STANDARD) as display:
         shown = map(printable, model.classes) if output.isatty() else model.classes
         labels = [label.encode("utf-8", "surrogateescape") for label in shown]
         scorer = Scorer(model, values["data"], reading, reporter_for(display))
-        for _, scores in scorer:
-            output.write(_lines(model, labels, scores, values))
+        for block, scores in scorer:
+            copied = [_cells(cells, output.isatty(), values["output"]) for cells in block.copied]
+            output.write(_lines(model, labels, scores, copied, values))
             output.flush()
         scorer.stream.finish(rows_needed=False)
-        scorer.unseen_features()
+        scorer.unseen()
 
 
-def _lines(model: "LinearModel", labels: list[bytes], scores: "Floats", values: options.Values) -> bytes:
+def _lines(
+    model: "LinearModel",
+    labels: list[bytes],
+    scores: "Floats",
+    copied: list[list[bytes]],
+    values: options.Values,
+) -> bytes:
     lines = [labels[code] for code in model.decide(scores).tolist()] if labels else _numbers(scores)
     if values["scores"] or values["probabilities"]:
         numbers = _numbers(model.probabilities(scores) if values["probabilities"] else scores)
         lines = list(map(b"\t".join, zip(lines, numbers, strict=True)))
+    if copied:
+        lines = list(map(b"\t".join, zip(*copied, lines, strict=True)))
     return b"\n".join(lines) + b"\n"
+
+
+def _cells(cells: list[str], on_terminal: bool, path: str) -> list[bytes]:
+    """They stay one cell of one line, and in a file for spreadsheets none starts a formula."""
+    texts = (printable(cell) if on_terminal else cell.translate(ESCAPES) for cell in cells)
+    if path.lower().endswith((".csv", ".tsv")):
+        texts = (_FORMULA.sub("\\1'", text) for text in texts)
+    return [text.encode("utf-8", "surrogateescape") for text in texts]
 
 
 def _numbers(columns: "Floats") -> list[bytes]:

@@ -111,6 +111,8 @@ def show_evaluation(report: Report) -> None:
         ("objective", number(report["objective"], ".10g")),
         ("unseen features", f"{report['unseen_features']:,}"),
     ]
+    if report["unseen_categories"]:
+        pairs.append(("unseen categories", f"{report['unseen_categories']:,} cells"))
     console.say_pairs(pairs)
     if report["accuracy"] is not None:
         _show_classes(report)

@@ -45,9 +45,9 @@ START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model fi
 @section("Rules of the SPS family (the defaults are the paper's, but for the last)", *settings_in("sps"))
 @section("The proximal bundle method", *settings_in("bundle"))
 def train(**values: Any) -> int:
-    """Train a model on LIBSVM, CSV or TSV files.
+    """Train a model on LIBSVM files or on tables.
 
-    Several files form one data set. They may be compressed, and - is standard input.
+    CSV, TSV, ARFF, Parquet and Arrow are read. Files may be several or compressed; - is standard input.
     """
     from sps_cli.cli.train_job import TrainJob
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from sps_cli.cli import console, launch, reports, signals
 from sps_cli.cli.display import Display
-from sps_cli.cli.loading import default_output, input_paths, reporter_for
+from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
 from sps_cli.cli.options import Values, read_options
 from sps_cli.cli.training_options import settings_from
 from sps_cli.data.dataset import Dataset
-from sps_cli.model.files import load_model, save_model
+from sps_cli.model.files import load_model
 from sps_cli.model.linear import LinearModel
 from sps_cli.settings import choices_of
 from sps_cli.solvers.run import Progress
@@ -57,7 +57,7 @@ class TrainJob:
             with signals.deferred(watch.interrupt) as received:
                 model = training.run(data, start, self._hooks(data, watch, display))
                 if self.leads:
-                    save_model(model, self.output)
+                    save(model, self.output)
         signal = max(self.team.gather(received[0] if received else 0))
         self._report(model, data, read_seconds, training, evaluate=not signal)
         if values["plot"] and self.leads and not signal:
@@ -117,7 +117,7 @@ class TrainJob:
         from sps_cli.workflows.evaluate import evaluate_dataset, evaluate_files
 
         if held is not None:
-            return evaluate_dataset(model, held, self.threads)
+            return evaluate_dataset(model, held, self.threads, reporter=reporter_for())
         with Display() as display:
             return evaluate_files(
                 model, [self.values["test"]], self.options, reporter_for(display), self.team

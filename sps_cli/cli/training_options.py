@@ -13,7 +13,8 @@ from sps_cli.workflows.advice import idle_options
 PRESET = plain(
     "--preset",
     type=click.Choice(list(PRESETS)),
-    help="paper: l2 = 10, a uniform start and no kink band. tuned: LS-SPS with the rules that measured best.",
+    help="table: --intercept, --scale and an l2 for any unit of the targets. paper: l2 = 10, a "
+    "uniform start and no kink band. tuned: LS-SPS with the rules that measured best.",
 )
 
 problem_options: Decorator = section(

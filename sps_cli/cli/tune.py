@@ -41,6 +41,7 @@ from sps_cli.workflows import advice
 @training_options.problem_options
 @section(
     "Each fit",
+    plain("--preset", type=click.Choice(["table"]), help="table: --intercept and --scale."),
     setting("tol"),
     setting("max_time"),
     setting("seed"),
@@ -52,8 +53,7 @@ def tune(**values: Any) -> None:
 
     The best model is then trained on all rows.
     """
-    from sps_cli.cli.loading import default_output, input_paths, reporter_for
-    from sps_cli.model.files import save_model
+    from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
     from sps_cli.study import plots
     from sps_cli.workflows import tune as tuning
     from sps_cli.workflows.loading import load_data
@@ -78,7 +78,7 @@ def tune(**values: Any) -> None:
             reporter,
             lambda done, total: display.bar("cross-validating", f"{done} of {total} fits", done, total),
         )
-    save_model(model, output)
+    save(model, output)
     report["model"] = output
     if not values["as_json"] and output != STANDARD:
         _show(report)

@@ -77,6 +77,11 @@ def column_names(given: Any) -> list[str] | None:
     return [tidy(str(name)) for name in columns]
 
 
+def name_of(labels: Any) -> str | None:
+    name = getattr(labels, "name", None)
+    return tidy(name) or None if isinstance(name, str) else None
+
+
 def _is_arrow(given: Any) -> bool:
     return type(given).__module__.startswith("pyarrow")
 
@@ -157,14 +162,14 @@ def dataset_of(given: Any, labels: Any, classify: bool) -> Dataset:
     matrix, features, width = matrix_of(given)
     if not matrix.rows:
         raise InputError("X has no rows")
-    names, label_name = column_names(given), getattr(labels, "name", None)
+    names = column_names(given)
     return Dataset(
         "X",
         matrix,
         features,
         **labels_of(labels, matrix.rows, classify),
         feature_names=names if names and len(set(names)) == len(features) else None,
-        label_column=tidy(label_name) or None if names and isinstance(label_name, str) else None,
+        label_column=name_of(labels) if names else None,
         array_columns=width,
     )
 

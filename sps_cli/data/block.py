@@ -1,6 +1,6 @@
 """What every reader yields: a run of rows, with indices and labels still as written."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Block:
     weights: Floats | None
     codes: Array | None  # each row's place in `labels`; None where labels are not classes
     labels: list[str]
+    copied: list[list[str]] = field(default_factory=list)  # the cells of a table's columns to keep
 
     @property
     def rows(self) -> int:

@@ -10,17 +10,20 @@ from sps_cli.system.errors import InputError, quoted
 def bounds_by_column(
     bounds: Mapping[int | str, tuple[float, float]], data: Dataset
 ) -> dict[int, tuple[float, float]]:
-    """An index that the data lacks is passed over, unless its weight may not be 0."""
+    """An index or category that these rows lack is passed over, unless its weight may not be 0."""
     column_of: dict[int | str, int] = {index: k for k, index in enumerate(data.features.tolist())}
     column_of |= {name: k for k, name in enumerate(data.feature_names or ())}
-    found = {}
+    vocabulary, found = data.vocabulary, {}
+    elsewhere = (
+        {f"{vocabulary.names[word.slot]}={word.text}" for word in vocabulary.words} if vocabulary else ()
+    )
     for feature, (low, high) in bounds.items():
         if fault := interval_fault(low, high):
             raise InputError(f"the bounds of feature {quoted(str(feature))}: {fault}")
         column = column_of.get(str(feature), column_of.get(feature))
         if column is not None:
             found[column] = (low, high)
-        elif isinstance(feature, str) or not low <= 0 <= high:
+        elif isinstance(feature, str) and feature not in elsewhere or not low <= 0 <= high:
             raise InputError(
                 f"the bounds name the feature {quoted(str(feature))}, which {data.name} does not have"
             )

@@ -1,14 +1,19 @@
 """Rows in memory with their labels."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sps_cli.data.labels import place_of_positive
+from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import permuted
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.team import ALONE, Team
+
+if TYPE_CHECKING:
+    from sps_cli.data.encoding import Encoding
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,9 @@ class Dataset:
     table_width: int | None = None  # that of the table it came from, if that had no header
     label_places: dict[str, str] = field(default_factory=dict)  # where each spelling first stands
     target_fault: str | None = None  # why the labels cannot be a regression's
+    # A table's words and gaps, if it has any. Until it has an encoding, `features` has their indices too.
+    vocabulary: Vocabulary | None = None
+    encoding: "Encoding | None" = None
     team: Team = ALONE
     global_rows: Integers | None = None  # in a team, each row's place among all rows
 

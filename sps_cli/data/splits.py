@@ -1,5 +1,7 @@
 """Seeded, stratified splits of rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
@@ -40,7 +42,8 @@ def hold_out(data: Dataset, fraction: float, seed: int) -> tuple[Dataset, Datase
     """The rows for training and those held out. In a team, each member splits its own."""
     mask = held_out(data.codes, data.rows, fraction, seed)
     require_held_rows(data.name, sum(data.team.gather(int(mask.sum()))))
-    return data.take(np.flatnonzero(~mask)), data.take(np.flatnonzero(mask))
+    held = replace(data.take(np.flatnonzero(mask)), name=f"the held-out rows of {data.name}")
+    return data.take(np.flatnonzero(~mask)), held
 
 
 def fold_numbers(codes: Array | None, rows: int, folds: int, seed: int) -> Integers:

@@ -7,6 +7,7 @@ import numpy as np
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.label_doubts import look_measured
 from sps_cli.data.labels import REGRESSION_ADVICE, look_like_measurements
+from sps_cli.data.preparation import learn, prepared
 from sps_cli.system.arrays import Floats
 
 MOST_LISTED = 50  # classes
@@ -56,6 +57,8 @@ def _advice(data: Dataset, peaks: Floats) -> list[str]:
 
 
 def summarise(data: Dataset, oddities: list[str]) -> dict[str, Any]:
+    columns = learn(data).columns(data.feature_names) if data.feature_names else None
+    data = prepared(data)
     matrix, features = data.matrix, data.features
     entries = np.ones(min(1, matrix.nonzeros)) if matrix.values is None else matrix.values
     entries = entries if matrix.table is None else matrix.table
@@ -69,6 +72,7 @@ def summarise(data: Dataset, oddities: list[str]) -> dict[str, Any]:
         "features": len(features),
         "index_range": [int(features[0]), int(features[-1])] if len(features) else None,
         "feature_names": data.feature_names,
+        "columns": columns,
         "nonzeros": matrix.nonzeros,
         "density": matrix.nonzeros / max(1, data.rows * len(features)),
         "empty_rows": empty,

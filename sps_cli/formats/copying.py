@@ -15,6 +15,7 @@ from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.source import Source
 from sps_cli.formats.stream import BlockStream
 from sps_cli.system.arrays import Array, Integers
+from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 
 SMALLEST_MEAN_CLASS = 2  # with fewer rows a label, labels are measurements and do not stratify
@@ -27,6 +28,14 @@ class SplitPlan(NamedTuple):
     tabular: bool
 
 
+def _copying(source: Source, text: BinaryIO) -> Source:
+    if source.binary:
+        raise InputError(
+            f"{source.name}: split copies lines of text; for {source.binary}, use train --holdout"
+        )
+    return source.copying_to(text)
+
+
 @contextmanager
 def plan_split(
     path: str, options: ReadOptions, reporter: Reporter, fraction: float, seed: int
@@ -34,7 +43,7 @@ def plan_split(
     """Reads the input once, as a pipe demands, and keeps its text in a temporary file."""
     with tempfile.TemporaryFile() as text:
         stream, lines, codes = BlockStream([path], options, reporter), Growing(np.int64), Growing(np.int32)
-        stream.open = lambda path: Source(path, options.encoding).copying_to(text)
+        stream.open = lambda path: _copying(Source(path, options.encoding, options.threads), text)
         for block in stream:
             lines.append(block.lines)
             if block.codes is not None:

@@ -1,12 +1,8 @@
 """Decides whether the commas in a file's numbers are decimal marks."""
 
-import re
-
 from sps_cli.formats.source import Source
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
-
-_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*")
 
 
 class DecimalMarks:
@@ -15,14 +11,8 @@ class DecimalMarks:
     def __init__(self, source: Source, chosen: str | None, reporter: Reporter) -> None:
         self._source, self._chosen, self._reporter = source, chosen, reporter
         self.point = self.comma = self.certain_comma = 0
-        self.doubtful_point: int | None = 0  # None once some point cannot group thousands
-
-    def doubt_points(self, cells: list[str], line: int) -> None:
-        """For a table with semicolons, whose locale is likely to group thousands by points."""
-        if self.doubtful_point is not None:
-            pointed = [cell for cell in cells if "." in cell]
-            grouping = all(map(_THOUSANDS.fullmatch, pointed))
-            self.doubtful_point = (self.doubtful_point or line) if grouping else None
+        # The first point, where all might group thousands, as they do in most tables with semicolons.
+        self.doubtful_point = 0
 
     def see(self, point: int, comma: int, certain_comma: int) -> tuple[int, str] | None:
         """Takes such lines of one more block, 0 for none. Returns the line and cause of a conflict."""

@@ -4,10 +4,13 @@ import re
 
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.source import CHUNK, Source, bare_name
+from sps_cli.system.errors import InputError
 
 _FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
 _LIBSVM_START = re.compile(rb"([^ \t]+[ \t]+)?(qid:\d+|\d+:[-+]?\d*[.,]?\d*([eE][-+]?\d+)?)([ \t#]|$)")
 _COUNTS = re.compile(rb"\d+([ \t]+\d+){1,2}")
+_ARFF_COMMENTS = re.compile(rb"(?:\s|%[^\r\n]*[\r\n])*+")
+_ARFF_START = re.compile(_ARFF_COMMENTS.pattern + rb"@relation\s", re.IGNORECASE)
 _HTML = re.compile(rb"<(!doctype|html|head|body|\?xml)", re.IGNORECASE)
 
 
@@ -16,7 +19,20 @@ def _has_first_line(head: bytes) -> bool:
     return len(head) >= CHUNK or bool(found and found[2])
 
 
+def is_arff(source: Source) -> bool:
+    def decides(head: bytes) -> bool:
+        rest = head[_ARFF_COMMENTS.match(head).end() :]  # type: ignore[union-attr]
+        return b"\n" in rest or b"\r" in rest or len(rest) > 16 and rest[:1] != b"%" or len(head) > 16 * CHUNK
+
+    head = source.peek(decides)
+    return _ARFF_START.match(head) is not None
+
+
 def is_table(source: Source, options: ReadOptions) -> bool:
+    if source.binary == "model":
+        raise InputError(f"{source.name}: this is a model, not data; a model file goes before the data file")
+    if source.binary or is_arff(source):
+        return True
     found = _FIRST_LINE.search(source.peek(_has_first_line))
     line = found[1].strip() if found else b""
     if _HTML.match(line):

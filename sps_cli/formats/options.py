@@ -1,7 +1,7 @@
 """How to read a data file."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,11 +23,16 @@ class ReadOptions:
     header: bool | None = None
     label_column: str | None = None
     ignore_columns: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    keep_columns: tuple[str, ...] = ()  # whose text the blocks carry along
+    has_label: bool = True  # whether a column may be taken for the label
     # What a model knows of the table it was trained on: each feature's index by name, and the label's column.
     known_columns: Mapping[str, int] | None = None
     known_label: str | None = None
     known_width: int | None = None  # with the label and what was left out, if that table had no header
     known_classes: tuple[str, ...] = ()
+    known_words: Mapping[str, Collection[str]] | None = None  # by column of categories; None without a model
+    fills_gaps: bool = True
     first_index: int = 1  # of a table's features, where no columns are known
     threads: int = 1
     # Hand over lines as they arrive instead of waiting for a full block.

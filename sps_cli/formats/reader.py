@@ -15,7 +15,7 @@ class Header(NamedTuple):
 
 
 class Reader(Protocol):
-    """Reads one source. It is made from the source, the options, a reporter and the book of labels."""
+    """Reads one source. It is made from the source, the options, a reporter, and what all sources share."""
 
     header: Header | None  # of a table, from the first block on
     target_fault: str | None  # why labels that were read as either kind cannot be a regression's

@@ -87,10 +87,12 @@ def gather_dataset(stream: BlockStream) -> Dataset:
     for own in team.gather(stream.book.places):
         places |= own | places
     features: Array = reduce(np.union1d, team.gather(builder.features(options.threads)))
+    vocabulary = stream.vocabulary
     if stream.columns:  # a column of zeros is still a feature
-        features = np.array(sorted(stream.columns.values()), np.uint64)
+        words = range(vocabulary.first_index, vocabulary.first_index + len(vocabulary.words))
+        features = np.array([*sorted(stream.columns.values()), *words], np.uint64)
     classes = agreed_classes(stream, team, reporter)
-    return Dataset(
+    data = Dataset(
         name=stream.name,
         matrix=builder.matrix(features, options.threads),
         features=features,
@@ -103,9 +105,18 @@ def gather_dataset(stream: BlockStream) -> Dataset:
         table_width=stream.table_width,
         label_places=places,
         target_fault=stream.target_fault,
+        vocabulary=vocabulary if vocabulary.words or vocabulary.declared else None,
         team=team,
         global_rows=global_rows,
     )
+    if data.vocabulary and not vocabulary.closed:
+        from sps_cli.data.column_kinds import check_kinds
+        from sps_cli.data.preparation import learn
+
+        check_kinds(data)
+        if note := learn(data).note():
+            reporter.note("encoding", f"{data.name}: {note}")
+    return data
 
 
 def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[str]:

@@ -1,6 +1,7 @@
 """A file or pipe as UTF-8 bytes, whatever its compression and encoding."""
 
 import codecs
+import copy
 import os
 import stat
 import sys
@@ -23,9 +24,10 @@ COMPRESSIONS = {
 FOREIGN_FORMATS = {
     b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"PAR1\x15": "a Parquet file; convert it to CSV or LIBSVM text",
+    b"FEA1": "a Feather file of version 1; write it again with a newer pyarrow",
     b"\x93NUMPY": "a NumPy array; train on it from Python",
 }
+BINARY_TABLES = {b"PAR1\x15": "parquet", b"ARROW1\0\0": "arrow", b"\xff\xff\xff\xff": "arrow stream"}
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -61,25 +63,11 @@ def _identifiable(head: bytes) -> bool:
     return len(head) >= 8 or (b"\n" in head and head.isascii() and b"\0" not in head)
 
 
-class _Inflater:
-    """zlib's decompressor with the interface that the other three share."""
-
-    def __init__(self) -> None:
-        import zlib
-
-        self._zlib = zlib.decompressobj(wbits=31)
-        self.needs_input, self.eof, self.unused_data = True, False, b""
-
-    def decompress(self, data: bytes, max_length: int) -> bytes:
-        text = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
-        self.needs_input = len(text) < max_length
-        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
-        return text
-
-
 def _decompressor(kind: str) -> Any:
     if kind == "gzip":
-        return _Inflater()
+        from isal import igzip_lib
+
+        return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP)
     if kind == "bzip2":
         import bz2
 
@@ -120,6 +108,19 @@ def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
         packed.held = decompressor.unused_data
 
 
+def _bzip2_in_parallel(packed: _Stream, threads: int, name: str) -> Iterator[bytes]:
+    from sps_cli.formats.bzip2_blocks import decompressed_blocks
+
+    try:
+        yield from decompressed_blocks(packed.read, threads)
+    except InputError:
+        raise
+    except EOFError:
+        raise InputError(f"{name}: the bzip2 data is truncated; download or copy the file again") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name}: the bzip2 data is damaged or truncated ({error})") from None
+
+
 def _transcoded(stream: _Stream, encoding: str, name: str) -> Iterator[bytes]:
     decoder, line = codecs.getincrementaldecoder(encoding)(), 1
     while True:
@@ -148,11 +149,31 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def is_compact_model(head: bytes) -> bool:
+    """A zip whose first member is a model's document."""
+    return head.startswith(b"PK\x03\x04") and head.startswith(b"model.json", 30)
+
+
+class Frame(str):
+    """A table in memory, in place of a path."""
+
+    table: Any
+
+    def __new__(cls, table: Any) -> "Frame":
+        frame = super().__new__(cls, "X")
+        frame.table = table
+        return frame
+
+
 class Source:
     """An open input. `plain` tells whether its bytes come straight from a file that can be cut in ranges."""
 
-    def __init__(self, path: str, encoding: str | None = None) -> None:
-        self.name = "<stdin>" if path == STANDARD else path
+    def __init__(self, path: str, encoding: str | None = None, threads: int = 1) -> None:
+        self.name = "<stdin>" if path == STANDARD else str(path)
+        self.binary: str | None = None  # the kind of table, if it is not text
+        self.frame = None
+        if isinstance(path, Frame):
+            self.binary, self.frame, path = "frame", path.table, os.devnull
         try:
             self._file = open(0 if path == STANDARD else path, "rb", 0, closefd=path != STANDARD)  # noqa: SIM115
         except OSError as error:
@@ -163,18 +184,27 @@ class Source:
         self._remaining = sys.maxsize
         self._raw = self._stream = _Stream(self._read_raw)
         try:
-            self._unwrap(encoding)
+            self._unwrap(encoding, threads)
         except BaseException:
             self._file.close()
             raise
         self.plain = self.size is not None and self._stream is self._raw
 
-    def _unwrap(self, encoding: str | None) -> None:
+    def _unwrap(self, encoding: str | None, threads: int) -> None:
         head = self._stream.peek(_identifiable)
         for signature, kind in COMPRESSIONS.items():
-            if head.startswith(signature):
+            if head.startswith(signature) and kind == "bzip2" and threads > 1:
+                self._stream = _stream_of(_bzip2_in_parallel(self._stream, threads, self.name))
+            elif head.startswith(signature):
                 self._stream = _stream_of(_decompressed(self._stream, kind, self.name))
         head = self._stream.peek(_identifiable)
+        for signature, kind in BINARY_TABLES.items():
+            if head.startswith(signature):
+                self.binary = kind
+                return
+        if head.startswith(b"PK") and is_compact_model(self._stream.peek(lambda text: len(text) >= 40)):
+            self.binary = "model"
+            return
         for signature, description in FOREIGN_FORMATS.items():
             if head.startswith(signature):
                 raise InputError(f"{self.name}: this is {description}")
@@ -224,6 +254,20 @@ class Source:
 
         self._stream, self.plain = _Stream(copied), False
         return self
+
+    def rewound(self) -> BinaryIO:
+        """A plain file itself, for a reader that must seek."""
+        self._file.seek(0)
+        return self._file
+
+    def detached(self) -> "Source":
+        """The text from here on. This source then gives whatever `replace_text` makes of it."""
+        other, self.plain = copy.copy(self), False
+        other._raw = _Stream(bytes)
+        return other
+
+    def replace_text(self, chunks: Iterator[bytes]) -> None:
+        self._stream = _stream_of(chunks)
 
     def read_into(self, view: memoryview) -> int:
         """Like one read of a pipe: whatever is at hand, and 0 only at the end."""

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.formats.decimals import check_across_ranges
-from sps_cli.formats.detection import is_table
+from sps_cli.formats.detection import is_arff, is_table
 from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.libsvm import LibsvmReader, check_count_header
 from sps_cli.formats.options import ReadOptions
@@ -33,10 +34,11 @@ class BlockStream:
             raise InputError("name at least one data file, and standard input at most once")
         self.paths, self.options, self.reporter, self.team = paths, options, reporter, team
         self.book = LabelBook(options)
+        self.vocabulary = Vocabulary(options.known_words, options.fills_gaps)
         self.name = ", ".join("<stdin>" if path == STANDARD else path for path in paths[:MOST_NAMED])
         self.name += f" and {len(paths) - MOST_NAMED:,} more files" * (len(paths) > MOST_NAMED)
         self.source: Source | None = None
-        self.open: Callable[[str], Source] = lambda path: Source(path, options.encoding)
+        self.open: Callable[[str], Source] = lambda path: Source(path, options.encoding, options.threads)
         self.tabular = False
         self.columns = options.known_columns
         self.label_column = options.known_label
@@ -84,12 +86,25 @@ class BlockStream:
             self.options, known_columns=self.columns, known_label=self.label_column, eager=eager
         )
         if not self.tabular:
+            if options.categorical or options.keep_columns:
+                raise InputError(
+                    f"{source.name}: --categorical and --keep-column are for tables, not LIBSVM text"
+                )
             return LibsvmReader(source, options, self.reporter, self.book)
-        from sps_cli.formats.table import TableReader
-
         if options.label_weights:
             raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
-        return TableReader(source, options, self.reporter, self.book)
+        shared = self.reporter, self.book, self.vocabulary
+        if source.binary:
+            from sps_cli.formats.arrow import ArrowReader
+
+            return ArrowReader(source, options, *shared)
+        if is_arff(source):
+            from sps_cli.formats.arff import Arff
+
+            options = Arff(source, options).options
+        from sps_cli.formats.table import TableReader
+
+        return TableReader(source, options, *shared)
 
     def _share_remarks(self) -> None:
         for notes, warnings in self.team.gather(

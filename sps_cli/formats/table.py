@@ -1,236 +1,202 @@
-"""CSV and TSV, split by the standard library's reader and converted by the compiled number parser."""
+"""CSV and TSV: the layout is found in a sample, and the blocks are split on several threads."""
 
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import chain, islice
-from operator import itemgetter
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.names import tidy
-from sps_cli.formats.decimals import DecimalMarks
-from sps_cli.formats.label_book import LabelBook
+from sps_cli.formats.cells import CellReader, Cells, Entries
 from sps_cli.formats.lines import LineTooLong, line_blocks
-from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reader import Header
-from sps_cli.formats.source import Source
-from sps_cli.formats.table_columns import Layout, check_decoded, find_layout
-from sps_cli.formats.table_layout import TRUTH_VALUES, NumberedRow, find_delimiter, sample_rows
-from sps_cli.formats.table_records import Records
-from sps_cli.native.compact import encode
-from sps_cli.native.parser import parse_cells
-from sps_cli.system.arrays import Floats, Integers
-from sps_cli.system.errors import InputError, quoted
-from sps_cli.system.reporter import Reporter
+from sps_cli.formats.table_columns import Layout, find_layout
+from sps_cli.formats.table_layout import find_delimiter, find_opening, sample_rows
+from sps_cli.formats.table_records import REMEDY, OddRecords
+from sps_cli.native.cells import LEFT_OUT, MUST_BE_EMPTY, SplitBlock
+from sps_cli.native.parser import PADDING
+from sps_cli.system.errors import InputError
+from sps_cli.system.parallel import ordered_map
 
 SAMPLE_LINES = 100
 SAMPLE_CHARACTERS, FEWEST_SAMPLE_LINES = 2_000_000, 5  # a very wide table shows its layout in fewer lines
-CELLS_PER_BLOCK = 50_000
+LONGEST_OPEN_QUOTE = 1 << 24  # bytes; each further block is split with all of them again
+STAND_IN = b"\x1f"  # for a delimiter of several bytes
 _DELIMITERS = re.compile(r"[,;\t|]")
+_QUOTED = re.compile(r'"((?:[^"]++|"")*+)"(.*)', re.DOTALL)
+
+Text = tuple[bytearray, int]
 
 
-class TableReader:
+class _Split(NamedTuple):
+    text: Text
+    block: SplitBlock
+    entries: Entries | None
+
+
+def _padded(text: bytes | bytearray) -> Text:
+    return bytearray(text) + bytes(PADDING), len(text)
+
+
+class TableReader(CellReader):
     """Iterates over one source's blocks."""
 
-    def __init__(self, source: Source, options: ReadOptions, reporter: Reporter, book: LabelBook) -> None:
-        self._source, self._options, self._reporter, self._book = source, options, reporter, book
-        self.marks = DecimalMarks(source, options.decimal, reporter)
-        self._marks_with_labels = DecimalMarks(source, options.decimal, Reporter())
-        self.target_fault: str | None = None
-        self._lines_read = self._skipped_line = 0
-        self._delimiter = ","
-        self.header: Header | None = None
-        self.promised_rows: int | None = None
-
-    def _lines(self) -> Iterator[str]:
-        try:
-            for buffer, length in line_blocks(self._source, self._options.block_bytes, self._options.eager):
-                text = buffer[:length].decode("utf-8", "surrogateescape")
-                lines = io.StringIO(text, newline="").readlines()
-                self._lines_read += len(lines)
-                self._reporter.progress(self._source.name, self._source.consumed, self._source.size)
-                yield from lines
-        except LineTooLong as error:
-            raise self._source.error(self._lines_read + 1, str(error)) from None
-
-    def _sample(self, lines: Iterator[str]) -> list[str]:
-        sample, table_lines, size = [], 0, 0
-        for line in islice(lines, SAMPLE_LINES):
-            sample.append(line)
-            size += len(line)
-            table_lines += len(_DELIMITERS.split(line.strip(",;| \t\r\n"), 1)) > 1
-            waiting = self._options.eager and table_lines >= 2 and len(sample) == self._lines_read
-            if waiting or size > SAMPLE_CHARACTERS and table_lines >= FEWEST_SAMPLE_LINES:
-                break
-        return sample
-
     def __iter__(self) -> Iterator[Block]:
-        lines = self._lines()
-        sample = self._sample(lines)
-        text = "".join(sample)
-        self._delimiter = self._options.delimiter or (
-            "\t" if self._options.format == "tsv" else find_delimiter(text)
-        )
-        rows = sample_rows(text, self._delimiter)
-        if not rows:
+        options = self._options
+        threads = 1 if options.eager else options.threads
+        texts = self._texts(threads + 2)
+        head, lines = self._sample(texts)
+        sample = "".join(lines)
+        delimiter = options.delimiter or ("\t" if options.format == "tsv" else find_delimiter(sample))
+        if not (rows := sample_rows(sample, delimiter)):
             return
-        layout = find_layout(self._source, rows, self._options, self._reporter)
-        width = None if layout.names else layout.width
-        self.header = Header(layout.index_of_name, layout.label_name, layout.unseen, width)
-        batch: list[NumberedRow] = []
-        for line, last_line, row in Records(self._source, chain(sample, lines), self._delimiter, layout):
-            if line >= layout.first_line and not self._is_filler(line, row, layout):
-                batch.append((line, row))
-            waiting = self._options.eager and last_line == self._lines_read
-            if batch and (waiting or len(batch) * layout.width >= CELLS_PER_BLOCK):
-                yield self._convert(batch, layout)
-                batch = []
-        if batch:
-            yield self._convert(batch, layout)
-        self.marks.finish()
-        with self._if_labels_were_numbers():
-            self._marks_with_labels.finish()
-
-    @contextmanager
-    def _if_labels_were_numbers(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            self.target_fault = self.target_fault or str(error)
-
-    def _is_filler(self, line: int, row: list[str], layout: Layout) -> bool:
-        blank = not any(map(str.strip, row))
-        if blank:
-            self._reporter.note("blank", f"{self._source.place(line)}: blank rows are skipped")
-            # An empty line is a record only where rows follow it, and empty cells always are one.
-            self._skipped_line = self._skipped_line or (line if row or line > layout.first_line else 0)
-        if self._skipped_line and self._options.labels == "none" and (len(row) > 1 or not blank):
-            self._reporter.warn(
-                "skipped_record",
-                f"{self._source.place(self._skipped_line)}: an empty row gets no prediction, so the output "
-                "has fewer lines than the table has rows. Fill it in or remove it.",
-            )
-        if blank:
-            return True
-        names = layout.names
-        if names and tidy(row[0]) == names[0] and list(map(tidy, row[: layout.width])) == names:
-            self._reporter.note("header", f"{self._source.place(line)}: a repeated header was skipped")
-            return True
-        return False
-
-    def _convert(self, batch: list[NumberedRow], layout: Layout) -> Block:
-        lines = np.array([line for line, _ in batch], np.int64)
-        rows = [row for _, row in batch]
-        uneven = set(map(len, rows)) != {layout.width}
-        if layout.unused or uneven:
-            rows = [self._fitted(line, row, layout) for line, row in batch]
-        numbers = self._numbers(rows, lines, layout.features, layout)
-        present = numbers != 0
-        indices = np.array(
-            layout.indices, np.uint16 if max(layout.indices, default=0) < 1 << 16 else np.uint64
+        layout = find_layout(self._source, rows, find_opening(rows, options), options, self._reporter)
+        self._begin(layout)
+        self._points_may_group = delimiter == ";"
+        header = lines[layout.first_line - 2].rstrip("\r\n") if layout.names else ""
+        splitter = _Splitter(self, layout, delimiter, header)
+        odd, lines_before, open_quote = (
+            OddRecords(self._source, options, self._reporter, layout, delimiter),
+            0,
+            b"",
         )
-        block = Block(
-            np.cumsum(present.sum(axis=1)),
-            np.broadcast_to(indices, numbers.shape)[present],
-            *encode(numbers[present]),
-            lines=lines,
-            targets=np.full(len(rows), np.nan),
-            weights=None,
-            codes=None,
-            labels=[],
-        )
-        use = self._options.labels
-        if layout.label is not None and use in ("classes", "either"):
-            self._read_classes([row[layout.label] for row in rows], block, layout.describe(layout.label))
-        if layout.label is not None and use == "numbers":
-            block.targets = self._numbers(rows, lines, [layout.label], layout)[:, 0]
-        elif layout.label is not None and use == "either" and not self.target_fault:
-            with self._if_labels_were_numbers():
-                self._numbers(rows, lines, [layout.label], layout, trial=True)
-        for line, row in batch if uneven else ():
-            if len(row) < layout.width:
-                self._reporter.warn(
-                    "short_row",
-                    f"{self._source.place(line)}: the row has {len(row)} of the table's {layout.width} "
-                    "cells, and the last are taken for empty. If an earlier one is missing, its values are "
-                    "shifted: add it.",
-                )
-        return block
-
-    def _fitted(self, line: int, row: list[str], layout: Layout) -> list[str]:
-        row = row + [""] * (layout.width - len(row))
-        for column in chain(layout.unused, range(layout.width, len(row))):
-            if row[column].strip():
-                message = f"column {column + 1} holds {quoted(row[column])}, but the table has no such column"
-                raise self._source.error(line, message)
-        return row
-
-    def _numbers(
-        self, rows: list[list[str]], lines: Integers, columns: list[int], layout: Layout, trial: bool = False
-    ) -> Floats:
-        """A `trial` leaves no trace in the file's decimal marks."""
-        if len(columns) > 1:
-            cells = list(chain.from_iterable(map(itemgetter(*columns), rows)))
-        else:
-            cells = [row[column] for row in rows for column in columns]
-        numbers, marks = _parse(cells)
-        if len(bad := np.flatnonzero(np.isnan(numbers))):
-            row, position = divmod(int(bad[0]), len(columns))
-            cell = cells[bad[0]].strip()
-            fault = f"holds {quoted(cell)}, which is not a finite number" if cell else "is empty"
-            if cell and row == 0 and columns != [layout.label]:
-                fault += " (to leave a column out, pass --ignore-column)"
+        work = chain([(_padded(head), layout.first_line)], ((text, 0) for text in texts))
+        # Each block is split as if it began outside quotes, and split again in the rare case that it did not.
+        for split in ordered_map(lambda item: splitter.split(*item), work, threads, ahead=threads + 2):
+            if isinstance(split, LineTooLong):
+                raise self._source.error(lines_before + 1, str(split))
+            if isinstance(split, Exception):
+                raise split
+            if open_quote:
+                joined = _padded(open_quote + split.text[0][: split.text[1]])
+                split = splitter.split_text(joined, layout.first_line - lines_before)
+            if block := self._accept(split, lines_before, layout, odd, splitter):
+                yield block
+            lines_before += split.block.lines
+            open_quote = bytes(split.text[0][split.block.rest : split.text[1]])
+            if len(open_quote) > LONGEST_OPEN_QUOTE:
+                break
+            self._reporter.progress(self._source.name, self._source.consumed, self._source.size)
+        if open_quote:
+            when = "within 16 MiB" if len(open_quote) > LONGEST_OPEN_QUOTE else "before the end"
             raise self._source.error(
-                lines[row], f"row {lines[row]}, {layout.describe(columns[position])} {fault}"
+                lines_before + 1, f"a quote opens in this row and does not close {when}; {REMEDY}"
             )
-        first_lines = [int(lines[k // len(columns)]) if k >= 0 else 0 for k in marks]
+        self._finish()
 
-        def show(seen: DecimalMarks) -> None:
-            if conflict := seen.see(*first_lines):
-                raise self._source.error(*conflict)
-            if self._delimiter == ";" and first_lines[0]:
-                seen.doubt_points(cells, first_lines[0])
+    def _texts(self, ring: int) -> Iterator[Text | Exception]:
+        """A failure travels as an item, so that a bad line before it is reported first."""
+        try:
+            yield from line_blocks(self._source, self._options.block_bytes, self._options.eager, ring)
+        except (InputError, LineTooLong) as error:
+            yield error
 
-        if not trial:
-            show(self.marks)
-        if self._options.labels == "either":
-            with self._if_labels_were_numbers():
-                show(self._marks_with_labels)
-        return numbers.reshape(len(rows), len(columns))
+    def _sample(self, texts: Iterator[Text | Exception]) -> tuple[bytearray, list[str]]:
+        """The leading blocks as one, and the lines of it that show the layout."""
+        head, lines, filled, table_lines, size = bytearray(), list[str](), 0, 0, 0
+        for text in texts:
+            if isinstance(text, Exception):
+                raise self._source.error(len(lines) + 1, str(text)) if isinstance(text, LineTooLong) else text
+            head += (piece := text[0][: text[1]])
+            for line in io.TextIOWrapper(io.BytesIO(piece), "utf-8", "surrogateescape", newline=""):
+                lines.append(line)
+                size, filled = size + len(line), filled + (not line.isspace())
+                table_lines += _DELIMITERS.search(line.strip(",;| \t\r\n")) is not None
+                if filled >= SAMPLE_LINES or size > SAMPLE_CHARACTERS and filled >= FEWEST_SAMPLE_LINES:
+                    return head, lines
+            if self._options.eager and table_lines >= 2:
+                break
+        return head, lines
 
-    def _read_classes(self, cells: list[str], block: Block, column: str) -> None:
-        code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-        block.codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
-        block.labels = [tidy(cell) for cell in code_of]
-        for cell, label in zip(code_of, block.labels, strict=True):
-            if not (label and label.isprintable()):
-                line = block.lines[cells.index(cell)]
-                check_decoded(self._source, line, label)
-                if not label or re.search(r"[\t\r\n]", label):
-                    fault = "holds a tab or a line break" if label else "is empty"
-                    raise self._source.error(line, f"row {line}, {column}: the label {fault}")
-        block.targets = _parse(block.labels)[0][block.codes]
-        self._book.enter(block, self._source.error, self._source.place)
+    def _accept(
+        self, split: _Split, lines_before: int, layout: Layout, odd: OddRecords, splitter: "_Splitter"
+    ) -> Block | None:
+        """The part of the work that needs the blocks in order."""
+        own, entries = split.block, split.entries
+        cells = Cells(
+            own.row_lines + lines_before,
+            *(
+                own.values,
+                own.texts,
+                own.word_cells,
+                own.word_codes,
+                own.word_slots,
+                own.words,
+                splitter.text,
+            ),
+        )
+        wanted = np.ones(len(cells.lines), np.bool_)
+        for line, row, text in own.odd_records:
+            if not odd.is_row(line + lines_before, splitter.decoded(text), row >= 0) and row >= 0:
+                wanted[row] = False
+        for row in self._repeated_headers(cells, layout):
+            odd.skip_header(int(cells.lines[row]))
+            wanted[row] = False
+        if not wanted.all():
+            cells, entries = cells.keep(wanted), None
+        if not len(cells.lines):
+            return None
+        odd.passed(int(cells.lines[-1]))
+        first_seen = (self._mark_lines == 0) & (own.marks > 0)
+        self._mark_lines[first_seen] = own.marks[first_seen] + lines_before
+        return self._block(cells, layout, entries)
+
+    def _repeated_headers(self, cells: Cells, layout: Layout) -> list[int]:
+        """Rows with each feature's own name in its place, however they are quoted."""
+        names, count = layout.names, len(layout.features)
+        if not names or len(cells.word_cells) < count or not count:
+            return []
+        wanted = names[layout.features[0]].encode("utf-8", "surrogateescape")
+        if not any(
+            wanted in word for word, slot in zip(cells.words, cells.word_slots, strict=True) if slot == 0
+        ):
+            return []
+        named = [
+            0 <= slot < count and tidy(cells.text(word)) == names[layout.features[slot]]
+            for word, slot in zip(cells.words, cells.word_slots, strict=True)
+        ]
+        rows = cells.word_cells[np.array(named)[cells.word_codes]] // cells.values.shape[1]
+        return np.flatnonzero(np.bincount(rows) == count).tolist()
 
 
-def _parse(cells: list[str]) -> tuple[Floats, tuple[int, int, int]]:
-    numbers = np.empty(len(cells))
-    try:
-        marks = parse_cells(cells, numbers)
-        if not np.isnan(numbers).any():
-            return numbers, marks
-    except UnicodeEncodeError:
-        pass
-    return numbers, parse_cells(list(map(_plain, cells)), numbers)
+class _Splitter:
+    """The part of the work that any thread may do."""
 
+    def __init__(self, reader: TableReader, layout: Layout, delimiter: str, header: str) -> None:
+        self._reader, self._features = reader, len(layout.features)
+        self._delimiter = delimiter.encode("utf-8", "surrogateescape")
+        self._header = self._with_stand_in(header.encode("utf-8", "surrogateescape"))
+        self._value_slots, self._text_slots = np.full((2, layout.width), LEFT_OUT, np.int32)
+        self._value_slots[layout.unused] = MUST_BE_EMPTY
+        self._value_slots[reader.value_columns] = np.arange(len(reader.value_columns))
+        self._text_slots[reader.text_columns] = np.arange(len(reader.text_columns))
 
-def _plain(cell: str) -> str:
-    """Truth values, typeset minus signs and non-breaking spaces get this second, slower look."""
-    text = tidy(cell)
-    return (
-        TRUTH_VALUES.get(text.lower())
-        or text.replace("\N{MINUS SIGN}", "-").encode("ascii", "replace").decode()
-    )
+    def _with_stand_in(self, text: bytes) -> bytes:
+        return text.replace(self._delimiter, STAND_IN) if len(self._delimiter) > 1 else text
+
+    def decoded(self, text: bytes) -> str:
+        text = text.replace(STAND_IN, self._delimiter) if len(self._delimiter) > 1 else text
+        return text.decode("utf-8", "surrogateescape")
+
+    def text(self, word: bytes) -> str:
+        cell = self.decoded(word)
+        found = _QUOTED.match(cell) if cell.startswith('"') else None
+        return found[1].replace('""', '"') + found[2] if found else cell
+
+    def split(self, text: Text | Exception, first_line: int) -> _Split | Exception:
+        return text if isinstance(text, Exception) else self.split_text(text, first_line)
+
+    def split_text(self, text: Text, first_line: int) -> _Split:
+        reader, delimiter = self._reader, self._delimiter
+        if len(delimiter) > 1:
+            text, delimiter = _padded(self._with_stand_in(bytes(text[0][: text[1]]))), STAND_IN
+        slots, texts = self._value_slots.copy(), self._text_slots.copy()
+        slots[[reader.value_columns[slot] for slot in reader.vocabulary.given_up.copy()]] = LEFT_OUT
+        if reader.book.overflowed and len(reader.text_columns) == 1:
+            texts[:] = LEFT_OUT
+        counts = len(reader.value_columns), len(reader.text_columns)
+        block = SplitBlock(*text, delimiter[0], slots, counts[0], texts, counts[1], self._header, first_line)
+        only_numbers = not (block.word_cells % max(counts[0], 1) < self._features).any()
+        return _Split(text, block, reader.entries(block.values) if only_numbers else None)

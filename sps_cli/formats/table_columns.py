@@ -8,7 +8,7 @@ from sps_cli.data.labels import class_positions
 from sps_cli.data.names import are_real, name_at, positions_of, tidy
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.source import Source
-from sps_cli.formats.table_layout import LABEL_NAMES, NumberedRow, are_row_names, cells_in, find_opening
+from sps_cli.formats.table_layout import LABEL_NAMES, NumberedRow, Opening, are_row_names, cells_in, is_value
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.reporter import Reporter
 
@@ -25,6 +25,9 @@ class Layout:
     indices: list[int]
     unused: list[int]  # columns that must stay empty
     unseen: list[str]  # columns that the model does not know
+    categorical: set[int]  # by the user's word
+    copied: list[int]  # to the output
+    numeric: list[int]  # mostly, in the sample
 
     def describe(self, column: int) -> str:
         name = f" ({quoted(self.names[column])})" if self.names and self.names[column] else ""
@@ -51,8 +54,10 @@ def check_decoded(source: Source, line: int, text: str) -> None:
         )
 
 
-def find_layout(source: Source, rows: list[NumberedRow], options: ReadOptions, reporter: Reporter) -> Layout:
-    return _Table(source, rows, options, reporter).layout()
+def find_layout(
+    source: Source, rows: list[NumberedRow], opening: Opening, options: ReadOptions, reporter: Reporter
+) -> Layout:
+    return _Table(source, rows, opening, options, reporter).layout()
 
 
 def _counts_rows(cells: list[str]) -> bool:
@@ -62,10 +67,15 @@ def _counts_rows(cells: list[str]) -> bool:
 
 class _Table:
     def __init__(
-        self, source: Source, rows: list[NumberedRow], options: ReadOptions, reporter: Reporter
+        self,
+        source: Source,
+        rows: list[NumberedRow],
+        opening: Opening,
+        options: ReadOptions,
+        reporter: Reporter,
     ) -> None:
         self._source, self._options, self._reporter = source, options, reporter
-        position, names, doubt = find_opening(rows, options)
+        position, names, doubt = opening
         self._line, self._data = rows[position][0], rows[position + (names is not None) :]
         top = rows[position][1] if names is None else names
         # Spreadsheets pad rows with columns that are empty throughout.
@@ -103,6 +113,10 @@ class _Table:
 
     def layout(self) -> Layout:
         names, known, columns, unseen = self._names, self._options.known_columns, self._kept_columns(), []
+        copied = list(dict.fromkeys(self._columns(self._options.keep_columns, "to keep")))
+        categorical = set(self._columns(self._options.categorical, "of categories", needed=not known))
+        if known and not names and len(known) in (len(rest := set(columns) - set(copied)), len(rest) - 1):
+            columns = sorted(rest)  # what is kept is no feature, if the others are enough
         if known and not (names and (are_real(known) or known.keys() <= set(names))):
             label, features = self._by_position(columns, known)
         else:
@@ -111,7 +125,9 @@ class _Table:
             if names:
                 self._check_names(names, features if label is None else [*features, label], not known)
             if names and known:
-                unseen = [names[k] or name_at(k) for k in features if names[k] not in known]
+                unseen = [
+                    names[k] or name_at(k) for k in features if names[k] not in known and k not in copied
+                ]
                 features = self._match({names[column]: column for column in features}, known)
         if unseen:
             message = f"ignored {listed(unseen)}, which the model was not trained on"
@@ -119,14 +135,20 @@ class _Table:
         first = self._options.first_index
         indices = sorted(known.values()) if known else list(range(first, first + len(features)))
         unused = sorted(set(range(self._width)).difference(self._used))
-        return Layout(self._line + bool(names), names, self._width, label, features, indices, unused, unseen)
+        few = self._data[:5]
+        numeric = [k for k in features if 2 * sum(map(is_value, cells_in(k, few))) > len(few)]
+        jobs = label, features, indices, unused, unseen, categorical, copied, numeric
+        return Layout(self._line + bool(names), names, self._width, *jobs)
+
+    def _columns(self, names: tuple[str, ...], purpose: str, needed: bool = True) -> list[int]:
+        found = {name: self._column(name) for name in names}
+        for name in (name for name, column in found.items() if column is None and needed):
+            raise self._error(f"there is no column {quoted(name)} {purpose}")
+        return [column for column in found.values() if column is not None]
 
     def _kept_columns(self) -> list[int]:
-        ignored = {name: self._column(name) for name in self._options.ignore_columns}
-        if not self._options.known_columns:
-            for name in (name for name, column in ignored.items() if column is None):
-                raise self._error(f"there is no column {quoted(name)} to ignore")
-        left_out = set(ignored.values())
+        options = self._options
+        left_out = set(self._columns(options.ignore_columns, "to ignore", needed=not options.known_columns))
         if self._has_row_names and 0 not in left_out:
             left_out.add(0)
             message = "the first column has no name and tells the rows apart; it was left out"
@@ -137,11 +159,17 @@ class _Table:
         found = {
             k: name.casefold() for k, name in enumerate(self._names or ()) if name.casefold() in LABEL_NAMES
         }
-        return [column for column, name in found.items() if name != "y" or len(found) == 1]
+        return [
+            column
+            for column, name in found.items()
+            if (name != "y" or len(found) == 1) and self._options.has_label
+        ]
 
     def _label(self) -> int | None:
         options, names = self._options, self._names
         wanted = options.label_column or options.known_label
+        if not options.has_label:
+            return None
         if options.labels == "none" and not options.label_column and (wanted if names else not wanted):
             return self._by_name.get(wanted or "")
         choices = (

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from sps_cli.data.labels import NUMBER
 from sps_cli.data.names import tidy
+from sps_cli.data.vocabulary import GAP_WORDS
 from sps_cli.formats.options import ReadOptions
 
 # Where two fit alike, the earlier wins: commas between semicolons are decimal marks.
 DELIMITERS = ("\t", ";", "|", ",")
 LABEL_NAMES = ("label", "class", "target", "y")
 TRUTH_VALUES = {"true": "1", "false": "0"}
+_VALUE_WORDS = {*TRUTH_VALUES, *GAP_WORDS} - {""}
 
 NumberedRow = tuple[int, list[str]]
 
@@ -56,7 +58,8 @@ def find_delimiter(text: str) -> str:
 
 
 def is_value(cell: str) -> bool:
-    return NUMBER.fullmatch(cell) is not None or cell.lower() in TRUTH_VALUES
+    """What a column of numbers may hold."""
+    return NUMBER.fullmatch(cell) is not None or cell.lower() in _VALUE_WORDS
 
 
 def cells_in(column: int, rows: list[NumberedRow]) -> list[str]:
@@ -94,10 +97,27 @@ def find_opening(rows: list[NumberedRow], options: ReadOptions) -> Opening:
                 return opening
             # One word among numbers is a bad cell, not a header.
             wordier = _numeric(row) < (_numeric(below[0][1]) if below else _filled(row) - 1)
-            if options.header or options.header is None and wordier and not (is_data and full > 2):
+            looks_so = not (is_data and full > 2) and _stands_apart(row, below, wordier)
+            if options.header or options.header is None and looks_so:
                 return Opening(position, row)
             return _without_header(rows, position, full)
     return Opening(0, None)
+
+
+def _stands_apart(row: list[str], below: list[NumberedRow], wordier: bool) -> bool:
+    """A header's words do not occur in their columns.
+
+    Above words alone, it must top two columns that repeat.
+    """
+    others = [(line, other) for line, other in below if other != row]
+    columns = {k: cells_in(k, others) for k, cell in enumerate(row) if cell and not is_value(cell)}
+    if any(row[k] in cells for k, cells in columns.items()):
+        return False
+    return (
+        wordier
+        or not _numeric(row)
+        and sum(2 * len(set(cells)) <= len(cells) > 0 for cells in columns.values()) > 1
+    )
 
 
 def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOptions) -> bool:
@@ -184,8 +204,8 @@ def _without_header(rows: list[NumberedRow], position: int, full: int) -> Openin
     """A row with empty cells is no title."""
 
     def is_data(row: list[str]) -> bool:
-        usual = (not c or is_value(c) or c in cells_in(k, rows[position:]) for k, c in enumerate(row))
-        return len(row) >= full and all(usual)
+        usual = [is_value(c) or c in cells_in(k, rows[position:]) for k, c in enumerate(row) if c]
+        return len(row) >= full and 2 * sum(usual) > len(usual)
 
     while position and is_data(rows[position - 1][1]):
         position -= 1

@@ -1,13 +1,15 @@
-"""The model file: JSON with a version."""
+"""The model file: JSON with a version, alone or in the compact form."""
 
 import json
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import orjson
 
 from sps_cli.data.labels import sort_classes
+from sps_cli.formats.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.problem.losses import LOSSES
 from sps_cli.settings import CLASSIFICATION_LOSSES
@@ -16,7 +18,11 @@ from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.version import VERSION
 
-FORMAT_VERSION = 2  # two classes may stand in either order
+if TYPE_CHECKING:
+    from sps_cli.data.encoding import Encoding
+
+FORMAT_VERSION = 2  # adds the encoding, the compact form, and two classes in either order
+LARGE_MODEL = 2_000_000  # weights, from which the compact form is worth a word
 
 
 def _encoded(value: Any) -> bytes:
@@ -26,9 +32,15 @@ def _encoded(value: Any) -> bytes:
         return json.dumps(value, allow_nan=False, default=np.ndarray.tolist).encode()
 
 
+def is_compact_name(path: str) -> bool:
+    return path.lower().endswith(".npz")
+
+
 def save_model(model: LinearModel, path: str) -> None:
+    compact = is_compact_name(path)
+    oldest = not (compact or model.expands) and sort_classes(model.classes) == model.classes
     entries = {
-        "format_version": 1 if sort_classes(model.classes) == model.classes else 2,  # the oldest that will do
+        "format_version": 1 if oldest else 2,
         "written_by": f"sps {VERSION}",
         "classes": model.classes,
         "result": model.result,
@@ -36,19 +48,70 @@ def save_model(model: LinearModel, path: str) -> None:
         "label_column": model.label_column,
         "tie_order": model.tie_order,
         "intercept": model.intercept,
+        **_describe_encoding(model),
         "feature_names": model.feature_names,
-        "features": model.features,
-        "coef": np.ascontiguousarray(model.coef),
     }
+    coef = np.ascontiguousarray(model.coef)
     with atomic_output(path) as file:
-        for position, (key, value) in enumerate(entries.items()):
-            file.write(b'%s\n"%s": ' % (b"," if position else b"{", key.encode()))
-            file.write(_encoded(value))
-        file.write(b"\n}\n")
+        if compact:
+            from sps_cli.model.compact import write_compact
+
+            write_compact(file, b"".join(_json_parts(entries)), np.ascontiguousarray(model.features), coef)
+        else:
+            file.writelines(_json_parts(entries | {"features": model.features, "coef": coef}))
+
+
+def _json_parts(entries: dict[str, Any]) -> Iterator[bytes]:
+    for position, (key, value) in enumerate(entries.items()):
+        yield b'%s\n"%s": ' % (b"," if position else b"{", key.encode())
+        yield _encoded(value)
+    yield b"\n}\n"
+
+
+def _describe_encoding(model: LinearModel) -> dict[str, Any]:
+    encoding = model.encoding
+    if encoding is None or encoding.means is None:
+        return {}
+    if encoding.is_plain:
+        return {"means": encoding.means}
+    columns = [
+        {"name": name, "categories": encoding.categories[slot]}
+        if slot in encoding.categories
+        else {"name": name, "mean": mean, "indicator": slot in encoding.indicators}
+        for slot, (name, mean) in enumerate(zip(encoding.names, encoding.means.tolist(), strict=True))
+    ]
+    return {"encoding": columns}
+
+
+def _encoding_of(document: dict[str, Any], names: list[str] | None) -> "Encoding | None":
+    if not (names and document.keys() & {"means", "encoding"}):
+        return None
+    from sps_cli.data.encoding import Encoding
+
+    if "encoding" not in document:
+        return Encoding(names, _numbers(document["means"], "means", len(names)))
+    columns = document["encoding"]
+    _require(_is_list(columns, dict) and _is_list([column["name"] for column in columns], str), "encoding")
+    categories = {slot: column["categories"] for slot, column in enumerate(columns) if "categories" in column}
+    _require(all(_is_list(own, str) and len(set(own)) == len(own) for own in categories.values()), "encoding")
+    means = [0 if slot in categories else column["mean"] for slot, column in enumerate(columns)]
+    indicators = frozenset(
+        k for k, column in enumerate(columns) if k not in categories and column["indicator"]
+    )
+    encoding = Encoding(
+        [column["name"] for column in columns],
+        _numbers(means, "encoding", len(means)),
+        indicators,
+        categories,
+    )
+    _require(encoding.feature_names == names and len(set(encoding.names)) == len(columns), "encoding")
+    return encoding
 
 
 def looks_like_model(head: bytes) -> bool:
-    return head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith((b"{", b"solver_type"))
+    return is_compact_model(head) or head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(
+        (b"{", b"solver_type")
+    )
 
 
 def load_model(path: str) -> LinearModel:
@@ -61,7 +124,12 @@ def parse_model(text: bytes, name: str) -> LinearModel:
         from sps_cli.model.liblinear import parse_liblinear
 
         return parse_liblinear(text, name)
+    arrays: dict[str, Any] = {}
     try:
+        if is_compact_model(text):
+            from sps_cli.model.compact import read_compact
+
+            text, arrays = read_compact(text)
         try:
             document = orjson.loads(text)
         except orjson.JSONDecodeError:  # it refuses those escapes, and other encodings
@@ -79,7 +147,7 @@ def parse_model(text: bytes, name: str) -> LinearModel:
             "that this sps reads; upgrade sps"
         )
     try:
-        return _model_of(document)
+        return _model_of(document | arrays)
     except KeyError as error:
         raise InputError(f"{name}: the model file is damaged: {error} is missing") from None
     except ValueError as error:
@@ -127,14 +195,22 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
     _require(_is_list(classes, str) and len(classes) != 1, "classes")
     either_order = document["format_version"] > 1 and len(classes) == 2
     _require(sort_classes(classes) in (classes, classes[::-1] if either_order else classes), "classes")
+    if not isinstance(features, np.ndarray):
+        _require(_is_list(features, int), "features")
+        _require(0 <= min(features, default=0) <= max(features, default=0) < 2**64, "features")
+        features = np.array(features, np.uint64)
     _require(
-        _is_list(features, int) and 0 <= min(features, default=0) <= max(features, default=0) < 2**64,
+        features.dtype == np.uint64 and features.ndim == 1 and (features[1:] > features[:-1]).all(),
         "features",
     )
-    indices = np.array(features, np.uint64)
-    _require((indices[1:] > indices[:-1]).all(), "features")
     classifiers = len(classes) if len(classes) > 2 else 1
-    _require(_is_list(coef, list) and len(coef) == classifiers, "coef")
+    if not isinstance(coef, np.ndarray):
+        _require(_is_list(coef, list), "coef")
+        coef = np.array([_numbers(weights, "coef", len(features)) for weights in coef])
+    _require(
+        coef.dtype == np.float64 and coef.shape == (classifiers, len(features)) and np.isfinite(coef).all(),
+        "coef",
+    )
     names, label, ties = (document.get(key) for key in ("feature_names", "label_column", "tie_order"))
     _require(
         names is None or _is_list(names, str) and len(set(names)) == len(names) == len(features),
@@ -145,12 +221,13 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
     _require(isinstance(document["result"], dict), "result")
     return LinearModel(
         classes=classes,
-        features=indices,
-        coef=np.array([_numbers(weights, "coef", len(features)) for weights in coef]),
+        features=features,
+        coef=coef,
         intercept=_numbers(document["intercept"], "intercept", classifiers),
         problem=_problem_of(document["problem"], len(features), classes),
         result=document["result"],
         feature_names=names,
         label_column=label,
         tie_order=ties,
+        encoding=_encoding_of(document, names),
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from sps_cli.native.matrix import Matrix
 from sps_cli.problem.losses import Loss, make_loss
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.errors import InputError
+
+if TYPE_CHECKING:
+    from sps_cli.data.encoding import Encoding
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,23 @@ class LinearModel:
     feature_names: list[str] | None = None
     label_column: str | None = None
     tie_order: list[int] | None = None  # classes by who wins equal scores, if not in sorted order
+    encoding: "Encoding | None" = None  # of a table's columns
+
+    @property
+    def expands(self) -> bool:
+        """Whether its features are more than a table's columns."""
+        return self.encoding is not None and not self.encoding.is_plain
+
+    @property
+    def column_names(self) -> list[str] | None:
+        return self.encoding.names if self.encoding else self.feature_names
+
+    @property
+    def column_indices(self) -> Array:
+        """Those that a table's columns get as it is read."""
+        return (
+            np.arange(1, len(self.column_names or ()) + 1, dtype=np.uint64) if self.expands else self.features
+        )
 
     @cached_property
     def loss(self) -> Loss | None:
@@ -43,11 +63,7 @@ class LinearModel:
         """The data's columns as the model's features: by name where both have names, else by index."""
         if not (self.feature_names and data.feature_names):
             return data.features
-        return self.features_named(data.feature_names)
-
-    def features_named(self, names: list[str]) -> Array:
-        index_of = dict(zip(self.feature_names or (), self.features.tolist(), strict=True))
-        return np.array([index_of.get(name, 2**64 - 1) for name in names], np.uint64)
+        return indices_by_name(data.feature_names, self.feature_names, self.features)
 
     @property
     def positive(self) -> int | None:
@@ -108,6 +124,11 @@ class LinearModel:
             weights = np.column_stack([weights, self.intercept / problem["bias"]])
         squares = problem["l2"] * np.square(weights).sum() if problem["l2"] else 0.0
         return float(squares + problem["l1"] * np.abs(weights).sum())
+
+
+def indices_by_name(names: list[str], known: list[str], indices: Array) -> Array:
+    index_of = dict(zip(known, indices.tolist(), strict=True))
+    return np.array([index_of.get(name, 2**64 - 1) for name in names], np.uint64)
 
 
 def logistic_probabilities(scores: Floats) -> Floats:

@@ -1,16 +1,22 @@
 """Which of a model's features each column of new data is, and doubts about that."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sps_cli.data.dataset import Dataset
 from sps_cli.data.names import are_real
-from sps_cli.model.linear import LinearModel
+from sps_cli.data.vocabulary import Vocabulary
+from sps_cli.model.linear import LinearModel, indices_by_name
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.team import ALONE, Team
+
+if TYPE_CHECKING:
+    from sps_cli.data.encoding import Encoder
 
 MOST_UNSEEN = 1_000_000  # distinct features counted, so that memory stays constant
 MANY_UNSEEN = 20  # a shift does not explain half of so many by chance
@@ -36,13 +42,13 @@ def by_index(model: LinearModel, name: str) -> Caution:
     return by_position(name, f"index {model.features[0]} is taken for {first}, and so on")
 
 
-def table_features(model: LinearModel, name: str, names: list[str], reporter: Reporter) -> Array:
+def _table_indices(model: LinearModel, name: str, names: list[str], reporter: Reporter) -> Array:
     """For the columns of a table in memory."""
-    known, width = model.feature_names, model.problem["columns"]
+    known, width = model.column_names, model.problem["columns"]
     if known:
         present = set(names)
         if not (missing := [column for column in known if column not in present]):
-            return model.features_named(names)
+            return indices_by_name(names, known, model.column_indices)
         if are_real(known) and are_real(names):
             raise InputError(f"{name} lacks the columns {listed(missing)}")
         width = len(known)
@@ -53,10 +59,10 @@ def table_features(model: LinearModel, name: str, names: list[str], reporter: Re
         reporter.warn(*by_position(name, f"the first column is taken for feature {first}, and so on"))
     elif are_real(known) or are_real(names):
         reporter.warn(*by_position(name, "the columns are taken in the order of training"))
-    return model.features if known else np.arange(first, first + len(names), dtype=np.uint64)
+    return model.column_indices if known else np.arange(first, first + len(names), dtype=np.uint64)
 
 
-def array_features(model: LinearModel, columns: Array, width: int, named: bool, reporter: Reporter) -> Array:
+def _array_features(model: LinearModel, columns: Array, width: int, named: bool, reporter: Reporter) -> Array:
     """For some `columns` of an array, or of a data frame whose names are of no use."""
     known, trained_on = model.feature_names, model.problem["columns"]
     in_order = bool(known) and width == len(model.features)
@@ -70,6 +76,56 @@ def array_features(model: LinearModel, columns: Array, width: int, named: bool, 
         )
         reporter.warn(*by_position("X", order))
     return model.features[columns] if in_order else columns
+
+
+class Matched(NamedTuple):
+    matrix: Matrix
+    features: Array  # the model's, for each column
+    unseen_features: int
+    unseen_categories: int = 0
+
+
+def matched(model: LinearModel, data: Dataset, reporter: Reporter) -> Matched:
+    """Rows in memory, in the model's features."""
+    names, width, features = data.feature_names, data.array_columns, data.features
+    if names and (width is None or names == model.column_names):
+        features = _table_indices(model, data.name, names, reporter)
+        if data.vocabulary or model.expands:
+            return _encoded(model, data, features, reporter)
+    elif width is not None:
+        features = _array_features(model, features, width, bool(names), reporter)
+    elif model.feature_names:
+        reporter.warn(*by_index(model, data.name))
+    if model.locate(features)[1].all():
+        return Matched(data.matrix, features, 0)
+    sightings = Sightings(model)
+    sightings.add(data.matrix, features, data.occurring())
+    sightings.finish(data.team)
+    reporter.warn_of(() if names else sightings.shift(data.name))
+    return Matched(
+        data.matrix,
+        features,
+        int(np.count_nonzero(~model.locate(features)[1])) if names else len(sightings.unseen),
+    )
+
+
+def encoder_of(model: LinearModel, indices: Array, known: Array, vocabulary: Vocabulary | None) -> "Encoder":
+    """For a table whose columns have these `indices`, and are `known` to the model by those."""
+    from sps_cli.data.encoding import Encoder, Encoding
+
+    own = model.column_indices
+    slots = np.where(np.isin(known, own), np.searchsorted(own, known), -1)
+    encoding = model.encoding or Encoding(model.feature_names or list(map(str, own.tolist())), None)
+    return Encoder(encoding, indices.astype(np.int64), slots, vocabulary)
+
+
+def _encoded(model: LinearModel, data: Dataset, known: Array, reporter: Reporter) -> Matched:
+    from sps_cli.data.preparation import encoded_matrix
+
+    encoder = encoder_of(model, data.features[: len(known)], known, data.vocabulary)
+    matrix = encoded_matrix(data, encoder, len(model.features))
+    others = int(np.count_nonzero(~np.isin(known, model.column_indices)))
+    return Matched(matrix, model.features, others, encoder.unseen_categories(data.name, reporter, data.team))
 
 
 class Sightings:

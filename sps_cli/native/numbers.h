@@ -98,7 +98,7 @@ SPS_INLINE int sps_round_quickly(uint64_t digits, int64_t exponent, double *valu
 enum { SAW_POINT = 1, SAW_COMMA = 2 };
 
 /* Returns the end of the number at p, or NULL if there is none. Notes its decimal mark in `marks`. */
-SPS_INLINE sps_text sps_scan_number(sps_text p, double *value, int *marks) {
+SPS_INLINE sps_text sps_scan_marked(sps_text p, double *value, int *marks, unsigned char other_mark) {
     const uint64_t negative = *p == '-';
     p += negative | (*p == '+');
     const sps_text first = p;
@@ -106,7 +106,7 @@ SPS_INLINE sps_text sps_scan_number(sps_text p, double *value, int *marks) {
     int64_t exponent = 0;
     for (; sps_is_digit(*p); p++) digits = digits * 10 + (*p - '0');
     int64_t count = p - first;
-    if (*p == '.' || *p == ',') {
+    if (*p == '.' || *p == other_mark) {
         *marks |= *p == '.' ? SAW_POINT : SAW_COMMA;
         const sps_text fraction = ++p;
         do {
@@ -141,6 +141,10 @@ SPS_INLINE sps_text sps_scan_number(sps_text p, double *value, int *marks) {
     bits |= negative << 63;
     memcpy(value, &bits, 8);
     return p;
+}
+
+SPS_INLINE sps_text sps_scan_number(sps_text p, double *value, int *marks) {
+    return sps_scan_marked(p, value, marks, ',');
 }
 
 #endif

@@ -79,6 +79,8 @@ cdef fill_powers():
 
 
 fill_powers()
+# For other modules, each of which has its own copy of the tables.
+POWERS = [(sps_power_mantissa[k], sps_power_exponent[k]) for k in range(2 * <int>SPS_POWER_RANGE + 1)]
 
 
 cdef inline bint is_blank(unsigned char c) noexcept nogil:

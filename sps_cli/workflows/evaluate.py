@@ -12,6 +12,7 @@ from sps_cli.data.storage import Growing
 from sps_cli.formats.options import LabelUse, ReadOptions
 from sps_cli.formats.side_files import read_weights
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.matching import matched
 from sps_cli.model.metrics import measure
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed, quoted
@@ -70,7 +71,7 @@ def evaluate_files(
         weights = read_weights(weights_path, options, sum(team.gather(len(truth))), places)
     rows_read = _Labelled(scores, truth, weights)
     report = _measure_known(model, rows_read, scorer.stream.name, scorer.stream.book.labels, reporter, team)
-    return report | {"unseen_features": scorer.unseen_features()} | reporter.listed()
+    return report | scorer.unseen() | reporter.listed()
 
 
 def _unknown_label(label: str, model: LinearModel) -> str:
@@ -125,9 +126,8 @@ def evaluate_dataset(
         raise InputError(data.target_fault)
     elif not np.isfinite(truth).all():
         raise InputError(f"{data.name}, row {np.isfinite(truth).argmin()}: the label is not a finite number")
-    features = model.features_of(data)
-    rows = _Labelled(model.finite_scores(data.matrix, features, threads).T, truth, data.weights)
+    own = matched(model, data, reporter)
+    rows = _Labelled(model.finite_scores(own.matrix, own.features, threads).T, truth, data.weights)
     report = _measure_known(model, rows, data.name, data.classes, reporter, data.team)
-    unseen = ~model.locate(features)[1]
-    count = int(np.count_nonzero(unseen & data.occurring())) if unseen.any() else 0
-    return report | {"unseen_features": count} | reporter.listed()
+    unseen = {"unseen_features": own.unseen_features, "unseen_categories": own.unseen_categories}
+    return report | unseen | reporter.listed()

@@ -19,6 +19,7 @@ from sps_cli.system.parallel import ordered_map, serial_blas
 from sps_cli.system.resources import require_memory, usable_threads
 from sps_cli.system.team import Watch
 from sps_cli.workflows.formulation import Formulation
+from sps_cli.workflows.loading import ready
 from sps_cli.workflows.results import Solved, summarise, training_quality
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ def fit(
     started, hooks = time.perf_counter(), hooks or Hooks()
     watch = hooks.watch or Watch()
     watch.deadline = math.inf if settings.max_time is None else started + settings.max_time
-    data = data.with_positive(settings.positive)
+    data = ready(data).with_positive(settings.positive)
     formulation = Formulation(data, settings)
     threads, count = usable_threads(settings.threads), formulation.classifiers
     # A team's sums must come in one order, so its classifiers take turns.

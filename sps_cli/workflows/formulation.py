@@ -32,6 +32,7 @@ from sps_cli.system.team import Watch
 from sps_cli.values import parse_class_weights, parse_constraint
 
 START_STREAM = 2
+LEAST_TABLE_C = 0.1  # many rows can bear a weaker penalty, and a skewed column needs one once it is scaled
 LARGEST_VALUE = 1e140  # its square, times the largest spectral coefficient, must stay finite
 
 
@@ -45,6 +46,10 @@ class Formulation:
         self.class_weights = self._class_weights()
         self.weights, total_weight = self._row_weights()
         self.l2 = DEFAULT_L2 if settings.l2 is None else settings.l2
+        if settings.l2 is None and settings.relative_l2:
+            # The loss grows with the targets' unit and the penalty with its square, so this cancels the unit.
+            unit = 1.0 if self.classes else data.median_error() or 1.0
+            self.l2 = min(DEFAULT_L2, 1 / (2 * LEAST_TABLE_C * total_weight)) / unit
         if settings.c is not None:
             self.l2 = 1 / (2 * settings.c * total_weight)
         self.columns = Columns(
@@ -190,6 +195,7 @@ class Formulation:
             result,
             data.feature_names,
             data.label_column,
+            encoding=data.encoding,
         )
 
 

@@ -17,6 +17,15 @@ def refuse_two_weights(label_weights: bool, weights: object) -> None:
         raise SettingError("give {} or {}, not both", "weights", "label_weights")
 
 
+def ready(data: Dataset) -> Dataset:
+    """For training. A table gets the encoding of its own rows."""
+    if not data.feature_names or data.encoding:
+        return data
+    from sps_cli.data.preparation import prepared
+
+    return prepared(data)
+
+
 def load_data(
     paths: Sequence[str],
     weights_path: str | None,

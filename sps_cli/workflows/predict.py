@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,23 +13,30 @@ from sps_cli.data.storage import block_matrix
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.stream import BlockStream
 from sps_cli.model.linear import LinearModel
-from sps_cli.model.matching import MOST_UNSEEN, Sightings, by_index, by_position, first_index
+from sps_cli.model.matching import MOST_UNSEEN, Sightings, by_index, by_position, encoder_of, first_index
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 
+if TYPE_CHECKING:
+    from sps_cli.data.encoding import Encoder
 
-def _knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
+
+def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
     """With what the model remembers of its training table. An array counts as one without a header."""
     width = model.problem["columns"]
-    names = model.feature_names or (list(map(name_at, range(width))) if width == len(model.features) else [])
+    names = model.column_names or (list(map(name_at, range(width))) if width == len(model.features) else [])
+    encoding = model.encoding
+    words = {names[slot]: set(levels) for slot, levels in encoding.categories.items()} if encoding else {}
     return replace(
         options,
-        known_columns=dict(zip(names, model.features.tolist(), strict=False)) or None,
+        known_columns=dict(zip(names, model.column_indices.tolist(), strict=False)) or None,
         known_label=model.label_column,
         known_width=model.problem.get("table_width"),
         known_classes=tuple(model.classes),
+        known_words=words,
+        fills_gaps=encoding is not None,
         first_index=first_index(model),
     )
 
@@ -44,7 +53,7 @@ class Scorer:
         team: Team = ALONE,
     ) -> None:
         self._model, self._reporter, self._team = model, reporter, team
-        self.stream = BlockStream(paths, _knowing(model, options), reporter, team)
+        self.stream = BlockStream(paths, knowing(model, options), reporter, team)
         self._sightings = Sightings(model)
 
     def __iter__(self) -> Iterator[tuple[Block, Floats]]:
@@ -56,18 +65,26 @@ class Scorer:
             elif model.feature_names and not stream.tabular:
                 self._reporter.warn(*by_index(model, stream.name))
             matrix, features = block_matrix(block)
-            self._sightings.add(matrix, features)
+            if stream.tabular and (model.expands or stream.vocabulary.words):
+                matrix, features = self._encoder.matrix(matrix, features), model.features
+            else:
+                self._sightings.add(matrix, features)
             scores = model.scores(matrix, features, 1)
             if (overflows := np.asarray(~np.isfinite(scores).all(axis=0))).any():
                 raise self.error(block, overflows, "the values are so large that the score overflows")
             yield block, scores
 
+    @cached_property
+    def _encoder(self) -> "Encoder":
+        indices = self._model.column_indices
+        return encoder_of(self._model, indices, indices, self.stream.vocabulary)
+
     def error(self, block: Block, rows: Array, message: str) -> InputError:
         assert self.stream.source is not None
         return self.stream.source.error(int(block.lines[rows.argmax()]), message)
 
-    def unseen_features(self) -> int:
-        """Counts them, notes them if there are any, and warns if they come from a shift."""
+    def unseen(self) -> dict[str, int]:
+        """Counts the features and categories that the model never saw, notes them, and warns of a shift."""
         self._sightings.finish(self._team)
         self._reporter.warn_of(self._sightings.shift(self.stream.name))
         unseen = self._sightings.unseen
@@ -77,4 +94,7 @@ class Scorer:
             self._reporter.note(
                 "unseen", f"{self.stream.name}: ignored {amount} not seen in training (such as {unseen[0]})"
             )
-        return count + len(self.stream.unseen_columns)
+        categories = 0
+        if self._model.expands:
+            categories = self._encoder.unseen_categories(self.stream.name, self._reporter, self._team)
+        return {"unseen_features": count + len(self.stream.unseen_columns), "unseen_categories": categories}

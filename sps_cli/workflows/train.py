@@ -20,6 +20,7 @@ from sps_cli.values import FRACTION, NOT_NEGATIVE, SettingError
 from sps_cli.workflows.advice import after_training
 from sps_cli.workflows.doubts import data_doubts
 from sps_cli.workflows.fit import Hooks, fit
+from sps_cli.workflows.loading import ready
 from sps_cli.workflows.logs import Logs, log_format, log_row
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class Training:
             data, self.held = hold_out(data, self._job.holdout, self.settings.seed)
             if not self._checkpoints or self._checkpoints.own_features:
                 data = data.without_absent_features()
-        threads = usable_threads(self.settings.threads)
+        data, threads = ready(data), usable_threads(self.settings.threads)
         if self._checkpoints and (began_with := self._checkpoints.attach(data, threads)) != threads:
             self._reporter.note(
                 "threads", f"the run began with --threads {began_with}; another count changes the last bits"

@@ -20,6 +20,7 @@ from sps_cli.workflows.doubts import data_doubts
 from sps_cli.workflows.evaluate import evaluate_dataset
 from sps_cli.workflows.fit import Hooks, fit
 from sps_cli.workflows.formulation import Formulation
+from sps_cli.workflows.loading import ready
 
 LOWER_IS_BETTER = ("mean_loss", "mae", "rmse")
 WEAKEST = 100  # C times the mean squared length of a row, at the path's far end
@@ -59,13 +60,14 @@ def tune(
 ) -> tuple[LinearModel, dict[str, Any]]:
     """The best model, trained on all rows, and the report."""
     reporter.warn_of(data_doubts(data, search.settings.classifies))
-    largest, smallest = default_range(data, search.settings)
+    whole = ready(data)
+    largest, smallest = default_range(whole, search.settings)
     largest = search.l2_max or max(largest, search.l2_min or 0)
     path = path_between(largest, search.l2_min or min(smallest, largest), search.points)
     metric = search.metric or search.metrics[0]
     points = cross_validate(data, search.settings, path, search.folds, metric, on_fit)
     best = best_point(points, metric)
-    model = fit(data, replace(search.settings, l2=best["l2"]))
+    model = fit(whole, replace(search.settings, l2=best["l2"]))
     report = {"metric": metric, "folds": search.folds, "best_l2": best["l2"], "best_score": best["mean"]}
     return model, report | labels_of(model) | {"path": points, "result": model.result}
 
@@ -113,7 +115,7 @@ def cross_validate(
     scores, converged = np.empty((len(path), folds)), [True] * len(path)
     for fold in range(folds):
         training, held = (
-            data.take(np.flatnonzero(numbers != fold)),
+            ready(data.take(np.flatnonzero(numbers != fold))),
             data.take(np.flatnonzero(numbers == fold)),
         )
         model: LinearModel | None = None

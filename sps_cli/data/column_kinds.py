@@ -1,0 +1,97 @@
+"""What each column of a table holds, and whether that makes it numbers, categories or neither."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sps_cli.data.dataset import Dataset
+from sps_cli.data.vocabulary import GAP, MOST_CATEGORIES, NEARLY_UNIQUE
+from sps_cli.native.rearrange import renumbered
+
+FEWEST_UNIQUE = 20  # fewer cells may all differ by chance
+# Beside numbers, words are meant if they are nearly all; or many and varied, as in ticket numbers; or common
+# beside a few whole numbers, as `5more` is.
+NEARLY_ALL, VARIED_SHARE, VARIED_WORDS, COMMON_SHARE, COMMON_CELLS, FEW_NUMBERS = 0.9, 0.1, 10, 0.05, 10, 20
+# With a currency, a per cent sign or grouped thousands, or not finite. As categories they would be useless.
+_DRESSED_NUMBER = re.compile(
+    r"(?i)[-+(]?[$€£¥]? ?-?"
+    r"(\d+([.,]\d+)?|\d{1,3}([,' \xa0\u202f]\d{3})+([.,]\d+)?|\d{1,3}(\.\d{3})+,\d+|\.\d+)"
+    r"(e[-+]?\d{3,})? ?[%$€£¥]?\)?|[-+]?inf(inity)?"
+)
+
+
+@dataclass
+class Contents:
+    """Cells in the whole team's rows."""
+
+    words: Counter[str] = field(default_factory=Counter)
+    numbers: Counter[float] = field(default_factory=Counter)
+    gaps: int = 0
+
+    @property
+    def is_nearly_unique(self) -> bool:
+        filled = self.words.total() + self.numbers.total()
+        return filled >= FEWEST_UNIQUE and len(self.words) + len(self.numbers) >= NEARLY_UNIQUE * filled
+
+    @property
+    def is_text(self) -> bool:
+        words, numbers = self.words.total(), self.numbers.total()
+        sample = list(self.words.items())[:1000]
+        if 2 * sum(n for word, n in sample if _DRESSED_NUMBER.fullmatch(word)) > sum(n for _, n in sample):
+            return False
+        if words >= NEARLY_ALL * (words + numbers):
+            return True
+        if any(number != int(number) for number in self.numbers):
+            return words > numbers and len(self.words) >= VARIED_WORDS
+        varied = len(self.words) >= VARIED_WORDS and words >= VARIED_SHARE * (words + numbers)
+        common = words > numbers or words >= max(COMMON_CELLS, COMMON_SHARE * (words + numbers))
+        return varied or common and len(self.numbers) <= FEW_NUMBERS
+
+
+def contents_of(data: Dataset, counted: Collection[int]) -> dict[int, Contents]:
+    """Of the columns with words or gaps. Numbers are counted only in the `counted` ones."""
+    vocabulary, team = data.vocabulary, data.team
+    assert vocabulary
+    width, rows = len(vocabulary.names), sum(team.gather(data.rows))
+    counts = team.sum(data.matrix.combine(np.ones(data.rows), 1)[width:-1].copy())
+    found = {slot: Contents() for slot in counted}
+    for index, count in zip(data.features[width:].tolist(), counts.astype(np.int64).tolist(), strict=True):
+        word = vocabulary.words[index - vocabulary.first_index]
+        if count and word.text == GAP:
+            found.setdefault(word.slot, Contents()).gaps = count
+        elif count:
+            found.setdefault(word.slot, Contents()).words[word.text] = count
+    mixed = [slot for slot in sorted(counted) if found[slot].gaps + found[slot].words.total() < rows]
+    if mixed:
+        new_column = np.full(data.matrix.columns, -1, np.int32)
+        new_column[mixed] = np.arange(len(mixed))
+        values, columns, _ = renumbered(data.matrix, new_column, len(mixed)).to_csr()
+        ends = np.cumsum(np.bincount(columns, minlength=len(mixed)))
+        for slot, own in zip(
+            mixed, np.split(values[np.argsort(columns, kind="stable")], ends[:-1]), strict=True
+        ):
+            contents = found[slot]
+            for numbers, cells in team.gather(np.unique(own, return_counts=True)):
+                contents.numbers.update(dict(zip(numbers.tolist(), cells.tolist(), strict=True)))
+            if zeros := rows - contents.gaps - contents.words.total() - contents.numbers.total():
+                contents.numbers[0.0] = zeros
+    return found
+
+
+def check_kinds(data: Dataset) -> None:
+    """Refuses stray words among numbers. Afterwards every column with a word is one of categories."""
+    vocabulary = data.vocabulary
+    assert vocabulary
+    slots = vocabulary.text_slots - vocabulary.given_up
+    contents = contents_of(data, slots)
+    strays = {slot for slot in slots - vocabulary.declared if not contents[slot].is_text}
+    for word in vocabulary.words if strays else ():
+        if word.slot in strays and word.text != GAP:
+            hint = "; correct it, or name the column with --categorical or --ignore-column"
+            raise vocabulary.not_a_number(word, hint)
+    for slot in slots:
+        if len(contents[slot].words) + len(contents[slot].numbers) > MOST_CATEGORIES:
+            raise vocabulary.too_many(slot, data.name)

@@ -1,0 +1,19 @@
+import numpy as np
+
+from sps_cli.native.matrix import Matrix
+from sps_cli.system.arrays import Array, Floats, Integers
+
+NUMBER: int
+GAP: int
+STRANGER: int
+SLOT: np.dtype[np.void]
+
+def expand(
+    matrix: Matrix,
+    slot_of: Array,
+    meaning: Array,
+    slots: Array,
+    levels: Floats,
+    level_features: Array,
+    misses: Integers,
+) -> tuple[Integers, Array, Floats]: ...
