@@ -30,7 +30,7 @@ def run(*command, folder, **variables):
 def oldest_requirements():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = [*project["dependencies"], *extras["plot"], *extras["sklearn"]]
+    declared = [*project["dependencies"], *extras["arrow"], *extras["plot"], *extras["sklearn"]]
     return [re.sub(r">=", "==", requirement, count=1) for requirement in declared]
 
 

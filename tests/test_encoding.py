@@ -6,7 +6,7 @@ import pytest
 from support import FIXTURES, read_json, refusal, same_report, slow, sps, sps_json, table_path, write
 
 import sps_cli
-from benchmarks.tables import five_folds
+from benchmarks.tables import REAL, five_folds
 from sps_cli.data import vocabulary
 from sps_cli.workflows import tune as tuning
 
@@ -165,6 +165,18 @@ def test_a_table_of_words_alone(header):
     assert (report["rows"], report["features"], report["train_accuracy"]) == (15, 5, 1)
 
 
+@pytest.mark.parametrize(
+    "text, rows",
+    [
+        ("a,spam\n1,spam\n2,ham\n", 2),
+        ("A5,red,x\n7,red,z\nB6,blue,x\nA5,red,z\n", 4),
+        ("?,red,x\n7,blue,z\n", 2),
+    ],
+)
+def test_words_in_the_first_row_make_it_a_header_only_above_numbers(text, rows):
+    assert sps_cli.load(write("t.csv", text), label_column="last").rows == rows
+
+
 def test_the_limit_on_categories_ends_the_reading_and_ids_take_no_memory(monkeypatch):
     monkeypatch.setattr(vocabulary, "SURELY_UNIQUE", 1000)
     monkeypatch.setattr(vocabulary, "MOST_CATEGORIES", 2000)
@@ -173,6 +185,18 @@ def test_the_limit_on_categories_ends_the_reading_and_ids_take_no_memory(monkeyp
     assert "more than 2,000 different values" in error and int(error.split(":")[2]) < 100_000
     data = sps_cli.load("t.csv")
     assert data.feature_names == ["x"] and len(data._dataset.vocabulary.words) < 100_000
+
+
+def test_twin_categories_get_a_warning_and_real_tables_none():
+    frame = PEOPLE.assign(sex=np.where(PEOPLE.index == 50, "Male", PEOPLE["sex"]))
+    (warning,) = sps_json("train", people(frame), *RUN)["warnings"]
+    assert (
+        warning["code"] == "twin_categories"
+        and "t.csv:52: 'male', 'Male' in column 2 ('sex')" in warning["message"]
+    )
+    for name, (label, left_out) in REAL.items():
+        options = ["--label-column", label, *(f"--ignore-column={column}" for column in left_out)]
+        assert not sps_json("inspect", table_path(name), *options)["warnings"]
 
 
 def test_dollars_and_cents_give_the_same_model():

@@ -101,7 +101,7 @@ def _show_data(report: Report) -> None:
 
 def _treatment(column: Report) -> str:
     if column["kind"] == "numbers":
-        return f"a number; a gap is {column['mean']:.6g}, and marked" if column["gaps"] else "a number"
+        return f"a number, {column['mean']:.6g} in a gap, and an indicator" if column["gaps"] else "a number"
     return (
         f"{column['categories']:,} categories"
         if column["categories"]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from unicodedata import normalize
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Labels:
             return
 
     def _twins(self, name: str) -> Iterator[Caution]:
-        pairs = [*self._spelled_alike(), *self._typos()] if self._words else []
+        pairs = [*spelled_alike(self._classes), *self._typos()] if self._words else []
         if pairs:
             rare = min(pairs[0], key=self._counts.__getitem__)
             twins = "; ".join(f"{self._rows(one)} and {self._rows(other)}" for one, other in pairs[:3])
@@ -71,17 +72,6 @@ class Labels:
                 f"for different classes: {twins}{' and more' * (len(pairs) > 3)}. Spell each class in one "
                 "way.",
             )
-
-    def _spelled_alike(self) -> list[tuple[int, int]]:
-        """But for case, quotes, final stops, and what joins two words."""
-        first: dict[LabelKey, int] = {}
-        pairs = []
-        for k, label in enumerate(self._classes):
-            bare = _JOINT.sub("", label.strip().strip("'\"").rstrip(".,;:!").strip().casefold()) or label
-            if (twin := first.setdefault(label_key(bare), k)) != k:
-                pairs.append((twin, k))
-        longer = [pair for pair in pairs if len(self._classes[pair[0]]) > 1]
-        return longer if len(pairs) - len(longer) >= ALPHABET else pairs
 
     def _typos(self) -> Iterator[tuple[int, int]]:
         """A rare word that becomes a common one if each drops at most one letter."""
@@ -110,6 +100,21 @@ class Labels:
                     "class. If they are different codes, put a letter before each.",
                 )
                 return
+
+
+def spelled_alike(labels: list[str]) -> list[tuple[int, int]]:
+    """Pairs that are equal but for case, width, quotes, final stops, and what joins two words."""
+    first: dict[LabelKey, int] = {}
+    pairs = []
+    for k, label in enumerate(labels):
+        bare = (
+            _JOINT.sub("", normalize("NFKC", label).strip().strip("'\"").rstrip(".,;:!").strip().casefold())
+            or label
+        )
+        if (twin := first.setdefault(label_key(bare), k)) != k:
+            pairs.append((twin, k))
+    longer = [pair for pair in pairs if len(labels[pair[0]]) > 1]
+    return longer if len(pairs) - len(longer) >= ALPHABET else pairs
 
 
 def look_measured(classes: list[str], counts: Floats) -> bool:

@@ -4,7 +4,7 @@ Until an encoding is learnt, a table is held as it was read. A number stands und
 or a gap, is a 1 under an index of its own above those. So no column needs a type before all rows are seen.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from sps_cli.system.errors import InputError, quoted
@@ -12,9 +12,9 @@ from sps_cli.system.errors import InputError, quoted
 GAP = "NA"  # for every way to write one
 OTHER = ""  # for every word that a model does not know
 GAP_WORDS = {"", "na", "n/a", "nan", "?", "null", "<na>", "#n/a"}
-MOST_CATEGORIES = 1_000_000  # of a column
+MOST_CATEGORIES = 200_000  # of a column
 NEARLY_UNIQUE = 0.9  # different values over filled cells
-SURELY_UNIQUE = 100_000  # words, at which such a column is given up, so that names and IDs take no memory
+SURELY_UNIQUE = 50_000  # words, at which such a column is given up, so that names and IDs take no memory
 
 
 class Word(NamedTuple):
@@ -29,7 +29,7 @@ class Vocabulary:
 
     def __init__(self, known: Mapping[str, Collection[str]] | None = None, fills_gaps: bool = True) -> None:
         self.names: list[str] = []
-        self.descriptions: list[str] = []
+        self.describe: Callable[[int], str] = str  # a column, by its slot
         self.first_index = 0  # of the words
         self.words: list[Word] = []
         self.declared: set[int] = set()  # as categories
@@ -44,10 +44,12 @@ class Vocabulary:
     def closed(self) -> bool:
         return self._known is not None
 
-    def begin(self, index_of_name: Mapping[str, int], descriptions: list[str], declared: set[int]) -> None:
+    def begin(
+        self, index_of_name: Mapping[str, int], describe: Callable[[int], str], declared: set[int]
+    ) -> None:
         """With the first table. Later ones have the same columns."""
         if not self.names:
-            self.names, self.descriptions = list(index_of_name), descriptions
+            self.names, self.describe = list(index_of_name), describe
             self.first_index = max(index_of_name.values(), default=0) + 1
             known = self._known or ()
             self.declared = declared | {slot for slot, name in enumerate(self.names) if name in known}
@@ -67,7 +69,7 @@ class Vocabulary:
                 self.examples.setdefault(slot, text)
                 text = OTHER
         if (number := self._numbers.setdefault((slot, text), len(self.words))) == len(self.words):
-            self.words.append(word._replace(text=text))
+            self.words.append(word if text is word.text else word._replace(text=text))
             if text != GAP:
                 self._different[slot] = self._different.get(slot, 0) + 1
         return self.first_index + number
@@ -85,7 +87,7 @@ class Vocabulary:
 
     def too_many(self, slot: int, place: str) -> InputError:
         return InputError(
-            f"{place}: {self.descriptions[slot]} has more than {MOST_CATEGORIES:,} different values, the "
+            f"{place}: {self.describe(slot)} has more than {MOST_CATEGORIES:,} different values, the "
             "limit for categories; leave it out with --ignore-column, or hash it into LIBSVM text"
         )
 
@@ -93,5 +95,5 @@ class Vocabulary:
         fault = f"holds {quoted(word.text)}, which is not a finite number"
         if word.text == GAP:
             fault = "is empty or missing, and the model has no mean to put there; train it again"
-        where = f"{word.source}:{word.line}: row {word.line}, {self.descriptions[word.slot]}"
+        where = f"{word.source}:{word.line}: row {word.line}, {self.describe(word.slot)}"
         return InputError(f"{where} {fault}{hint}")

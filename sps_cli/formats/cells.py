@@ -78,7 +78,8 @@ class CellReader:
         self._points_may_group = False
         self._meanings: dict[tuple[int, Any], tuple[float, int, bool]] = {}
 
-    def _begin(self, layout: Layout) -> None:
+    def _begin(self, layout: Layout, points_may_group: bool = False) -> None:
+        self._points_may_group = points_may_group
         use, labels = self._options.labels, [] if layout.label is None else [layout.label]
         self.value_columns = layout.features + labels * (use in ("numbers", "either"))
         self.text_columns = labels * (use in ("classes", "either")) + layout.copied
@@ -90,7 +91,9 @@ class CellReader:
             layout.index_of_name, layout.label_name, layout.unseen, None if layout.names else layout.width
         )
         declared = {slot for slot, column in enumerate(layout.features) if column in layout.categorical}
-        self.vocabulary.begin(layout.index_of_name, list(map(layout.describe, layout.features)), declared)
+        self.vocabulary.begin(
+            layout.index_of_name, lambda slot: layout.describe(layout.features[slot]), declared
+        )
 
     def entries(self, values: Floats, indices: Array | None = None) -> Entries:
         """Any thread may call this."""

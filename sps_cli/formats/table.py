@@ -1,5 +1,6 @@
 """CSV and TSV: the layout is found in a sample, and the blocks are split on several threads."""
 
+import codecs
 import io
 import re
 from collections.abc import Iterator
@@ -53,8 +54,7 @@ class TableReader(CellReader):
         if not (rows := sample_rows(sample, delimiter)):
             return
         layout = find_layout(self._source, rows, find_opening(rows, options), options, self._reporter)
-        self._begin(layout)
-        self._points_may_group = delimiter == ";"
+        self._begin(layout, points_may_group=delimiter == ";")
         header = lines[layout.first_line - 2].rstrip("\r\n") if layout.names else ""
         splitter = _Splitter(self, layout, delimiter, header)
         odd, lines_before, open_quote = (
@@ -149,9 +149,8 @@ class TableReader(CellReader):
         if not names or len(cells.word_cells) < count or not count:
             return []
         wanted = names[layout.features[0]].encode("utf-8", "surrogateescape")
-        if not any(
-            wanted in word for word, slot in zip(cells.words, cells.word_slots, strict=True) if slot == 0
-        ):
+        firsts = (word for word, slot in zip(cells.words, cells.word_slots, strict=True) if slot == 0)
+        if not any(word.removeprefix(codecs.BOM_UTF8).strip(b' \t"') == wanted for word in firsts):
             return []
         named = [
             0 <= slot < count and tidy(cells.text(word)) == names[layout.features[slot]]

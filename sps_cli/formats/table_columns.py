@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from sps_cli.data.labels import class_positions
 from sps_cli.data.names import are_real, name_at, positions_of, tidy
@@ -27,7 +28,13 @@ class Layout:
     unseen: list[str]  # columns that the model does not know
     categorical: set[int]  # by the user's word
     copied: list[int]  # to the output
-    numeric: list[int]  # mostly, in the sample
+    first_rows: list[NumberedRow]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The features that hold mostly numbers in the first rows."""
+        rows = self.first_rows
+        return [k for k in self.features if 2 * sum(map(is_value, cells_in(k, rows))) > len(rows)]
 
     def describe(self, column: int) -> str:
         name = f" ({quoted(self.names[column])})" if self.names and self.names[column] else ""
@@ -135,9 +142,7 @@ class _Table:
         first = self._options.first_index
         indices = sorted(known.values()) if known else list(range(first, first + len(features)))
         unused = sorted(set(range(self._width)).difference(self._used))
-        few = self._data[:5]
-        numeric = [k for k in features if 2 * sum(map(is_value, cells_in(k, few))) > len(few)]
-        jobs = label, features, indices, unused, unseen, categorical, copied, numeric
+        jobs = label, features, indices, unused, unseen, categorical, copied, self._data[:5]
         return Layout(self._line + bool(names), names, self._width, *jobs)
 
     def _columns(self, names: tuple[str, ...], purpose: str, needed: bool = True) -> list[int]:

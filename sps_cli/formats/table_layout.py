@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from sps_cli.formats.options import ReadOptions
 DELIMITERS = ("\t", ";", "|", ",")
 LABEL_NAMES = ("label", "class", "target", "y")
 TRUTH_VALUES = {"true": "1", "false": "0"}
+_DAMAGED_NUMBER = re.compile(r"[\W\d]*\d[\W\deE]*")
 _VALUE_WORDS = {*TRUTH_VALUES, *GAP_WORDS} - {""}
 
 NumberedRow = tuple[int, list[str]]
@@ -105,19 +107,16 @@ def find_opening(rows: list[NumberedRow], options: ReadOptions) -> Opening:
 
 
 def _stands_apart(row: list[str], below: list[NumberedRow], wordier: bool) -> bool:
-    """A header's words do not occur in their columns.
-
-    Above words alone, it must top two columns that repeat.
-    """
-    others = [(line, other) for line, other in below if other != row]
+    """Whether its words top columns of numbers, or at least do not occur below. Those could be categories."""
+    others = [(line, other) for line, other in below if other[: len(row)] != row]
     columns = {k: cells_in(k, others) for k, cell in enumerate(row) if cell and not is_value(cell)}
+    spelled = [cells for k, cells in columns.items() if not _DAMAGED_NUMBER.fullmatch(row[k])]
+    if wordier and any(all(map(is_value, filter(None, cells))) for cells in spelled):
+        return True
     if any(row[k] in cells for k, cells in columns.items()):
         return False
-    return (
-        wordier
-        or not _numeric(row)
-        and sum(2 * len(set(cells)) <= len(cells) > 0 for cells in columns.values()) > 1
-    )
+    repeating = sum(2 * len(set(cells)) <= len(cells) > 0 for cells in columns.values())
+    return wordier or not _numeric(row) and repeating > 1
 
 
 def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOptions) -> bool:

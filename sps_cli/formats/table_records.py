@@ -29,7 +29,8 @@ class OddRecords:
 
     def is_row(self, line: int, text: str, complete: bool) -> bool:
         """`complete` says that it has every cell that is read."""
-        layout, row = self._layout, self._split(line, text)
+        layout = self._layout
+        row = self._split(line, text) if line >= layout.first_line or '"' in text else []
         if line < layout.first_line:
             return False
         if not any(map(str.strip, row)):
