@@ -22,7 +22,6 @@ from benchmarks.measuring import (
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or tool("mpiexec", "mpich")
 SETTINGS = {
     "`--l2 10`": ["--l2", 10],
-    "`-c 1`": ["-c", 1],
     "`--method ls-sps --max-iter 100`": ["--method", "ls-sps", "--max-iter", 100],
 }
 SUM_PROBE = """
@@ -53,6 +52,26 @@ def bytes_an_iteration(path: Path) -> float:
     return (long - short) / 20
 
 
+def print_solves() -> None:
+    rows = []
+    for name in ("fashion", "flights", "imdb-tfidf", "news20-binary"):
+        alone = [*SPS, "train", path_of(name), "--threads", 1, "--json", "-c", 1]
+        runs = [[run(*command).json for command in (alone, job(2, path_of(name), "-c", 1))] for _ in range(5)]
+        one, two = (statistics.median(pair[k]["solve_seconds"] for pair in runs) for k in (0, 1))
+        passes = ", ".join(f"{report['fev'] / report['rows']:.0f}" for report in runs[0])
+        rows.append(
+            [
+                name,
+                duration(one),
+                duration(two),
+                f"{one / two:.2f}×",
+                passes,
+                f"{runs[0][1]['bytes_summed'] / 1e6:,.0f} MB",
+            ]
+        )
+    print_table(["Solving at C = 1", "One process", "2 ranks", "Ratio", "Passes", "Summed"], rows)
+
+
 def main() -> None:
     print_machine()
     fashion, rows = path_of("fashion"), []
@@ -69,6 +88,7 @@ def main() -> None:
     print_table(
         ["Setting", "1 rank: read + solve", "2 ranks", "Iterations", "Ratio", "Ratio with start-up"], rows
     )
+    print_solves()
     # The peak of the largest rank, less that of the same job on a tiny file.
     data = [
         statistics.median(

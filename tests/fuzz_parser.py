@@ -5,19 +5,24 @@ gives. Then it goes through the whole reader, which may only succeed or raise In
 """
 
 import argparse
+import json
 import math
 import random
 import re
 import tempfile
+import zlib
 from pathlib import Path
 
 import numpy as np
 
 from sps_cli.data.preparation import prepared
+from sps_cli.formats import converted
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
 from sps_cli.native import parser as compiled
 from sps_cli.system.errors import InputError
+from sps_cli.system.reporter import Reporter
+from sps_cli.workflows.convert import convert_files
 
 ENTRY = re.compile(rb"(\d+):([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)")
 PIECES = [
@@ -104,6 +109,51 @@ def fuzz(runs: int, seed: int) -> int:
     return valid
 
 
+def resealed(content: bytes, rng: random.Random) -> bytes:
+    """A converted file with some bytes or one claim changed, and checksums that agree with that."""
+    *_, start, _ = converted.HEADER.unpack_from(content)
+    body, document = bytearray(content[:start]), json.loads(content[start:])
+    section = rng.choice(list(document["sections"].values()))
+    if rng.random() < 0.3:
+        section["count"] = max(section["count"] + rng.choice([-2, -1, 1]), 0)
+    elif size := section["count"] * np.dtype(section["type"]).itemsize:
+        for _ in range(rng.randint(1, 3)):
+            body[section["start"] + rng.randrange(size)] = rng.choice([0, 1, 2, 7, 127, 255])
+    if rng.random() < 0.1:
+        del document["sections"][rng.choice(list(document["sections"]))]
+    end = section["start"] + section["count"] * np.dtype(section["type"]).itemsize
+    section["checksums"] = [zlib.crc32(body[section["start"] : end])]
+    text = json.dumps(document).encode()
+    converted.HEADER.pack_into(body, 0, content[:8], 1, zlib.crc32(text), start, len(text))
+    return bytes(body) + text
+
+
+def fuzz_converted(runs: int, seed: int) -> int:
+    """Returns how many of the changed files were still valid."""
+    rng, valid = random.Random(seed), 0
+    texts = [
+        "a 1:2 3:1\nb 2:5\nb\n",
+        "1 1:1 70000:1\n0 2:1\n",
+        "1 1:3 2:4\n0 1:5 2:6\n",
+        "a,b,y\nx,,1\nz,2,0\n",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        source, path, seeds = Path(folder, "text"), Path(folder, "data"), []
+        for text in texts:
+            source.write_text(text)
+            convert_files([str(source)], str(path), ReadOptions(), Reporter())
+            seeds.append(path.read_bytes())
+        for _ in range(runs):
+            path.write_bytes(resealed(rng.choice(seeds), rng))
+            try:
+                data = prepared(read_dataset([str(path)] * rng.choice([1, 1, 2]), ReadOptions()))
+            except InputError:
+                continue
+            data.matrix.combine(np.ones(data.rows), 1)
+            valid += 1
+    return valid
+
+
 if __name__ == "__main__":
     options = argparse.ArgumentParser(description=__doc__)
     options.add_argument("--runs", type=int, default=100_000)
@@ -112,3 +162,5 @@ if __name__ == "__main__":
     if b"__asan_init" not in Path(compiled.__file__).read_bytes():
         raise SystemExit(f"{compiled.__file__} was built without AddressSanitizer; use `make fuzz`")
     print(f"{arguments.runs:,} texts, {fuzz(arguments.runs, arguments.seed):,} of them valid; no finding")
+    runs = arguments.runs // 4
+    print(f"{runs:,} converted files, {fuzz_converted(runs, arguments.seed):,} of them valid; no finding")

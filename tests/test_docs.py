@@ -19,6 +19,9 @@ LAYERS = [
     *("cli", "study", "estimator", "api optimize", "workflows", "model", "solvers", "settings", "problem"),
     *("formats", "data", "values", "_kernels", "native", "system"),
 ]
+SLURM = (
+    'srun() { while [[ $1 = --* ]]; do shift; done; mpiexec -n 2 "$@" < /dev/null; }; SLURM_CPUS_PER_TASK=1\n'
+)
 
 
 def blocks(page, language):
@@ -57,9 +60,8 @@ def test_documented_commands_and_links(page):
     # The Slurm script runs on the sample data, with two ranks in place of its allocation.
     shutil.copy(TRAIN, "big.svm")
     shutil.copy(TEST, "big-test.svm")
-    slurm = 'srun() { mpiexec -n 2 "$@" < /dev/null; }; SLURM_CPUS_PER_TASK=1\n'
     commands = [
-        ["bash", "-e", write("page.sh", slurm + script)],
+        ["bash", "-e", write("page.sh", SLURM + script)],
         *([sys.executable, "-c", code] for code in blocks(page, "python")),
     ]
     # The README must itself bring `sps` into a clean shell.
@@ -75,6 +77,13 @@ def test_documented_commands_and_links(page):
         assert not anchor or re.search(
             rf"^#+ {anchor.replace('-', '[ -]')}$", linked.read_text(), re.I | re.M
         ), anchor
+
+
+def test_the_slurm_script_stops_at_a_failed_training_by_itself():
+    (script,) = (block for block in blocks(ROOT / "docs" / "mpi.md", "sh") if "#SBATCH" in block)
+    failing = 'srun() { echo "$@"; return 2; }; SLURM_CPUS_PER_TASK=1\n'
+    done = subprocess.run(["bash", write("job.sh", failing + script)], capture_output=True, text=True)
+    assert done.returncode == 2 and "sps train" in done.stdout and "sps evaluate" not in done.stdout
 
 
 def test_every_documented_option_exists():
@@ -93,6 +102,8 @@ def test_every_documented_option_exists():
     )
     assert set(re.findall(r"(?<![-\w|])--[a-z][-a-z0-9]*", text)) <= known | {
         "--help",
+        "--kill-on-bad-exit",
+        "--cpus-per-task",
         "--slow",
         "--record-work",
     }

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from support import CLEAN, read_json, refusal, sps, sps_json, write
 
+from sps_cli.system import resources
 from sps_cli.system.resources import available_memory, default_threads
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and an enforced RLIMIT_AS")
@@ -74,23 +75,26 @@ VERSION_2 = {
     "sys/fs/cgroup/job/step/memory.max": "max\n",
     "sys/fs/cgroup/job/cpu.max": "350000 100000\n",
     "sys/fs/cgroup/job/memory.max": "5000000\n",
-    "sys/fs/cgroup/job/memory.stat": "anon 1000000\nfile 3000000\n",
+    "sys/fs/cgroup/job/memory.stat": "anon 600000\nfile 3000000\nshmem 400000\n",
 }
+HIGH = {"sys/fs/cgroup/job/memory.max": "9000000\n", "sys/fs/cgroup/job/memory.high": "5000000\n"}
 VERSION_1 = {
     "proc/self/cgroup": "4:memory:/docker/abc\n3:cpu,cpuacct:/docker/abc\n",
     "sys/fs/cgroup/cpu/cpu.cfs_quota_us": "300000\n",
     "sys/fs/cgroup/cpu/cpu.cfs_period_us": "100000\n",
     "sys/fs/cgroup/memory/memory.limit_in_bytes": "5000000\n",
-    "sys/fs/cgroup/memory/memory.stat": "total_cache 3000000\ntotal_rss 1000000\n",
+    "sys/fs/cgroup/memory/memory.stat": "total_cache 3000000\ntotal_rss 600000\ntotal_shmem 400000\n",
 }
 
 
-@pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
+@pytest.mark.parametrize("files", [VERSION_1, VERSION_2, VERSION_2 | HIGH])
 def test_container_limits(files, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     root = machine(files | {"proc/meminfo": "MemAvailable: 9000000 kB\n"})
     assert (default_threads(root), available_memory(root)) == (3, 4_000_000)
+    monkeypatch.setattr(resources, "_sharing", 4)  # ranks on this node
+    assert available_memory(root) == 1_000_000
 
 
 @on_linux

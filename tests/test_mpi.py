@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose
+from shapes import arrays
 from sklearn.datasets import load_wine
 from support import (
     CASES,
@@ -175,6 +176,63 @@ def test_a_bad_line_ends_all_ranks_with_its_true_place(line):
 def test_mpiexec_without_the_flag_is_refused():
     assert "without --mpi" in sps("train", CLEAN, code=2, **ranks(2)).err and os.listdir() == []
     assert "not a pipe" in sps("train", "-", "--mpi", code=2, **ranks(2)).err
+
+
+def test_tasks_of_a_plain_srun_do_not_each_train_in_silence():
+    task = os.environ | {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "2", "SLURM_NTASKS": "2"}
+    assert "`srun --mpi=pmix`" in sps("train", CLEAN, "--mpi", code=2, env=task).err and os.listdir() == []
+    assert [warning["code"] for warning in sps_json("train", CLEAN, env=task)["warnings"]] == [
+        "tasks_without_mpi"
+    ]
+    assert not sps_json("train", CLEAN, "--no-mpi", env=task)["warnings"]
+    script = os.environ | {"SLURM_PROCID": "0", "SLURM_NTASKS": "16", "SLURM_ARRAY_TASK_ID": "3"}
+    assert not sps_json("train", CLEAN, env=script)["warnings"]
+
+
+TEAM = """
+import numpy as np
+from sps_cli.system import mpi
+team = mpi.MpiTeam()
+mpi.LARGEST_MESSAGE, team._crowded = 1000, False
+lengths = [len(part) for part in team.gather(np.zeros(1 + 500 * team.rank))]
+assert lengths == [1, 501, 1001] and team.gather(team.rank) == [0, 1, 2]
+long = np.random.default_rng(team.rank).normal(size=3 * mpi.SPLIT_SUM + 5)
+for local in (long, long * (long > 2.5)):
+    totals = team.gather(team.sparse_sum(local))
+    assert np.allclose(totals[0], sum(team.gather(local))) and (np.array(totals) == totals[0]).all()
+assert team.bytes_summed < 1.1 * long.nbytes
+"""
+
+
+def test_long_messages_split_sums_and_sparse_sums():
+    subprocess.run(
+        [*ranks(3)["launcher"], sys.executable, "-c", TEAM], check=True, stdin=subprocess.DEVNULL, timeout=120
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        [],
+        ["--loss", "logistic", "--intercept"],
+        slow(["--constraint", "ball:3", "--scale"]),
+        ["--l1", 1e-4, "--constraint", "nonneg"],
+    ],
+    ids=str,
+)
+def test_coordinate_ascent_across_ranks_on_a_converted_file(options):
+    X, y = arrays("text")
+    sps("convert", write_svm("text", X[:600].toarray(), y[:600]), "-o", "text.sps")
+    alone = sps_json("train", "text", "-c", 1, *options)
+    shared = together(
+        2, "train", "text.sps", "-c", 1, *options, "--strict", "--log", "log.jsonl", "--test", "text.sps"
+    )
+    assert (
+        shared["objective"] == pytest.approx(alone["objective"], rel=2e-4)
+        and shared["lower_bound"] <= alone["objective"]
+    )
+    assert shared["test"]["objective"] == pytest.approx(shared["objective"])
+    assert min(row["gap"] for row in read_log("log.jsonl") if row["phase"] == "coordinate") < 0.01
 
 
 def test_only_rank_0_prints():

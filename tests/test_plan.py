@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sps_cli.solvers import plan as parts
-from sps_cli.solvers.plan import Ascent, Kernel, Lagrangian, Renumbering, Shape, cg_budget, plan
+from sps_cli.solvers.plan import Kernel, Lagrangian, Renumbering, Shape, cg_budget, plan
 
 TALL = Shape(
     rows=50_000,
@@ -47,7 +47,10 @@ BALL = {"smooth_penalty": False, "separable": False, "scales_weights": True}
         (TEXT, "Ascent InColumnSpace"),
         (TEXT._replace(has_prox=False, has_kinks=False), "Ascent InColumnSpace"),
         (TEXT._replace(columns=10**6), "Renumbering Ascent InColumnSpace"),
-        (TEXT._replace(ranks=2), "InColumnSpace"),
+        (TEXT._replace(ranks=2), "Ascent InColumnSpace"),
+        (TALL._replace(condition=5, ranks=2), "Opening InColumnSpace"),
+        (TEXT._replace(on_disk=True, condition=5, free_bytes=1e6), "InColumnSpace"),
+        (TEXT._replace(**L1, on_disk=True, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**BALL), "Ascent InColumnSpace"),
         (TEXT._replace(**L1), "ProximalByColumns"),
         (TEXT._replace(**L1, ranks=2), "OnWorkingSet"),
@@ -93,5 +96,5 @@ def test_factorisations_start_at_once_later_or_never():
 def test_every_plan_ends_with_the_method_that_solves_everything(shape):
     *first, last = plan(shape)
     assert isinstance(last, Lagrangian) and last.largest_first_sigma > 0
-    alone_only = Ascent | Kernel | Renumbering | parts.InRowSpace | parts.ProximalByColumns
+    alone_only = Kernel | Renumbering | parts.InRowSpace | parts.ProximalByColumns
     assert shape.ranks == 1 or not any(isinstance(part, alone_only) for part in (*first, last.steps))

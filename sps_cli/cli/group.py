@@ -7,7 +7,7 @@ import click
 from sps_cli.cli import console
 from sps_cli.version import VERSION
 
-COMMANDS = ("train", "evaluate", "predict", "split", "inspect", "tune", "compare", "export")
+COMMANDS = ("train", "evaluate", "predict", "split", "inspect", "tune", "compare", "convert", "export")
 SYNONYMS = {
     "fit": "train",
     "learn": "train",

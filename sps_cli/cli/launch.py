@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from sps_cli.cli import console, signals
 from sps_cli.system.errors import InputError
+from sps_cli.system.reporter import Caution
 
 if TYPE_CHECKING:
     from sps_cli.system.mpi import MpiTeam
@@ -13,37 +14,49 @@ if TYPE_CHECKING:
 _team: "MpiTeam | None" = None
 
 
-def _launched() -> tuple[int, int]:
-    """This process's rank and the number of ranks, as MPICH, Open MPI or Slurm announce them."""
-    for rank, size in (
-        ("PMI_RANK", "PMI_SIZE"),
-        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-        ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
-    ):
-        if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
-            return int(os.environ[rank]), int(os.environ[size])
-    return 0, 1
+def _count(rank: str, size: str) -> int | None:
+    announced = os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal()
+    return int(os.environ[size]) if announced else None
+
+
+def _launched_ranks() -> int | None:
+    """As MPICH, Open MPI, or Slurm with an MPI plugin announce them."""
+    return (
+        _count("PMI_RANK", "PMI_SIZE")
+        or _count("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE")
+        or _count("PMIX_RANK", "SLURM_STEP_NUM_TASKS")
+    )
 
 
 def join(mpi: bool | None) -> "Team":
     global _team
     from sps_cli.system.team import ALONE
 
-    size = _launched()[1]
-    if mpi is None and size > 1:
+    # Only srun sets the count of a step's tasks. A batch script or a job array's task is one process.
+    ranks, tasks = _launched_ranks(), _count("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")
+    launched = ranks or tasks
+    otherwise = "or --no-mpi if each has a job of its own"
+    if mpi is None and ranks and ranks > 1:
         raise InputError(
-            f"started as one of {size} MPI ranks without --mpi, so all would do the same work and write the "
-            "same files; pass --mpi, or --no-mpi if each has a job of its own"
+            f"started as one of {ranks} MPI ranks without --mpi, so all would do the same work and write the "
+            f"same files; pass --mpi, {otherwise}"
         )
+    if mpi is None and launched and launched > 1:
+        message = (
+            f"started as one of {tasks} tasks of srun without --mpi, so all may do the same work and write "
+            f"the same files; pass --mpi under `srun --mpi=pmix`, {otherwise}"
+        )
+        console.warn(Caution("tasks_without_mpi", message))
     if not mpi:
         return ALONE
     from sps_cli.system.mpi import MpiTeam
 
     _team = MpiTeam()
-    if _team.size == 1 < size:
-        raise InputError(
-            f"started as one of {size} ranks, but MPI sees one: mpi4py uses another MPI than the launcher"
-        )
+    if launched and launched != _team.size:
+        cause = "mpi4py uses another MPI than the launcher"
+        if tasks:
+            cause = "use `srun --mpi=pmix`, or the kind of `srun --mpi=list` that mpi4py's MPI was built for"
+        raise InputError(f"started as one of {launched} ranks, but MPI sees {_team.size}: {cause}")
     console.silence(_team.rank > 0)
     return _team
 

@@ -10,6 +10,7 @@ from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import permuted
 from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.mapping import exceeds_memory
 from sps_cli.system.team import ALONE, Team
 
 if TYPE_CHECKING:
@@ -63,8 +64,17 @@ class Dataset:
         return self.team.sum((self.matrix.column_peaks() > 0).astype(np.float64)) > 0
 
     def without_absent_features(self) -> "Dataset":
-        """As if only these rows had been read. A table or an array keeps its columns of zeros."""
-        if self.feature_names or self.array_columns is not None or (kept := self.occurring()).all():
+        """As if only these rows had been read.
+
+        Tables, arrays and data past memory keep their empty columns.
+        """
+        on_disk = any(self.team.gather(exceeds_memory(self.matrix.indices, self.matrix.values)))
+        if (
+            on_disk
+            or self.feature_names
+            or self.array_columns is not None
+            or (kept := self.occurring()).all()
+        ):
             return self
         count, old = int(kept.sum()), self.matrix
         new = (

@@ -54,8 +54,15 @@ class Cells(NamedTuple):
         )
 
 
+def in_order_of_first_rows(codes: Array) -> tuple[Array, list[int], Integers]:
+    """New codes, as the book of labels wants them; the old code of each; and its first row."""
+    distinct, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    return np.argsort(order).astype(np.int32)[places], distinct[order].tolist(), firsts[order]
+
+
 class CellReader:
-    """What the readers of text tables and of Arrow tables share."""
+    """What the readers of tables share."""
 
     def __init__(
         self,
@@ -227,11 +234,9 @@ class CellReader:
             self.target_fault = self.target_fault or str(error)
 
     def _read_classes(self, cells: Cells, block: Block, column: str) -> None:
-        distinct, firsts, codes = np.unique(cells.texts[:, 0], return_index=True, return_inverse=True)
-        order = np.argsort(firsts)
-        block.codes = np.argsort(order).astype(np.int32)[codes]
-        block.labels = [tidy(cells.text(cells.words[code])) for code in distinct[order].tolist()]
-        for label, line in zip(block.labels, block.lines[firsts[order]].tolist(), strict=True):
+        block.codes, distinct, firsts = in_order_of_first_rows(cells.texts[:, 0])
+        block.labels = [tidy(cells.text(cells.words[code])) for code in distinct]
+        for label, line in zip(block.labels, block.lines[firsts].tolist(), strict=True):
             if not (label and label.isprintable()):
                 check_decoded(self._source, line, label)
                 if not label or re.search(r"[\t\r\n]", label):

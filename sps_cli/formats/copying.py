@@ -31,7 +31,7 @@ class SplitPlan(NamedTuple):
 def _copying(source: Source, text: BinaryIO) -> Source:
     if source.binary:
         raise InputError(
-            f"{source.name}: split copies lines of text; for {source.binary}, use train --holdout"
+            f"{source.name}: split copies lines of text; for {source.binary} data, use train --holdout"
         )
     return source.copying_to(text)
 

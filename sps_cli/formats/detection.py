@@ -31,6 +31,14 @@ def is_arff(source: Source) -> bool:
 def is_table(source: Source, options: ReadOptions) -> bool:
     if source.binary == "model":
         raise InputError(f"{source.name}: this is a model, not data; a model file goes before the data file")
+    if source.binary == "converted":
+        if not source.plain:
+            raise InputError(
+                f"{source.name}: a converted file is mapped, so it cannot be piped or compressed"
+            )
+        from sps_cli.formats.converted import ConvertedFile
+
+        return ConvertedFile(source.rewound().fileno(), source.name).names is not None
     if source.binary or is_arff(source):
         return True
     found = _FIRST_LINE.search(source.peek(_has_first_line))

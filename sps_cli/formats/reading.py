@@ -1,7 +1,10 @@
 """Files to a Dataset."""
 
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,13 +19,16 @@ from sps_cli.data.labels import (
 )
 from sps_cli.data.storage import Growing, MatrixBuilder
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
+from sps_cli.formats.source import CONVERTED_SIGNATURE, Frame, Source
 from sps_cli.formats.stream import BlockStream
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, listed
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.resources import available_memory, memory_refusal
 from sps_cli.system.team import ALONE, Team
+
+if TYPE_CHECKING:
+    from sps_cli.formats.converted import ConvertedFile
 
 CHECK_EVERY = 4e6  # bytes stored between looks at the free memory
 RESERVE_AFTER = 1e6  # bytes stored before the rest is forecast
@@ -64,7 +70,54 @@ def read_dataset(
     return gather_dataset(BlockStream(paths, options, reporter or Reporter(), team))
 
 
+def _mappable(stream: BlockStream) -> bool:
+    """One converted file, to be taken as it is."""
+    options, path = stream.options, stream.paths[0]
+    if len(stream.paths) > 1 or options.ignore_columns or options.categorical or not os.path.isfile(path):
+        return False
+    with suppress(OSError), open(path, "rb", 0) as file:
+        return not isinstance(path, Frame) and file.read(len(CONVERTED_SIGNATURE)) == CONVERTED_SIGNATURE
+    return False
+
+
+def _mapped(stream: BlockStream) -> Dataset:
+    from sps_cli.formats.converted import ConvertedFile
+
+    with Source(stream.paths[0]) as source:
+        with stream.team.together():
+            file = ConvertedFile(source.rewound().fileno(), stream.name)
+            file.check_label(stream.options.label_column)
+        return mapped_dataset(file, stream.reporter, stream.team)
+
+
+def mapped_dataset(file: "ConvertedFile", reporter: Reporter, team: Team = ALONE) -> Dataset:
+    first, last = file.cut(team.rank, team.size)
+    with team.together():
+        rows = file.read(first, last)
+    data = Dataset(
+        name=file.name,
+        **rows._asdict(),
+        features=file.features.copy(),
+        classes=file.classes,
+        feature_names=file.names,
+        vocabulary=file.vocabulary,
+        **file.remarks,
+        team=team,
+        global_rows=np.arange(first, last) if team.size > 1 else None,
+    )
+    return _with_checked_words(data, reporter)
+
+
+def table_features(stream: BlockStream) -> Array:
+    """The indices of a table's columns, even those of zeros, and of its words."""
+    vocabulary = stream.vocabulary
+    words = range(vocabulary.first_index, vocabulary.first_index + len(vocabulary.words))
+    return np.array([*sorted((stream.columns or {}).values()), *words], np.uint64)
+
+
 def gather_dataset(stream: BlockStream) -> Dataset:
+    if _mappable(stream):
+        return _mapped(stream)
     reporter, team = stream.reporter, stream.team
     options, builder, guard = stream.options, MatrixBuilder(), _MemoryGuard()
     targets, codes, weights = Growing(np.float64), Growing(np.int32), Growing(np.float64)
@@ -86,11 +139,11 @@ def gather_dataset(stream: BlockStream) -> Dataset:
     places: dict[str, str] = {}
     for own in team.gather(stream.book.places):
         places |= own | places
-    features: Array = reduce(np.union1d, team.gather(builder.features(options.threads)))
+    features: Array = builder.features(options.threads)
+    if team.size > 1:  # only one member holds all lists at once
+        features = team.first(reduce(np.union1d, team.collect(features), features))
     vocabulary = stream.vocabulary
-    if stream.columns:  # a column of zeros is still a feature
-        words = range(vocabulary.first_index, vocabulary.first_index + len(vocabulary.words))
-        features = np.array([*sorted(stream.columns.values()), *words], np.uint64)
+    features = table_features(stream) if stream.columns else features
     classes = agreed_classes(stream, team, reporter)
     data = Dataset(
         name=stream.name,
@@ -99,7 +152,7 @@ def gather_dataset(stream: BlockStream) -> Dataset:
         targets=targets.array(),
         codes=class_positions(stream.book.labels, classes)[codes.array()] if classes else None,
         classes=classes,
-        weights=weights.array() if options.label_weights else None,
+        weights=stream.all_weights(weights.array(), len(targets.array())),
         feature_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
         label_column=stream.label_column,
         table_width=stream.table_width,
@@ -109,7 +162,11 @@ def gather_dataset(stream: BlockStream) -> Dataset:
         team=team,
         global_rows=global_rows,
     )
-    if data.vocabulary and not vocabulary.closed:
+    return _with_checked_words(data, reporter)
+
+
+def _with_checked_words(data: Dataset, reporter: Reporter) -> Dataset:
+    if data.vocabulary and not data.vocabulary.closed:
         from sps_cli.data.column_kinds import check_kinds
         from sps_cli.data.preparation import learn
 

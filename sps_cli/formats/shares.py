@@ -41,7 +41,13 @@ def _kind(path: str, options: ReadOptions) -> str:
     if is_stream(path):
         raise InputError(f"{path}: --mpi needs files that every rank can open, not a pipe")
     with Source(path, options.encoding) as source:
-        return "table" if is_table(source, options) else "plain" if source.plain else "packed"
+        return (
+            "table"
+            if is_table(source, options)
+            else "plain"
+            if source.plain and not source.binary
+            else "packed"
+        )
 
 
 def plan_shares(paths: Sequence[str], options: ReadOptions, team: Team) -> list[Share]:

@@ -27,7 +27,13 @@ FOREIGN_FORMATS = {
     b"FEA1": "a Feather file of version 1; write it again with a newer pyarrow",
     b"\x93NUMPY": "a NumPy array; train on it from Python",
 }
-BINARY_TABLES = {b"PAR1\x15": "parquet", b"ARROW1\0\0": "arrow", b"\xff\xff\xff\xff": "arrow stream"}
+CONVERTED_SIGNATURE = b"\x89SPS\r\n\x1a\n"  # as in PNG, a transfer as text would change it
+BINARY_TABLES = {
+    CONVERTED_SIGNATURE: "converted",
+    b"PAR1\x15": "parquet",
+    b"ARROW1\0\0": "arrow",
+    b"\xff\xff\xff\xff": "arrow stream",
+}
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

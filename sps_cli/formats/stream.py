@@ -15,7 +15,7 @@ from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reader import Reader
 from sps_cli.formats.shares import Share, Tally, global_rows, plan_shares
 from sps_cli.formats.source import Source
-from sps_cli.system.arrays import Integers
+from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.errors import InputError, listed
 from sps_cli.system.files import STANDARD
 from sps_cli.system.reporter import Reporter
@@ -85,6 +85,13 @@ class BlockStream:
         options = replace(
             self.options, known_columns=self.columns, known_label=self.label_column, eager=eager
         )
+        shared = self.reporter, self.book, self.vocabulary
+        if source.binary == "converted" and (
+            self.tabular or not (options.categorical or options.keep_columns)
+        ):
+            from sps_cli.formats.converted_reader import ConvertedReader
+
+            return ConvertedReader(source, options, *shared)
         if not self.tabular:
             if options.categorical or options.keep_columns:
                 raise InputError(
@@ -93,7 +100,6 @@ class BlockStream:
             return LibsvmReader(source, options, self.reporter, self.book)
         if options.label_weights:
             raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
-        shared = self.reporter, self.book, self.vocabulary
         if source.binary:
             from sps_cli.formats.arrow import ArrowReader
 
@@ -105,6 +111,13 @@ class BlockStream:
         from sps_cli.formats.table import TableReader
 
         return TableReader(source, options, *shared)
+
+    def all_weights(self, weights: Floats, rows: int) -> Floats | None:
+        """From those that the blocks had. A converted file has its own, without being asked."""
+        found, expected = self.team.sum(np.array([len(weights), rows], np.float64))
+        if found not in (0, expected):
+            raise InputError(f"{self.name}: only some of the files have weights for their rows")
+        return weights if found else None
 
     def _share_remarks(self) -> None:
         for notes, warnings in self.team.gather(

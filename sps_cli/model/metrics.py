@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+import sps_cli.native  # noqa: F401 (it must load OpenMP first)
 from sps_cli._kernels import Terms
 from sps_cli.model.linear import LinearModel, signs
 from sps_cli.native.matrix import Matrix

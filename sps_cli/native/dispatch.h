@@ -20,9 +20,13 @@ static inline int sps_use_avx2(void) { return 0; }
 #endif
 
 #ifdef _OPENMP
+#include <omp.h>
 #define SPS_HAS_OPENMP 1
+/* With no active level, a parallel region runs its parts one after the other. */
+static inline void sps_allow_threads(int allowed) { omp_set_max_active_levels(allowed); }
 #else
 #define SPS_HAS_OPENMP 0
+static inline void sps_allow_threads(int allowed) {}
 #endif
 
 #endif

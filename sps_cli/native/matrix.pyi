@@ -7,6 +7,8 @@ from sps_cli.system.arrays import Floats, Integers
 KERNEL: str
 HAS_OPENMP: bool
 
+def allow_threads(allowed: bool) -> None: ...
+
 class Matrix:
     starts: Integers
     ends: Integers

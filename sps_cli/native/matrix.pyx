@@ -21,6 +21,11 @@ KERNEL = "avx2" if AVX2 else "portable"
 HAS_OPENMP = bool(SPS_HAS_OPENMP)
 
 
+def allow_threads(bint allowed):
+    """For the kernels that this thread calls."""
+    sps_allow_threads(allowed)
+
+
 cdef const void *address(array) except? NULL:
     cdef const unsigned char[::1] raw = array.view(np.uint8)
     return &raw[0] if raw.shape[0] else NULL

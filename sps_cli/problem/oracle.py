@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+import sps_cli.native  # noqa: F401 (it must load OpenMP first)
 from sps_cli._kernels import Terms
 from sps_cli.native.matrix import Matrix
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.losses import Loss
 from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.crowding import Crowding
 from sps_cli.system.team import Watch
 
 
@@ -41,8 +43,10 @@ class Oracle:
         threads: int,
         watch: Watch,
         work: Work | None = None,
+        crowding: Crowding | None = None,
         matrix: Matrix | None = None,
     ) -> None:
+        self.crowding = crowding
         self.columns, self.loss, self.threads, self.watch = columns, loss, threads, watch
         self.team = columns.team
         self.dimension = columns.count
@@ -56,12 +60,12 @@ class Oracle:
 
     def subset(self, rows: Integers) -> "Oracle":
         """The mean over some local rows of each member, in the given order."""
-        shared = self.loss, self.threads, self.watch, self.work
+        shared = self.loss, self.threads, self.watch, self.work, self.crowding
         return Oracle(self.columns, self.targets[rows], self.weights[rows], *shared, self.matrix.take(rows))
 
     def with_columns(self, columns: Columns) -> "Oracle":
         """The same mean on a subset of the columns."""
-        shared = self.loss, self.threads, self.watch, self.work
+        shared = self.loss, self.threads, self.watch, self.work, self.crowding
         return Oracle(columns, self.targets, self.weights, *shared)
 
     def monitor(self) -> "Oracle":
@@ -86,6 +90,8 @@ class Oracle:
 
     def check_stop(self) -> None:
         """Unwinds the solver after a signal or the time limit. Each pass over the rows here calls it."""
+        if self.crowding:
+            self.crowding.look()
         self.watch.check(self.team)
 
     def mean_row(self, local: Floats, rows: int | None = None) -> Floats:

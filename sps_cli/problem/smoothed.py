@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import sps_cli.native  # noqa: F401 (it must load OpenMP first)
 from sps_cli._kernels import Smoothing
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.oracle import Oracle

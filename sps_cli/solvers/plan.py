@@ -28,6 +28,7 @@ class Shape(NamedTuple):
     free_intercept: bool
     has_point: bool  # a start that is better than zero
     has_multipliers: bool
+    on_disk: bool = False  # the rows do not fit in memory: they must be read in order, and never copied
 
     @property
     def hardness(self) -> float:
@@ -214,6 +215,7 @@ def _has_short_rows(shape: Shape) -> bool:
 def _newton_steps(shape: Shape) -> Steps:
     limits, few = THRESHOLDS, shape.columns <= THRESHOLDS.few_columns
     block = min(_factorisable_in(limits.block_passes, shape), limits.few_columns) * _has_short_rows(shape)
+    block *= not shape.on_disk
     if shape.separable and not shape.smooth_penalty:
         tall, alone = shape.rows > limits.gram_rows_per_column * shape.columns, shape.ranks == 1
         if few and (tall or not alone) and _can_factorise(shape.columns, shape.free_bytes):
@@ -221,7 +223,7 @@ def _newton_steps(shape: Shape) -> Steps:
         # Descent over columns cannot be shared among ranks.
         if alone and COSTS.column_bytes * shape.nonzeros < shape.free_bytes:
             return ProximalByColumns(block)
-    if shape.sparse_solution and not few:
+    if shape.sparse_solution and not few and not shape.on_disk:
         return OnWorkingSet()
     if _has_few_rows(shape):
         return InRowSpace(_factorisable_in(limits.row_factor_passes, shape))
@@ -230,8 +232,10 @@ def _newton_steps(shape: Shape) -> Steps:
 
 def _ascent(shape: Shape, steps: Steps) -> Ascent | None:
     limits, rival = THRESHOLDS, newton_passes(shape)
-    if shape.condition == math.inf or shape.ranks > 1 or isinstance(steps, InRowSpace):
-        return None  # it needs l2, and its steps cannot be shared among ranks
+    if shape.condition == math.inf or shape.on_disk or isinstance(steps, InRowSpace):
+        return None  # it needs l2, and visits the rows in any order
+    if shape.ranks > 1 and shape.columns <= limits.few_columns:
+        return None  # its steps shrink with the ranks, and Newton's do not
     if not (shape.separable or shape.scales_weights):
         return None
     easy = shape.hardness <= limits.hard_for_coordinates
@@ -248,7 +252,7 @@ def plan(shape: Shape) -> list[Phase]:
     limits, phases, steps = THRESHOLDS, list[Phase](), _newton_steps(shape)
     cold, ascent = not (shape.has_point or shape.has_multipliers), _ascent(shape, steps)
     strong = shape.smooth_penalty and not shape.free_intercept and shape.condition <= limits.opening_condition
-    if cold and strong and shape.nonzeros >= limits.opening_nonzeros:
+    if cold and strong and shape.nonzeros >= limits.opening_nonzeros and not shape.on_disk:
         phases.append(Opening())
     by_rows = ascent or isinstance(steps, InColumnSpace)
     sparse = shape.nonzeros < min(shape.rows * shape.columns / 4, shape.free_bytes / COSTS.renumbering_bytes)

@@ -8,6 +8,7 @@ from sps_cli.problem.gram import row_cost
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.plan import Shape
+from sps_cli.system.mapping import exceeds_memory
 from sps_cli.system.resources import available_memory
 
 SAMPLED_ROWS = 500  # enough for a mean that only meets thresholds
@@ -54,4 +55,5 @@ def measure_shape(problem: Problem, objective: float, has_point: bool, has_multi
         free_intercept=problem.free_intercept,
         has_point=has_point,
         has_multipliers=has_multipliers,
+        on_disk=any(oracle.team.gather(exceeds_memory(oracle.matrix.indices, oracle.matrix.values))),
     )

@@ -62,7 +62,7 @@ def _check_writable(path: str) -> None:
 
 def _create_beside(path: str) -> tuple[int, str]:
     temporary = os.path.join(os.path.dirname(path), f".sps-{os.urandom(6).hex()}.tmp")
-    return os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666), temporary
+    return os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666), temporary
 
 
 @contextmanager

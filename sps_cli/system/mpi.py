@@ -1,6 +1,7 @@
 """A team of MPI ranks."""
 
 import os
+import pickle
 import time
 from typing import Any
 
@@ -8,10 +9,13 @@ import numpy as np
 
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
-from sps_cli.system.resources import default_threads
+from sps_cli.system.resources import default_threads, share_memory
 from sps_cli.system.team import Team, Value
 
 WAIT_FOR_OTHERS = 2.0  # seconds, before a failure counts as this rank's alone
+LARGEST_MESSAGE = 1 << 30  # bytes; MPI before version 4 counts them in 31 bits
+SPARSE_COST = 8  # of a number that is sent with its place, over one in a dense sum
+SPLIT_SUM = 1 << 13  # numbers, from which each rank adds up a part
 
 
 def _wait_politely(request: Any) -> None:
@@ -24,18 +28,22 @@ class MpiTeam(Team):
     def __init__(self) -> None:
         try:
             from mpi4py import MPI
+            from mpi4py.util import pkl5
         except (ImportError, RuntimeError, OSError) as error:
             raise InputError(
                 "--mpi needs mpi4py and an MPI library: install sps with the extra [mpi], and the package "
                 f"mpich if the machine has no MPI ({str(error).splitlines()[0]})"
             ) from None
         self._world: Any = MPI.COMM_WORLD
+        self._unlimited: Any = pkl5.Intracomm(self._world.Dup())  # slower, but for messages of any size
+        self._in_place = MPI.IN_PLACE
         self._failures = self._world.Dup()
         self.rank, self.size, self.bytes_summed = self._world.rank, self._world.size, 0
         cores = (
             os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
         )
         neighbours = self._world.Split_type(MPI.COMM_TYPE_SHARED).allgather(cores)
+        share_memory(len(neighbours))
         self._cores_each = len(cores) // sum(bool(cores & theirs) for theirs in neighbours)
         self._crowded = any(self._world.allgather(self._cores_each == 0))
 
@@ -49,23 +57,40 @@ class MpiTeam(Team):
         if self._crowded:
             _wait_politely(self._world.Ireduce(local, total))
             _wait_politely(self._world.Ibcast(total))
+        elif local.size >= SPLIT_SUM * self.size:
+            ends = np.arange(self.size + 1) * local.size // self.size
+            counts, own = np.diff(ends), total.reshape(-1)[ends[self.rank] : ends[self.rank + 1]]
+            self._world.Reduce_scatter(local, own, counts)
+            self._world.Allgatherv(self._in_place, [total, counts])
         else:
             self._world.Reduce(local, total)
             self._world.Bcast(total)
         self.bytes_summed += local.nbytes
         return total
 
+    def sparse_sum(self, local: Floats) -> Floats:
+        changed = local != 0
+        if SPARSE_COST * self.sum(np.array([np.count_nonzero(changed)], np.float64))[0] > len(local):
+            return self.sum(local)
+        total, places = np.zeros(len(local)), np.flatnonzero(changed)
+        for own, values in self.gather((places, local[places])):
+            total[own] += values
+        self.bytes_summed += 16 * len(places)
+        return total
+
     def gather(self, local: Value) -> list[Value]:
         self._meet()
-        return self._world.allgather(local)
+        own = pickle.dumps(local, pickle.HIGHEST_PROTOCOL)
+        pieces = self._world.allgather(own if len(own) * self.size < LARGEST_MESSAGE else None)
+        return self._unlimited.allgather(local) if None in pieces else list(map(pickle.loads, pieces))
 
     def collect(self, local: Value) -> list[Value]:
         self._meet()
-        return self._world.gather(local) or []
+        return self._unlimited.gather(local) or []
 
     def first(self, local: Value) -> Value:
         self._meet()
-        return self._world.bcast(local)
+        return self._unlimited.bcast(local)
 
     def default_threads(self) -> int:
         """This rank's share of the cores that it has in common with others on its node."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from sps_cli.system.errors import InputError
 
 MOST_THREADS = 256
-_forked = False
+_forked, _sharing = False, 1
 
 
 def _after_fork() -> None:
@@ -72,17 +72,26 @@ def usable_threads(asked: int | None) -> int:
     return 1 if _forked else asked or default_threads()
 
 
+def share_memory(processes: int) -> None:
+    """Among so many processes of this job on the machine, each of which will take as much."""
+    global _sharing
+    _sharing = processes
+
+
 def available_memory(root: str = "") -> float:
     """Bytes that may still be taken: the least of the machine's, the container's and `ulimit`'s."""
     kilobytes = _field(_read(f"{root}/proc/meminfo"), "MemAvailable")
-    limits = [math.inf if kilobytes is None else kilobytes * 1024]
+    limits = [math.inf if kilobytes is None else kilobytes * 1024 / _sharing]
     for folder in _control_groups("memory", root):
-        limit = (_read(f"{folder}/memory.max") or _read(f"{folder}/memory.limit_in_bytes")).strip()
-        if limit.isdigit() and int(limit) < 2**60:
+        # Above memory.high, a process is slowed to a crawl.
+        texts = (_read(f"{folder}/memory.{name}").strip() for name in ("max", "high", "limit_in_bytes"))
+        if (limit := min((int(text) for text in texts if text.isdigit()), default=2**60)) < 2**60:
             statistics = _read(f"{folder}/memory.stat")
-            # Cached files count as usage, but give way.
-            held = _field(statistics, "anon") or _field(statistics, "total_rss") or 0
-            limits.append(int(limit) - held)
+            # Cached files count as usage, but give way. Those in shared memory, as in /dev/shm, cannot.
+            names = (
+                ("anon", "shmem") if _field(statistics, "anon") is not None else ("total_rss", "total_shmem")
+            )
+            limits.append((limit - sum(_field(statistics, name) or 0 for name in names)) / _sharing)
     for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         cap = resource.getrlimit(kind)[0]
         if cap != resource.RLIM_INFINITY:

@@ -25,6 +25,10 @@ class Team:
     def sum(self, local: Floats) -> Floats:
         return local
 
+    def sparse_sum(self, local: Floats) -> Floats:
+        """The same for a vector that may be mostly 0, of which only the rest is then sent."""
+        return local
+
     def gather(self, local: Value) -> list[Value]:
         """Every member's value, by rank."""
         return [local]

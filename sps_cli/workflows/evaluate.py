@@ -45,10 +45,7 @@ def _collect(scorer: Scorer, model: LinearModel, skip_unknown: bool) -> _Labelle
         if not skip_unknown and (codes < 0).any():
             label = block.labels[block.codes[codes.argmin()]]
             raise scorer.error(block, codes < 0, _unknown_label(label, model))
-    weighted = scorer.stream.options.label_weights
-    return _Labelled(
-        scores.array().reshape(-1, len(model.coef)), truth.array(), weights.array() if weighted else None
-    )
+    return _Labelled(scores.array().reshape(-1, len(model.coef)), truth.array(), weights.array())
 
 
 def evaluate_files(
@@ -67,6 +64,9 @@ def evaluate_files(
     with team.together():
         scores, truth, weights = _collect(scorer, model, skip_unknown)
     places = scorer.stream.finish()
+    assert weights is not None
+    weights = scorer.stream.all_weights(weights, len(truth))
+    refuse_two_weights(weights is not None, weights_path)
     if weights_path:
         weights = read_weights(weights_path, options, sum(team.gather(len(truth))), places)
     rows_read = _Labelled(scores, truth, weights)

@@ -9,12 +9,14 @@ import numpy as np
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.model.linear import LinearModel
+from sps_cli.native.matrix import allow_threads
 from sps_cli.settings import Settings
 from sps_cli.solvers.auto import Auto
 from sps_cli.solvers.methods import limits, make_solver
 from sps_cli.solvers.record import State
 from sps_cli.solvers.run import Progress, Run
 from sps_cli.system.arrays import Floats
+from sps_cli.system.crowding import Crowding
 from sps_cli.system.parallel import ordered_map, serial_blas
 from sps_cli.system.resources import require_memory, usable_threads
 from sps_cli.system.team import Watch
@@ -100,8 +102,17 @@ class _Classifiers:
         return self._threads // (left_over if classifier >= count - left_over else self._workers)
 
     def _solve(self, classifier: int, turns_left: int) -> Solved:
+        if self._threads_of(classifier) == 1:
+            return self._run(classifier, turns_left, None)
+        crowding = Crowding(allow_threads)
+        try:
+            return self._run(classifier, turns_left, crowding)
+        finally:
+            crowding.end()
+
+    def _run(self, classifier: int, turns_left: int, crowding: Crowding | None) -> Solved:
         now, hooks, settings = time.perf_counter(), self._hooks, self._formulation.settings
-        problem = self._formulation.problem(classifier, self._threads_of(classifier), self._watch)
+        problem = self._formulation.problem(classifier, self._threads_of(classifier), self._watch, crowding)
         start = problem.regulariser.project(self._starts[classifier])
         solver = make_solver(problem, settings, start, (hooks.multipliers or {}).get(classifier))
         run, checkpoints = Run(solver, start, limits(settings), problem, hooks.measure), hooks.checkpoints

@@ -26,6 +26,7 @@ from sps_cli.problem.sets import Ball, Box, FeasibleSet, make_set
 from sps_cli.settings import DEFAULT_L2, Settings
 from sps_cli.solvers.run import OVERFLOW
 from sps_cli.system.arrays import Floats
+from sps_cli.system.crowding import Crowding
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.resources import usable_threads
 from sps_cli.system.team import Watch
@@ -136,8 +137,12 @@ class Formulation:
             else self.data.targets
         )
 
-    def problem(self, classifier: int, threads: int, watch: Watch) -> Problem:
-        oracle = Oracle(self.columns, self.targets(classifier), self.weights, self.loss, threads, watch)
+    def problem(
+        self, classifier: int, threads: int, watch: Watch, crowding: Crowding | None = None
+    ) -> Problem:
+        oracle = Oracle(
+            self.columns, self.targets(classifier), self.weights, self.loss, threads, watch, crowding=crowding
+        )
         feasible, implied = self._feasible, False
         if feasible is None and self.l2 > 0:
             at_zero = oracle.monitor().loss_at(np.zeros(self.data.rows))

@@ -37,5 +37,6 @@ def load_data(
     data = read_dataset(paths, options, reporter, team)
     if not weights_path:
         return data
+    refuse_two_weights(data.weights is not None, weights_path)
     rows = sum(team.gather(data.rows))
     return replace(data, weights=read_weights(weights_path, options, rows, data.global_rows))

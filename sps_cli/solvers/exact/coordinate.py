@@ -7,6 +7,10 @@ one unknown (Yu, Huang and Lin, Machine Learning 85, 2011).
 Frequent columns get a proximal term (see damping.py): their weights are prox(m v + (1 - m) centre), and after
 each sweep the centres move to x. A free intercept is centre + m v, the multiplier of sum(u) = 0. A ball
 acts as a larger l2, which ridge_search.py finds.
+
+Each of P ranks steps on its own rows as if every other made the same change, so with P times q. After a sweep
+their weights are averaged, which adds the true changes and cannot lower the dual (CoCoA+: Ma et al.,
+ICML 2015).
 """
 
 import math
@@ -29,6 +33,7 @@ from sps_cli.system.arrays import Floats, Integers
 ORDER_STREAM = 4
 CACHED_COLUMNS = 100_000  # more weights than the second-level cache holds
 WORK_BETWEEN_LOOKS = 1e8  # at the watch
+WORK_PER_SUM = 4  # nonzeros for each weight: about what it costs to join the ranks' weights
 
 
 class Pace(NamedTuple):
@@ -55,11 +60,16 @@ class Pace(NamedTuple):
     # rounding.
     stuck_passes: float = 50.0
     stuck_gap: float = 1e-7
+    # Below this gap, the rival is taken to cost no more than so many passes.
+    tail_gap: float = 0.0
+    tail_passes: float = 200.0
 
 
 # On few columns a certificate is cheap, and one pass is often enough.
 NARROW_PACE = Pace(first_passes=1.0, most_passes=8.0, gap_share=0.03, hot=3.0)
 WIDE_PACE = Pace()
+# Changes that cancel across ranks leave a slow tail, which Newton's method is soon done with.
+TEAM_PACE = Pace(most_passes=8.0, trial_share=0.05, tail_gap=0.005)
 
 
 class CoordinateAscent:
@@ -68,9 +78,10 @@ class CoordinateAscent:
     def __init__(
         self, problem: Problem, x: Floats, multipliers: Floats | None, seed: int, wide: bool
     ) -> None:
-        self._problem, self._wide, self._pace = problem, wide, WIDE_PACE if wide else NARROW_PACE
+        self._problem, self._wide = problem, wide
+        self._pace = TEAM_PACE if problem.oracle.team.size > 1 else WIDE_PACE if wide else NARROW_PACE
         oracle, regulariser, columns = problem.oracle, problem.regulariser, problem.oracle.columns
-        self.multipliers = np.zeros(oracle.rows) if multipliers is None else multipliers.copy()
+        self.multipliers = np.zeros(oracle.matrix.rows) if multipliers is None else multipliers.copy()
         self._ridge, self._one_pass = 2 * regulariser.l2, oracle.nonzeros + COSTS.row_visit * oracle.rows
         self._raw, self._mapped = columns.to_data(x), None
         self._ball = RidgeSearch(problem) if regulariser.binding.scales else None
@@ -82,7 +93,7 @@ class CoordinateAscent:
                     ends if self._ball else regulariser.project_binding(ends)
                 )
         self._ridge = self._ball.ridge if self._ball else self._ridge
-        order_seed = derive_seed(seed, ORDER_STREAM)
+        order_seed = derive_seed(seed, ORDER_STREAM) ^ oracle.team.rank
         self._ascent = Ascent(oracle.terms, self._raw, self.multipliers, self._mapped, order_seed)
         self._minus_gradient = (
             np.zeros(len(x)) if multipliers is None else oracle.cut_of(multipliers).minus_gradient
@@ -100,6 +111,8 @@ class CoordinateAscent:
         for record in self._iterates():
             yield record
             passes, gap = self.passes, best.gap or 1e-300
+            if gap < self._pace.tail_gap:
+                rival_passes = min(rival_passes, self._pace.tail_passes)
             history.append((passes, math.log(gap)))
             then, log_then = history[(len(history) - 1) // 2]
             rate = (log_then - math.log(gap)) / max(passes - then, 1.0)
@@ -117,14 +130,16 @@ class CoordinateAscent:
 
     def _iterates(self) -> Iterator[Record]:
         oracle = self._problem.oracle
-        active, scores = np.flatnonzero(oracle.weights > 0), np.zeros(oracle.rows)
+        active, scores = np.flatnonzero(oracle.weights > 0), np.zeros(oracle.matrix.rows)
         restless, goal, passes, earlier_bound = active, 0.0, self._pace.first_passes, 0.0
         while True:
             self._damp(restless, scores)
             ridge = self._ridge
-            self._work(active, goal, passes * self._one_pass)
+            (self._work if oracle.team.size == 1 else self._work_together)(
+                active, goal, passes * self._one_pass
+            )
             record, scores = self._certify()
-            self.passes = max(self.passes + 1, self._ascent.work / self._one_pass)
+            self.passes = max(self.passes + 1, oracle.total_of(self._ascent.work) / self._one_pass)
             yield record
             active, restless = (
                 restless_rows(oracle.terms, self.multipliers, scores, margin)
@@ -159,7 +174,7 @@ class CoordinateAscent:
         columns, gain, last = oracle.columns, 1 / (self._ridge * oracle.rows), oracle.matrix.columns
         softness = conjugate_curvatures(oracle.terms, scores) / (gain * oracle.weights)
         squares = columns.row_squares(oracle.threads) + 1e-300
-        freedom = float((squares / (squares + softness))[restless].sum())
+        freedom = oracle.total_of(float((squares / (squares + softness))[restless].sum()))
         if self._damped_for and 0.5 < freedom / self._damped_for < 2:
             return
         self._damped_for = freedom
@@ -179,6 +194,7 @@ class CoordinateAscent:
         if own.any():
             squares = oracle.matrix.row_squares(np.sqrt(metric), oracle.threads)
         offset = columns.constant**2 * float(shares[~own].prod())
+        gain *= oracle.team.size
         self._ascent.set_metric(
             gain * metric, gain * offset, gain * (squares + offset), damped, memory, centres
         )
@@ -212,6 +228,52 @@ class CoordinateAscent:
             if not gap > goal:
                 break
         oracle.count(ascent.products - products)
+
+    def _work_together(self, active: Integers, goal: float, budget: float) -> None:
+        oracle, ascent, size = self._problem.oracle, self._ascent, self._problem.oracle.team.size
+        products, spent, left = ascent.products, 0.0, oracle.total_of(len(active))
+        while spent < budget and left:
+            parts = 1 + int(left / oracle.rows * self._one_pass / size / WORK_BETWEEN_LOOKS)
+            kept, gap, first_work = [], 0.0, ascent.work
+            for part in range(parts):
+                before = self._sums().copy()
+                rows, part_gap = self._sweep_own(
+                    np.ascontiguousarray(active[part::parts]), goal / size / parts
+                )
+                kept.append(rows)
+                gap += part_gap
+                self._average(before)
+            active = np.concatenate(kept)
+            gap, work, left = oracle.total(np.array([gap, ascent.work - first_work, len(active)], np.float64))
+            spent += work
+            if not gap + size * ascent.recentre() > goal:
+                break
+        oracle.count(oracle.total_of(ascent.products - products))
+
+    def _sweep_own(self, rows: Integers, goal: float) -> tuple[Integers, float]:
+        """Again while that is cheaper than a sum.
+
+        Returns the rows still active, and the first sweep's gap.
+        """
+        ascent, stop = self._ascent, self._ascent.work + WORK_PER_SUM * len(self._raw)
+        count, gap = ascent.run(rows, goal, 0)
+        first_gap = gap
+        while count and gap > first_gap / 10 and ascent.work < stop:
+            count, gap = ascent.run(rows[:count], goal, 0)
+        return rows[:count], first_gap
+
+    def _sums(self) -> Floats:
+        return self._raw if self._mapped is None else self._mapped["sum"]
+
+    def _average(self, before: Floats) -> None:
+        """Joins the ranks' changes since then."""
+        oracle, sums, mapped = self._problem.oracle, self._sums(), self._mapped
+        oracle.check_stop()
+        sums -= before
+        np.multiply(oracle.team.sparse_sum(sums), 1 / oracle.team.size, out=sums)
+        sums += before
+        if mapped is not None:
+            np.clip(soft_threshold(sums, mapped["threshold"]), mapped["low"], mapped["high"], out=self._raw)
 
     def _certify(self) -> tuple[Record, Floats]:
         problem, oracle = self._problem, self._problem.oracle

@@ -40,7 +40,7 @@ def choose_damping(
     rows = rows[::stride]
     sample, constant = oracle.matrix.take(rows), columns.constant**2
     whole = columns.row_squares(oracle.threads)[rows] + softness[rows] + constant + 1e-300
-    leverage = sample.column_sums(stride / whole, columns.scale, True, oracle.threads)
+    leverage = oracle.total(sample.column_sums(stride / whole, columns.scale, True, oracle.threads))
     rare, total = leverage[leverage <= kept_leverage].sum(), leverage.sum()
     mixed = wide and LEAST_RARE * total < rare < total
     heavy = np.flatnonzero(leverage > (SHORTEST * kept_leverage if mixed else np.inf))
@@ -52,10 +52,11 @@ def choose_damping(
         leverage = np.append(
             sample.column_sums(stride / squares, factors, True, 1), constant * stride * (1 / squares).sum()
         )
+        leverage = oracle.total(leverage)
         shares = kept_leverage / np.maximum(leverage, kept_leverage)
         saved = sample.row_squares(factors * np.sqrt(1 - shares), 1) + constant * (1 - shares[-1])
         squares = np.maximum(whole - saved, SHORTEST * whole)
-    damped = (shares < 1) & ((squares / whole).sum() < WORTHWHILE * len(rows))
+    damped = (shares < 1) & (oracle.total_of(float((squares / whole).sum()) - WORTHWHILE * len(rows)) < 0)
     if problem.free_intercept:  # it has no curvature of its own, so its share may exceed 1
         damped[-1], shares[-1] = True, kept_leverage / (leverage[-1] or kept_leverage)
     return Damping(np.append(heavy, oracle.matrix.columns)[damped], shares[damped])

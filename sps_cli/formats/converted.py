@@ -1,0 +1,217 @@
+"""Our binary data file: the compact storage of a data set, to be mapped and not parsed.
+
+After a header come the sections, each one array, and last a JSON document that says where they are and holds
+a CRC-32 for each chunk of them. So a rank can map and check its own rows alone. All is little-endian.
+"""
+
+import json
+import mmap
+import os
+import struct
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from isal.isal_zlib import crc32
+
+from sps_cli.data.labels import sort_classes
+from sps_cli.data.vocabulary import Vocabulary, Word
+from sps_cli.formats.source import CONVERTED_SIGNATURE
+from sps_cli.native.matrix import Matrix
+from sps_cli.native.structure import first_bad_row
+from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.errors import InputError, quoted
+
+FORMAT_VERSION = 1
+HEADER = struct.Struct("<8sIIQQ")  # the signature, the version; the document's checksum, start and length
+ALIGNMENT = 1 << 16  # of a section: a multiple of every system's page
+CHUNK_BYTES = 1 << 22
+TYPES = {
+    "offsets": ("<i8",),
+    "features": ("<u8",),
+    "indices": ("<u2", "<u4"),
+    "values": ("|u1", "<f8"),
+    "table": ("<f8",),
+    "targets": ("<f8",),
+    "codes": ("<i4",),
+    "weights": ("<f8",),
+}
+
+
+class Rows(NamedTuple):
+    matrix: Matrix
+    targets: Floats
+    codes: Array | None
+    weights: Floats | None
+
+
+def _require(valid: object, what: str) -> None:
+    if not valid:
+        raise ValueError(what)
+
+
+def _texts(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
+
+
+class ConvertedFile:
+    def __init__(self, descriptor: int, name: str) -> None:
+        self._descriptor, self.name = descriptor, name
+        with self._checking():
+            self._document = document = self._read_document()
+            self.features, self.offsets = self._section("features"), self._section("offsets")
+            self.rows = len(self.offsets) - 1
+            self.classes: list[str] = document["classes"]
+            self.names: list[str] | None = document["feature_names"]
+            _require(self.rows > 0 and self.offsets[0] == 0, "it has no rows")
+            _require((self.features[1:] > self.features[:-1]).all(), "its features are out of order")
+            _require(_texts(self.classes) and sort_classes(self.classes) == self.classes, "bad classes")
+            _require(
+                self.names is None or _texts(self.names) and len(set(self.names)) == len(self.names),
+                "bad names",
+            )
+            self.vocabulary = self._read_vocabulary()
+            # For the fields of a Dataset that only speak of it.
+            self.remarks = {
+                key: document[key] for key in ("label_column", "table_width", "label_places", "target_fault")
+            }
+            kinds = zip(self.remarks.values(), (str | None, int | None, dict, str | None), strict=True)
+            _require(all(isinstance(value, kind) for value, kind in kinds), "bad remarks")
+
+    @contextmanager
+    def _checking(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (
+            ValueError,
+            KeyError,
+            TypeError,
+            IndexError,
+            OverflowError,
+            RecursionError,
+            struct.error,
+        ) as error:
+            raise InputError(
+                f"{self.name}: the file is damaged or truncated ({error}); convert the data again"
+            ) from None
+
+    def _read_document(self) -> dict[str, Any]:
+        signature, version, checksum, start, length = HEADER.unpack(
+            os.pread(self._descriptor, HEADER.size, 0)
+        )
+        if signature == CONVERTED_SIGNATURE and version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.name}: the file has format version {version}, from a newer sps; upgrade sps"
+            )
+        _require(version and start + length == os.fstat(self._descriptor).st_size, "it has the wrong length")
+        text = os.pread(self._descriptor, length, start)
+        _require(crc32(text) == checksum, "a checksum is wrong")
+        return json.loads(text)
+
+    def _read_vocabulary(self) -> Vocabulary | None:
+        saved, names = self._document["vocabulary"], self.names or []
+        words = [Word(*word) for word in saved["words"]] if saved else []
+        if self.names is not None or saved:
+            _require(np.array_equal(self.features, np.arange(1, len(names) + len(words) + 1)), "bad columns")
+        if not saved:
+            return None
+        slots = [*saved["declared"], *saved["given_up"], *(word.slot for word in words)]
+        _require(all(type(slot) is int and 0 <= slot < len(names) for slot in slots), "bad words")
+        _require(_texts(saved["descriptions"]) and len(saved["descriptions"]) == len(names), "bad columns")
+        vocabulary = Vocabulary()
+        vocabulary.begin(
+            {name: k for k, name in enumerate(names, 1)},
+            saved["descriptions"].__getitem__,
+            set(saved["declared"]),
+        )
+        vocabulary.given_up.update(saved["given_up"])
+        indices = [vocabulary.index_of(word) for word in words if isinstance(word.text, str)]
+        _require(indices == self.features[len(names) :].tolist(), "bad words")
+        return vocabulary
+
+    def check_label(self, wanted: str | None) -> None:
+        """A script may go on naming the label's column, but not another of the table's."""
+        if wanted and wanted.casefold() in map(str.casefold, self.names or ()):
+            own = quoted(self.remarks["label_column"] or "")
+            raise InputError(
+                f"{self.name}: it was converted with the label column {own}; convert the data again"
+            )
+
+    def _has(self, name: str) -> bool:
+        return name in self._document["sections"]
+
+    def _section(self, name: str, first: int = 0, last: int | None = None) -> Array:
+        """Maps these items, and checks the chunks that they lie in."""
+        section = self._document["sections"][name]
+        _require(section["type"] in TYPES[name], f"its {name} have the wrong type")
+        kind, count = np.dtype(section["type"]), section["count"]
+        last = count if last is None else last
+        _require(0 <= first <= last <= count, f"it has too few {name}")
+        if first == last:
+            return np.empty(0, kind)
+        start = first * kind.itemsize // CHUNK_BYTES * CHUNK_BYTES
+        end = min(-(-last * kind.itemsize // CHUNK_BYTES) * CHUNK_BYTES, count * kind.itemsize)
+        _require(section["start"] > 0 and section["start"] % ALIGNMENT == 0, f"its {name} are misplaced")
+        try:
+            mapping = mmap.mmap(
+                self._descriptor, end - start, prot=mmap.PROT_READ, offset=section["start"] + start
+            )
+        except OSError as error:
+            raise InputError(f"cannot map {self.name}: {error.strerror}") from None
+        for place in range(0, end - start, CHUNK_BYTES):
+            chunk = memoryview(mapping)[place : place + CHUNK_BYTES]
+            _require(
+                crc32(chunk) == section["checksums"][(start + place) // CHUNK_BYTES], "a checksum is wrong"
+            )
+        return np.frombuffer(mapping, kind, last - first, first * kind.itemsize - start)
+
+    def read(self, first: int, last: int) -> Rows:
+        """These rows. Their entries stay in the file."""
+        with self._checking():
+            targets, codes, weights = (
+                self._section(name, first, last).copy() if name == "targets" or self._has(name) else None
+                for name in ("targets", "codes", "weights")
+            )
+            assert targets is not None
+            _require((codes is None) == (not self.classes), "bad classes")
+            _require(
+                codes is None or ((codes >= 0) & (codes < len(self.classes))).all(), "a class is out of range"
+            )
+            _require(weights is None or ((weights >= 0) & (weights < np.inf)).all(), "a weight is not valid")
+            return Rows(self._matrix(self.offsets[first : last + 1]), targets, codes, weights)
+
+    def _matrix(self, offsets: Integers) -> Matrix:
+        first, last, columns = int(offsets[0]), int(offsets[-1]), len(self.features)
+        _require(first >= 0 and (offsets[1:] >= offsets[:-1]).all(), "its rows are out of order")
+        offsets = offsets - first
+        indices, values = (
+            self._section(name, first, last) if self._has(name) else None for name in ("indices", "values")
+        )
+        table = self._section("table").copy() if self._has("table") else None
+        if indices is None:
+            _require((np.diff(offsets) == columns).all(), "a row has the wrong length")
+        else:
+            _require(first_bad_row(offsets, indices, columns) < 0, "a row has a wrong column")
+        if values is not None and len(values):
+            numbers = values if table is None else table
+            _require(table is None or values.max() < len(table), "a value is out of range")
+            _require(np.isfinite([numbers.min(), numbers.max()]).all(), "a value is not finite")
+        return Matrix(offsets[:-1], offsets[1:], indices, values, table, columns)
+
+    def cut(self, part: int, parts: int) -> tuple[int, int]:
+        """The rows of one of so many parts, which have about equal nonzeros."""
+        if parts == 1:
+            return 0, self.rows
+
+        def work_before(row: int) -> int:
+            return int(self.offsets[row]) + 8 * row
+
+        total = work_before(self.rows)
+        first, last = (
+            bisect_left(range(self.rows), total * k / parts, key=work_before) for k in (part, part + 1)
+        )
+        return first, self.rows if part + 1 == parts else last

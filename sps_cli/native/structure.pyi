@@ -1,0 +1,3 @@
+from sps_cli.system.arrays import Array, Integers
+
+def first_bad_row(offsets: Integers, indices: Array, columns: int) -> int: ...
