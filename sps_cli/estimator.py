@@ -182,7 +182,9 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
 
 
 class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
-    """Linear regression with the absolute, epsilon-insensitive or quantile loss."""
+    """Linear regression. With `loss="squared"` and `l1` it is the lasso or the elastic net."""
+
+    delta = Settings.delta  # for pickles from before this parameter
 
     def __init__(
         self,
@@ -190,6 +192,7 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         loss: str = "absolute",
         epsilon: float = Settings.epsilon,
         quantile: float = Settings.quantile,
+        delta: float = Settings.delta,
         l2: float | None = None,
         C: float | None = None,
         l1: float = Settings.l1,
@@ -202,7 +205,7 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         random_state: Any = 0,
         threads: int | None = None,
     ) -> None:
-        self.loss, self.epsilon, self.quantile = loss, epsilon, quantile
+        self.loss, self.epsilon, self.quantile, self.delta = loss, epsilon, quantile, delta
         self.l2, self.C, self.l1, self.constraint = l2, C, l1, constraint
         self.fit_intercept, self.scale, self.method = fit_intercept, scale, method
         self.tol, self.max_iter, self.random_state, self.threads = tol, max_iter, random_state, threads
@@ -210,7 +213,9 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y = validate_data(self, X, y, y_numeric=True, **_INPUT)
         weights = _row_weights(sample_weight, len(y))
-        model = self._train(X, y, weights, REGRESSION_LOSSES, epsilon=self.epsilon, quantile=self.quantile)
+        model = self._train(
+            X, y, weights, REGRESSION_LOSSES, epsilon=self.epsilon, quantile=self.quantile, delta=self.delta
+        )
         self.coef_, self.intercept_ = self._coefficients(model)[0], float(model.intercept[0])
         return self
 

@@ -67,8 +67,9 @@ def _option(
     return field(default=default, metadata={"option": Option(group, valid, help, metavar, **more)})
 
 
-def _of_loss(loss: str, default: Any, valid: Valid, help: str) -> Any:
-    return _option("problem", default, valid, help, applies=lambda s: s.loss == loss, needs=f"--loss {loss}")
+def _of_loss(losses: str, default: Any, valid: Valid, help: str) -> Any:
+    names = losses.split(" or ")
+    return _option("loss", default, valid, help, applies=lambda s: s.loss in names, needs=f"--loss {losses}")
 
 
 def _stopping(default: Any, valid: Valid, help: str, metavar: str | None = None) -> Any:
@@ -130,9 +131,13 @@ class Settings:
         "LABEL",
     )
     epsilon: float = _of_loss(
-        "epsilon-insensitive", 0.1, NOT_NEGATIVE, "Width of the epsilon-insensitive loss."
+        "epsilon-insensitive or squared-epsilon-insensitive",
+        0.1,
+        NOT_NEGATIVE,
+        "Width of the epsilon-insensitive losses.",
     )
     quantile: float = _of_loss("quantile", 0.5, FRACTION, "Level of the quantile loss.")
+    delta: float = _of_loss("huber", 1.0, POSITIVE, "The residual at which Huber's loss turns linear.")
 
     tol: float = _stopping(1e-4, NOT_NEGATIVE, "Stop once the proven relative gap is this small.")
     max_iter: int | None = _stopping(
@@ -217,7 +222,7 @@ class Settings:
     @property
     def loss_options(self) -> list[str]:
         """Those that belong to this loss alone. A model keeps them."""
-        return [name for name, option in OPTIONS.items() if option.needs == f"--loss {self.loss}"]
+        return [name for name in names_in("loss") if OPTIONS[name].applies(self)]
 
     @property
     def band_can_act(self) -> bool:

@@ -4,8 +4,14 @@ import warnings
 
 import numpy as np
 
+# Those of one score a row.
+SCALAR_LOSSES = [
+    *("hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile"),
+    *("squared", "huber", "squared-epsilon-insensitive"),
+]
 
-def losses(name, y, z, epsilon=0.1, quantile=0.5):
+
+def losses(name, y, z, epsilon=0.1, quantile=0.5, delta=1.0, **_):
     return {
         "hinge": lambda: np.maximum(0, 1 - y * z),
         "squared-hinge": lambda: np.maximum(0, 1 - y * z) ** 2,
@@ -13,11 +19,14 @@ def losses(name, y, z, epsilon=0.1, quantile=0.5):
         "absolute": lambda: np.abs(y - z),
         "epsilon-insensitive": lambda: np.maximum(0, np.abs(y - z) - epsilon),
         "quantile": lambda: np.maximum(quantile * (y - z), (quantile - 1) * (y - z)),
+        "squared": lambda: (y - z) ** 2 / 2,
+        "huber": lambda: np.where(abs(y - z) <= delta, (y - z) ** 2 / 2, delta * (abs(y - z) - delta / 2)),
+        "squared-epsilon-insensitive": lambda: np.maximum(0, np.abs(y - z) - epsilon) ** 2,
     }[name]()
 
 
-def objective(X, y, x, b=0.0, loss="hinge", l2=0.001, l1=0.0, weights=None, epsilon=0.1, quantile=0.5, **_):
-    mean = np.average(losses(loss, y, X @ x + b, epsilon, quantile), weights=weights)
+def objective(X, y, x, b=0.0, loss="hinge", l2=0.001, l1=0.0, weights=None, **constants):
+    mean = np.average(losses(loss, y, X @ x + b, **constants), weights=weights)
     return l2 * x @ x + l1 * np.abs(x).sum() + mean
 
 
@@ -48,6 +57,9 @@ def cvxpy_optimum(X, y, **options):
         "absolute": lambda: cp.abs(y - z),
         "epsilon-insensitive": lambda: cp.pos(cp.abs(y - z) - given["epsilon"]),
         "quantile": lambda: cp.maximum(given["quantile"] * (y - z), (given["quantile"] - 1) * (y - z)),
+        "squared": lambda: cp.square(y - z) / 2,
+        "huber": lambda: cp.huber(y - z, given.get("delta", 1.0)) / 2,
+        "squared-epsilon-insensitive": lambda: cp.square(cp.pos(cp.abs(y - z) - given["epsilon"])),
     }[given["loss"]]()
     weights = given.get("weights", np.ones(len(y)))
     penalty = (given["l2"] * cp.sum_squares(x) if given["l2"] else 0) + (

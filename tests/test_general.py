@@ -8,13 +8,13 @@ import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from independent import cvxpy_optimum, objective, pull_inside
+from independent import SCALAR_LOSSES, cvxpy_optimum, objective, pull_inside
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
 from support import CLEAN, read_json, refusal, sps, trace, train, write
 
 import sps_cli
-from sps_cli.problem.losses import LOSSES, make_loss
+from sps_cli.problem.losses import make_loss
 from sps_cli.settings import CLASSIFICATION_LOSSES
 
 SETS = ["none", "ball:0.5", "box:-0.2:0.3", "nonneg", "l1-ball:1", "simplex"]
@@ -31,10 +31,9 @@ def real_data(loss):
 
 @pytest.mark.parametrize("constraint", SETS)
 @pytest.mark.parametrize("penalty", PENALTIES, ids=["l2", "l1", "both", "neither"])
-@pytest.mark.parametrize("loss", list(LOSSES))
+@pytest.mark.parametrize("loss", SCALAR_LOSSES)
 def test_against_cvxpy(loss, penalty, constraint):
     X, y = real_data(loss)
-    provable = any(penalty.values()) or constraint not in ("none", "nonneg")
     for intercept in (False, True):
         options = {"loss": loss, "constraint": constraint, "intercept": intercept, "quantile": 0.8, **penalty}
         peer, model = cvxpy_optimum(X, y, **options), train(X, y, tol=1e-7, **options)
@@ -44,8 +43,8 @@ def test_against_cvxpy(loss, penalty, constraint):
             objective(X, y, x, model.intercept[0], **options), rel=1e-11
         )
         assert_allclose(pull_inside(x, constraint), x, atol=1e-12)
-        assert (result["converged"], result["stop_reason"]) == (provable, "gap" if provable else "stationary")
-        assert result["lower_bound"] <= peer if provable else result["lower_bound"] is result["gap"] is None
+        assert (result["converged"], result["stop_reason"]) == (True, "gap")
+        assert result["lower_bound"] <= peer
     for method, steps in (("ls-sps", 150), ("pbm", 60)):
         rough = train(
             X,
@@ -95,10 +94,18 @@ def test_l1_gives_exact_zeros(l2):
 
 
 def test_no_bound_is_said():
-    done = sps("train", write("data", "1 1:1\n3 1:2\n2 1:3\n"), "--loss", "absolute", "--l2", 0, "--json")
-    assert "no lower bound exists" in done.err and json.loads(done.out)["objective"] == pytest.approx(
-        2 / 3, rel=1e-5
+    done = sps(
+        "train",
+        write("data", "1 1:1\n3 1:2\n2 1:3\n"),
+        "--loss",
+        "absolute",
+        "--l2",
+        0,
+        "--json",
+        "--method",
+        "ls-sps",
     )
+    assert "no lower bound was found" in done.err and json.loads(done.out)["gap"] is None
 
 
 @pytest.mark.parametrize("scale", [[], ["--scale"]])
@@ -160,7 +167,7 @@ def test_one_vs_rest_equals_separate_problems_on_any_thread_count():
 
 @given(
     st.integers(0, 10**6),
-    st.sampled_from(list(LOSSES)),
+    st.sampled_from(SCALAR_LOSSES),
     st.sampled_from([None, None, *SETS]),
     st.sampled_from([0, 1e-8, 1e-3]),
     st.sampled_from([0, 1e-3]),

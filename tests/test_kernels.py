@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from independent import losses
+from independent import SCALAR_LOSSES, losses
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import entr, expit, xlog1py
 
@@ -20,7 +20,7 @@ from sps_cli.native.rearrange import column_counts, transposed
 from sps_cli.native.vectors import permutation, uniform
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.gram import Gram
-from sps_cli.problem.losses import LOSSES, make_loss
+from sps_cli.problem.losses import make_loss
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.system.team import Watch
@@ -120,7 +120,7 @@ def test_the_logistic_formulas_are_good_to_the_last_digits(scores):
         assert dual == pytest.approx(entr(p) - xlog1py(1 - p, -p), **close)
 
 
-@pytest.mark.parametrize("name", list(LOSSES))
+@pytest.mark.parametrize("name", SCALAR_LOSSES)
 @given(seeds, st.integers(1, 300), st.sampled_from(LAYOUTS), st.sampled_from([0.0, 2.0]))
 def test_fused_sweep(name, seed, rows, layout, constant):
     rng = np.random.default_rng(seed)
@@ -134,7 +134,7 @@ def test_fused_sweep(name, seed, rows, layout, constant):
     assert oracle.fev == rows
 
 
-@pytest.mark.parametrize("name", list(LOSSES))
+@pytest.mark.parametrize("name", SCALAR_LOSSES)
 @given(seeds, st.floats(0.1, 50), st.floats(0, 2))
 def test_smoothed_cut_lies_below_the_loss_and_line_matches_step(name, seed, sigma, step):
     rng = np.random.default_rng(seed)

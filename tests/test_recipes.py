@@ -66,16 +66,18 @@ def optimum(loss, constraint=lambda x: []):
 @pytest.mark.slow
 def test_a_loss_and_its_option():
     assert len(follow("A loss, and an option")) == 2
-    expected = optimum(lambda r: cp.huber(r, 6) / 2)
+    expected = optimum(lambda r: cp.huber(cp.neg(r), 6) / 2 + cp.square(cp.pos(r)) / 2)
     for method in ("auto", "ls-sps"):
-        result = solved("--loss", "huber", "--delta", 6, "--method", method)
+        result = solved("--loss", "one-sided-huber", "--cap", 6, "--method", method)
         assert result["lower_bound"] <= expected * (1 + 1e-8) and result["objective"] == pytest.approx(
             expected, rel=1e-4
         )
     assert json.loads(changed_sps("evaluate", "model", "data", "--json").stdout)[
         "objective"
     ] == pytest.approx(expected, rel=1e-4)
-    assert "--delta has no effect without --loss huber" in changed_sps("train", CLEAN, "--delta", 2).stderr
+    assert (
+        "--cap has no effect without --loss one-sided-huber" in changed_sps("train", CLEAN, "--cap", 2).stderr
+    )
     # The new option leaves journals and checkpoints as they were.
     os.mkdir("study")
     shutil.copy(FIXTURES / "v1-trials.jsonl", "study/trials.jsonl")

@@ -5,11 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from independent import objective, pull_inside
+from independent import SCALAR_LOSSES, objective, pull_inside
 from numpy.testing import assert_allclose
 
 from sps_cli.data.arrays import dataset_of
-from sps_cli.problem.losses import LOSSES
 from sps_cli.problem.sets import make_set
 from sps_cli.settings import Settings
 from sps_cli.system.team import Watch
@@ -60,7 +59,7 @@ def test_jacobian_matches_differences(constraint, seed):
 @pytest.mark.parametrize("constraint", SETS)
 @given(
     st.integers(0, 10**6),
-    st.sampled_from(list(LOSSES)),
+    st.sampled_from(SCALAR_LOSSES),
     st.sampled_from([(0.3, 0.0), (0.0, 0.05), (0.1, 0.05), (0.0, 0.0)]),
     st.booleans(),
 )
@@ -77,7 +76,9 @@ def test_any_multipliers_bound_any_feasible_point(constraint, seed, loss, penalt
     settings = Settings(**options)
     problem = Formulation(dataset_of(X, y, settings.classifies), settings).problem(0, 1, Watch())
     limits = problem.oracle.loss
-    multipliers = y * rng.random(12) if limits.classifies else rng.uniform(limits.low, limits.high, 12)
+    multipliers = (
+        y * rng.random(12) if limits.classifies else rng.uniform(max(limits.low, -3), min(limits.high, 3), 12)
+    )
     cut = problem.oracle.cut_of(problem.oracle.balanced(multipliers) if intercept else multipliers)
     bound = problem.bound_of(multipliers)
     assert (bound is None) == (penalty == (0, 0) and constraint in ("none", "nonneg", "box:0.25:inf"))

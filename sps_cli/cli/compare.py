@@ -67,6 +67,7 @@ TAUS = (1.0, 0.01, 1e-4)
     options.JSON,
 )
 @training_options.problem_options
+@training_options.loss_options
 @options.reading_options
 def compare(**values: Any) -> None:
     """Run the paper's study of methods on each data set."""

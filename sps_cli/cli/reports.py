@@ -16,7 +16,7 @@ SHOWN_CLASSES = 4
 
 def gap_text(result: Report) -> str:
     if result["gap"] is None:
-        return "unknown: no lower bound exists for this problem"
+        return "unknown: no lower bound was found"
     return f"{result['gap']:.2e} (the optimum is at least {result['lower_bound']:.10g})"
 
 

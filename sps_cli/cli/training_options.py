@@ -20,6 +20,7 @@ PRESET = plain(
 problem_options: Decorator = section(
     "The problem", *settings_in("problem", class_weight={"multiple": True}), WEIGHTS
 )
+loss_options: Decorator = section("Constants of the losses", *settings_in("loss"))
 
 
 def settings_from(values: Values, **overrides: Any) -> Settings:

@@ -47,6 +47,7 @@ from sps_cli.workflows import advice
     setting("seed"),
     options.THREADS,
 )
+@training_options.loss_options
 @options.reading_options
 def tune(**values: Any) -> None:
     """Choose l2 by cross-validation.

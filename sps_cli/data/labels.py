@@ -10,7 +10,7 @@ from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, listed, quoted
 
 MOST_CLASSES = 10_000
-REGRESSION_ADVICE = "to predict a number, use --loss absolute, epsilon-insensitive or quantile"
+REGRESSION_ADVICE = "to predict a number, use --loss absolute, squared, quantile or the like"
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"([+-]?\d{1,400})([.,]0*)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)

@@ -21,7 +21,8 @@ from sps_cli.version import VERSION
 if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoding
 
-FORMAT_VERSION = 2  # adds the encoding, the compact form, and two classes in either order
+FORMAT_VERSION = 2  # adds the compact form, and whatever fails `_fits_version_1`
+VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
 LARGE_MODEL = 2_000_000  # weights, from which the compact form is worth a word
 
 
@@ -36,9 +37,14 @@ def is_compact_name(path: str) -> bool:
     return path.lower().endswith(".npz")
 
 
+def _fits_version_1(model: LinearModel) -> bool:
+    known = model.problem["loss"] in VERSION_1_LOSSES
+    return known and not model.expands and sort_classes(model.classes) == model.classes
+
+
 def save_model(model: LinearModel, path: str) -> None:
     compact = is_compact_name(path)
-    oldest = not (compact or model.expands) and sort_classes(model.classes) == model.classes
+    oldest = not compact and _fits_version_1(model)
     entries = {
         "format_version": 1 if oldest else 2,
         "written_by": f"sps {VERSION}",
@@ -179,7 +185,8 @@ def _problem_of(saved: Any, features: int, classes: list[str]) -> dict[str, Any]
     _require(
         problem["loss"] is None or (problem["loss"] in CLASSIFICATION_LOSSES) == bool(classes), "classes"
     )
-    for key in ("l1", "epsilon", "quantile", "bias", *(["l2"] if problem["l2"] is not None else [])):
+    present = [key for key in ("l2", "delta") if problem.get(key) is not None]
+    for key in ("l1", "epsilon", "quantile", "bias", *present):
         _require(_numbers([problem[key]], key, 1)[0] >= 0, key)
     if problem["scale"] is not None:
         _require((_numbers(problem["scale"], "scale", features) > 0).all(), "scale")

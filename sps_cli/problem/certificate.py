@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sps_cli.problem.regulariser import Regulariser
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Array, Floats
 
 UNIT_ROUNDOFF = 2.0**-53
 
@@ -74,6 +74,32 @@ class Certificate:
         )
         bound = value - allowance - self._roundoff * (abs(cut.constant) + cut.mass * self._target_peak)
         return bound if 0 < bound < math.inf else 0.0  # no objective is negative
+
+    def _sides(self, length: int) -> list[Floats]:
+        """Of a box, with a free intercept's."""
+        return [self.regulariser.project(np.full(length, side)) for side in (-math.inf, math.inf)]
+
+    def open_weights(self, x: Floats) -> Array:
+        """A mask of those that are inside an unbounded interval."""
+        low, high = self._sides(len(x))
+        return (low < x) & (x < high) & (high - low == math.inf)
+
+    def falls_along(self, cut: Cut) -> Array:
+        """A mask of the weights along whose rays the cut falls by more than its rounding."""
+        slopes, noise = cut.minus_gradient, self._roundoff * self._terms(cut.mass)
+        low, high = self._sides(len(slopes))
+        return ~((slopes <= noise) | (high < math.inf)) | ~((slopes >= -noise) | (low > -math.inf))
+
+    def level_bound(self, cut: Cut, x: Floats) -> float:
+        """Without a penalty, for a cut that falls along no ray. x stands for the optimum in the allowance."""
+        slopes = cut.minus_gradient
+        low, high = self._sides(len(x))
+        corner = np.where(slopes > 0, high, low)
+        corner = np.where(np.isfinite(corner), corner, x)
+        sizes = float(self._terms(cut.mass) @ (np.abs(corner) + np.abs(x)))
+        allowance = self._roundoff * (abs(cut.constant) + cut.mass * self._target_peak + sizes)
+        bound = cut.constant - float(slopes @ corner) - allowance
+        return bound if 0 < bound < math.inf else 0.0
 
     def _strongly_convex(self, cut: Cut, minus_gradient: Floats) -> tuple[float, float]:
         regulariser = self.regulariser

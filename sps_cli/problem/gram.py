@@ -28,12 +28,12 @@ def row_cost(oracle: Oracle) -> tuple[float, bool]:
 
 
 class Gram:
-    """Only the lower triangle is meaningful."""
+    """Only the lower triangle is meaningful. An `exact` one leaves out no light row in its first sum."""
 
-    def __init__(self, oracle: Oracle) -> None:
-        self.oracle = oracle
+    def __init__(self, oracle: Oracle, exact: bool = False) -> None:
+        self.oracle, self._negligible = oracle, 0.0 if exact else NEGLIGIBLE_CHANGE
         self._cost, self._dense = row_cost(oracle)
-        self.single_precision = self._dense and oracle.dimension >= 32
+        self.single_precision = self._dense and oracle.dimension >= 32 and not exact
         self._held = np.zeros(oracle.matrix.rows)
         self._sums = np.zeros((1, oracle.dimension, oracle.dimension))  # one a thread
         self._result = np.zeros((oracle.dimension, oracle.dimension))
@@ -62,7 +62,7 @@ class Gram:
             if self._draws is None:
                 self._draws = uniform(len(weights), oracle.team.rank)
             weights = weights * (self._draws < 1 / thinning)
-        negligible = NEGLIGIBLE_CHANGE * weights.sum() / max(len(weights), 1)
+        negligible = self._negligible * weights.sum() / max(len(weights), 1)
         changed, rows = stale_rows(weights, self._held, TOLERATED_CHANGE, negligible)
         # Starting again is cheaper than many changes, and sheds the rounding left by rows long gone.
         if len(changed) > rows or 16 * rows < self._most_rows:

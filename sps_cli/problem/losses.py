@@ -35,6 +35,9 @@ class Loss(Protocol):
     def envelope_curvature(self, sigma: float) -> float:
         """The factor that the kernels leave out of the smoothed loss's second derivative."""
 
+    def residual_per_multiplier(self, residual: float) -> float:
+        """For a regression's typical residual. The solvers' constants are for a ratio of 1."""
+
 
 @dataclass(frozen=True)
 class Piecewise:
@@ -73,6 +76,9 @@ class Piecewise:
     def envelope_curvature(self, sigma: float) -> float:
         return sigma / (1 + sigma * self.quadratic)
 
+    def residual_per_multiplier(self, residual: float) -> float:
+        return residual if self.has_kinks else max(self.quadratic, residual / max(self.high, -self.low))
+
 
 @dataclass(frozen=True)
 class Smooth:
@@ -96,6 +102,9 @@ class Smooth:
     def envelope_curvature(self, sigma: float) -> float:
         return 1.0
 
+    def residual_per_multiplier(self, residual: float) -> float:
+        return residual
+
 
 # Each takes the options that it needs. Classifiers come first.
 LOSSES: dict[str, Callable[..., Loss]] = {
@@ -105,6 +114,11 @@ LOSSES: dict[str, Callable[..., Loss]] = {
     "absolute": lambda **_: Piecewise(low=-1.0, high=1.0),
     "epsilon-insensitive": lambda epsilon=0.0, **_: Piecewise(low=-1.0, high=1.0, epsilon=epsilon),
     "quantile": lambda quantile=0.5, **_: Piecewise(low=quantile - 1.0, high=quantile),
+    "squared": lambda **_: Piecewise(low=-math.inf, high=math.inf, quadratic=1.0),  # r^2 / 2
+    "huber": lambda delta=1.0, **_: Piecewise(low=-delta, high=delta, quadratic=1.0),
+    "squared-epsilon-insensitive": lambda epsilon=0.0, **_: Piecewise(  # max(0, |r| - epsilon)^2
+        low=-math.inf, high=math.inf, epsilon=epsilon, quadratic=0.5
+    ),
 }
 
 

@@ -118,6 +118,13 @@ class Oracle:
     def loss_at(self, scores: Floats) -> float:
         return float(self.total(self.terms.loss_along(scores, scores, 0.0, len(scores)))[0]) / self.rows
 
+    def residual_per_multiplier(self, scores: Floats | float) -> float:
+        """The unit of a regression's smoothing and of its penalty. For a classifier it is 1."""
+        if self.loss.classifies:
+            return 1.0
+        mean = self.total_of(float((self.weights * np.abs(self.targets - scores)).sum())) / self.rows
+        return self.loss.residual_per_multiplier(mean or 1.0)
+
     def evaluate(self, x: Floats) -> Evaluation:
         """Loss and subgradient in one pass."""
         rows, raw = self.matrix.rows, self.columns.to_data(x)
@@ -141,6 +148,13 @@ class Oracle:
         """The cut of `factor` times the multipliers, from their own. It needs no pass."""
         dual = self.total_of(float(self.terms.dual_sums(factor * multipliers)[0]))
         return Cut(dual / self.rows, factor * cut.minus_gradient, cut.mass)
+
+    def intervals(self) -> Floats:
+        """The least and the greatest multiplier of each local row."""
+        if self.loss.has_prox:
+            return self.terms.intervals()
+        ends = [np.minimum(self.targets, 0), np.maximum(self.targets, 0)]
+        return np.array(ends) if self.loss.classifies else np.outer([-1.0, 1.0], np.ones(len(self.targets)))
 
     def balanced(self, multipliers: Floats) -> Floats:
         """With those of one sign shrunk until all sum to 0."""

@@ -52,6 +52,14 @@ class Problem:
             cut = oracle.shrunk_cut(multipliers, cut, factor)
         return self.certificate.bound(cut)
 
+    def bound_without_penalty(self, multipliers: Floats, x: Floats) -> float | None:
+        """It holds whatever the penalty. It costs a factorisation, and may well fail."""
+        from sps_cli.problem.unpenalised import can_repair, repaired_bound
+
+        if not (self.regulariser.feasible.separable and can_repair(self.oracle)):
+            return None
+        return repaired_bound(self.oracle, self.certificate, multipliers, x, self.tol) or None
+
     def clear_of_margins(
         self, oracle: Oracle, x: Floats, scores: Floats, objective: float
     ) -> tuple[Floats, float]:

@@ -13,7 +13,7 @@ ROUNDING = 1e-12
 
 
 class Best:
-    """`bound` is None where none exists. `from_scratch` is an audit's `objective`."""
+    """`bound` is None while none is known. `from_scratch` is an audit's `objective`."""
 
     def __init__(
         self,
@@ -32,8 +32,8 @@ class Best:
     def offer(self, x: Floats, objective: float, bound: float | None) -> None:
         if objective < self.objective:
             self.x, self.objective, self._scores = x, objective, None
-        if self.bound is not None and bound is not None and not self.contradicted:
-            self.bound = max(self.bound, bound)
+        if bound is not None and not self.contradicted:
+            self.bound = max(self.bound or 0.0, bound)
         if self._bound_is_too_high():
             self.recompute()
 

@@ -31,9 +31,10 @@ def _mean_square(oracle: Oracle) -> float:
 
 
 def measure_shape(problem: Problem, objective: float, has_point: bool, has_multipliers: bool) -> Shape:
-    """`objective` is the start's, and stands for a regression's typical residual."""
+    """`objective` is the start's, and stands for the typical residual of a regression with kinks."""
     oracle, regulariser = problem.oracle, problem.regulariser
-    residual, l2 = 1.0 if oracle.loss.classifies else objective or 1.0, regulariser.l2
+    by_objective = oracle.loss.has_kinks and not oracle.loss.classifies
+    residual, l2 = objective or 1.0 if by_objective else oracle.residual_per_multiplier(0.0), regulariser.l2
     square = _mean_square(oracle)
     entry = math.sqrt(square * oracle.rows / max(oracle.nonzeros, 1)) or 1.0
     return Shape(

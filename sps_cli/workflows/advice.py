@@ -50,11 +50,12 @@ def _unconverged(result: dict[str, Any], settings: Settings) -> str:
         )
     if result["gap"] is None:
         return (
-            "no lower bound exists without --l2, --l1 or a bounded set, so the distance from the optimum is "
-            f"not proven. Training ended because {REASONS[reason]}."
+            "no lower bound was found, so the distance from the optimum is not proven. Training ended "
+            f"because {REASONS[reason]}. Without a penalty or a bounded set, a proof needs --method auto, up "
+            "to 3,000 features, and an optimum above 0. Try a small --l2."
         )
     behind = [entry for entry in result.get("classifiers", ()) if not entry["converged"]]
-    gap = max(entry["gap"] for entry in behind or [result])
+    gap = max(1.0 if entry["gap"] is None else entry["gap"] for entry in behind or [result])
     whose = f" for the class{'es' * (len(behind) > 1)} {listed([e['class'] for e in behind])}" * bool(behind)
     return (
         f"did not converge{whose}: {REASONS[reason]} at a proven gap of {'up to ' * (len(behind) > 1)}"

@@ -26,11 +26,19 @@ def flatness(model: LinearModel, data: Dataset, settings: Settings) -> Iterator[
     weights = np.ones(sample.rows) if sample.weights is None else sample.weights
     local = [model.scores(sample.matrix, sample.features, 1)[0], sample.targets, weights]
     scores, targets, weights = np.hstack(data.team.gather(np.array(local)))
+    if not weights.any():
+        return
     level = settings.quantile if settings.loss == "quantile" else 0.5
 
     def loss(predicted: Floats, recentred: bool = True) -> float:
-        offset = _quantile(targets - predicted, weights, level) if recentred else 0.0
-        return mean_loss(model, (predicted + offset)[None], targets, weights) or 0.0
+        errors = targets - predicted
+        # One of the two is the best offset, or for Huber's loss near it.
+        offsets = (
+            [_quantile(errors, weights, level), np.average(errors, weights=weights)] if recentred else [0.0]
+        )
+        return min(
+            mean_loss(model, (predicted + offset)[None], targets, weights) or 0.0 for offset in offsets
+        )
 
     constant, own = loss(np.zeros(len(scores))), loss(scores, recentred=False)
     if not constant or not model.result["converged"]:

@@ -48,8 +48,8 @@ class Formulation:
         self.weights, total_weight = self._row_weights()
         self.l2 = DEFAULT_L2 if settings.l2 is None else settings.l2
         if settings.l2 is None and settings.relative_l2:
-            # The loss grows with the targets' unit and the penalty with its square, so this cancels the unit.
-            unit = 1.0 if self.classes else data.median_error() or 1.0
+            # The penalty grows with the square of the targets' unit. This cancels what the loss does not.
+            unit = 1.0 if self.classes else self.loss.residual_per_multiplier(data.median_error() or 1.0)
             self.l2 = min(DEFAULT_L2, 1 / (2 * LEAST_TABLE_C * total_weight)) / unit
         if settings.c is not None:
             self.l2 = 1 / (2 * settings.c * total_weight)

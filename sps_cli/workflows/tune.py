@@ -77,7 +77,8 @@ def default_range(data: Dataset, settings: Settings) -> tuple[float, float]:
     formulation = Formulation(data, settings)
     size = float(formulation.columns.row_squares(usable_threads(settings.threads)).mean()) or 1.0
     if not settings.classifies:
-        size /= float(np.abs(data.targets - np.median(data.targets)).mean()) or 1.0
+        residual = float(np.abs(data.targets - np.median(data.targets)).mean())
+        size /= formulation.loss.residual_per_multiplier(residual or 1.0)
     exponents = math.ceil(math.log10(size / 10)), math.floor(math.log10(size / (2 * WEAKEST * data.rows)))
     largest, smallest = (10.0 ** min(max(exponent, -99), 99) for exponent in exponents)
     return largest, smallest

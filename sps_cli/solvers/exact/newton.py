@@ -51,7 +51,7 @@ class Newton:
         self._problem, self._steps, self._x, self.sigma = problem, steps, start.x, start.sigma
         oracle, regulariser = problem.oracle, problem.regulariser
         self.loss = SmoothedLoss(oracle, start.x, start.multipliers)
-        self._residual_size = 1.0 if oracle.loss.classifies else self._mean_residual()
+        self._residual_size = oracle.residual_per_multiplier(self.loss.scores)
         self._ridge = np.zeros(oracle.dimension)
         self._ridge[: regulariser.size] = 2 * regulariser.l2
         self._squares = self._column_squares()
@@ -60,6 +60,7 @@ class Newton:
         self._multiplier_size, self._decrement = 1.0, math.inf
         self._taken, self._decrement_share = 0, math.inf  # steps so far, and the last one's gain
         self.round_ended = False
+        self._touches = False  # whether the cut is within the tolerance of the loss at x
         self.ending = "stalled" if regulariser.certifiable else "stationary"
 
     def _column_squares(self) -> Floats:
@@ -73,11 +74,6 @@ class Newton:
         squares = oracle.column_means(oracle.matrix, oracle.weights, squared=True)
         return np.where(squares > 1e-290, squares, 1.0)
 
-    def _mean_residual(self) -> float:
-        oracle = self._problem.oracle
-        residuals = np.abs(oracle.targets - self.loss.scores)
-        return oracle.total_of(float((oracle.weights * residuals).sum())) / oracle.rows or 1.0
-
     def steps(self, best: Best) -> Iterator[Record]:
         objectives: list[float] = []  # at the end of each round
         least_gap, idle_rounds = math.inf, 0
@@ -90,12 +86,13 @@ class Newton:
                 record = self._record(here, step, solved, best.objective)
                 yield record
             objectives.append(record.sample_objective)
-            if not self._problem.certifiable and self._is_stationary(objectives, best.objective):
+            if best.bound is None and self._is_stationary(objectives, best.objective):
                 return
             gap = min(record.sample_objective, best.objective) - (record.lower_bound or 0.0)
             narrowed = gap < SCHEDULE.progress * least_gap
             least_gap, idle_rounds = (gap, 0) if narrowed else (least_gap, idle_rounds + 1)
             if idle_rounds >= SCHEDULE.patience(self.sigma, least_gap / (best.objective or 1.0)):
+                self.ending = "stationary" if best.bound is None else "stalled"
                 return
             if idle_rounds and self.sigma > SCHEDULE.drifting_sigma:
                 self.loss.refresh(self._x)
@@ -108,10 +105,11 @@ class Newton:
         return self._decrement_share > SCHEDULE.rough_decrement and self._taken < SCHEDULE.rough_steps
 
     def _is_stationary(self, objectives: list[float], least: float) -> bool:
-        """The stopping rule where no lower bound exists: a rule of thumb."""
+        """The stopping rule while no lower bound is known: a rule of thumb."""
         recent = objectives[-SCHEDULE.settled_rounds - 1 :]
         flat = max(recent) - least <= SCHEDULE.settled_share * self._problem.tol * least
-        return flat and len(recent) > SCHEDULE.settled_rounds or least <= SCHEDULE.zero * self._residual_size
+        settled = flat and self._touches and len(recent) > SCHEDULE.settled_rounds
+        return settled or least <= SCHEDULE.zero * self._residual_size
 
     def _update_multipliers(self, objective: float) -> Smoothed:
         if self._problem.oracle.loss.classifies and self._problem.certifiable:
@@ -149,8 +147,16 @@ class Newton:
 
     def _bound(self, here: Smoothed, x: Floats, objective: float, solved: bool, least: float) -> float | None:
         problem, multipliers = self._problem, self.loss.multipliers
-        if (bound := problem.certificate.bound(here.cut)) is None:
-            return None
+        bound, regulariser = problem.certificate.bound(here.cut), problem.regulariser
+        # An l1 this weak drowns in the gradient's rounding, and the bound without it is close enough.
+        faint = regulariser.l1 and not regulariser.l2 and regulariser.value(x) < problem.tol * objective / 4
+        if bound is None or faint:
+            below = objective - here.cut.constant + float(here.cut.minus_gradient @ x)
+            self._touches = below <= max(problem.tol, SCHEDULE.rounding_gap) * objective
+            due = self.round_ended and self._touches
+            level = problem.bound_without_penalty(multipliers, x) if due else None
+            if bound is None or level is not None and least - level <= problem.tol * least:
+                return level
         # A closer look costs about a pass, so it waits for a bound that may end the run.
         shrunk = 1 - problem.certificate.shrinkage(here.cut)
         near = shrunk**2 <= SCHEDULE.shrunk_squared * problem.tol and not problem.oracle.loss.has_kinks
