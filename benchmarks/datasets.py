@@ -30,7 +30,7 @@ def given(name: str) -> Path:
     return Path(folder, name)
 
 
-def _fashion() -> bytes:
+def _fashion(binary: bool = True) -> bytes:
     if not FASHION_DIR.exists():
         raise MissingData(
             "Fashion-MNIST is missing: install Debian's dataset-fashion-mnist or set SPS_FASHION_DIR"
@@ -41,7 +41,8 @@ def _fashion() -> bytes:
     lines = []
     for label, pixels in zip(classes, np.frombuffer(images, np.uint8).reshape(-1, 784), strict=True):
         lit = np.flatnonzero(pixels)
-        lines.append((b"+1" if label >= 5 else b"-1") + b"".join(entries[lit, pixels[lit]]) + b"\n")
+        text = (b"+1" if label >= 5 else b"-1") if binary else b"%d" % label
+        lines.append(text + b"".join(entries[lit, pixels[lit]]) + b"\n")
     return b"".join(lines)
 
 
@@ -58,10 +59,13 @@ def _unpacked(name: str) -> bytes:
     return lzma.decompress(given(f"{name}.xz").read_bytes())
 
 
-PACKED = "mnist10k imdb-tfidf imdb-bigrams ohsumed flights frappe coil20 arcene letter connect4 skin"
+PACKED = (
+    "mnist10k imdb-tfidf imdb-bigrams ohsumed flights frappe coil20 arcene letter connect4 skin cadata bibtex"
+)
 BUILDERS = {
     **{name: functools.partial(_unpacked, name) for name in PACKED.split()},
     "fashion": _fashion,
+    "fashion10": functools.partial(_fashion, binary=False),
     "news20": _news20,
     "news20-binary": _news20_binary,
 }

@@ -13,6 +13,7 @@ import numpy as np
 
 from sps_cli.data.arrays import labels_of, weights_of
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.label_sets import are_collections, indicators
 from sps_cli.data.labels import label_key
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
@@ -20,12 +21,13 @@ from sps_cli.formats.source import Frame
 from sps_cli.model import files
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.matching import matched
-from sps_cli.settings import OPTIONS, Settings, make_settings
+from sps_cli.settings import OPTIONS, Settings, label_use, make_settings
 from sps_cli.solvers.run import Progress
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.resources import usable_threads
+from sps_cli.values import POSITIVE_COUNT, SWITCH, SettingError
 from sps_cli.workflows import advice
 from sps_cli.workflows.evaluate import evaluate_dataset, evaluate_files
 from sps_cli.workflows.fit import Hooks
@@ -61,8 +63,8 @@ def _label_array(classes: list[str]) -> Array:
 class Data:
     """Rows from files, in compact storage. `load` makes one."""
 
-    def __init__(self, _dataset: Dataset, _notes: list[str], _paths: list[str]) -> None:
-        self._dataset, self._paths = _dataset, _paths
+    def __init__(self, _dataset: Dataset, _notes: list[str], _paths: list[str], _labelled: bool) -> None:
+        self._dataset, self._paths, self._labelled = _dataset, _paths, _labelled
         self.notes = _notes
 
     @cached_property
@@ -84,8 +86,16 @@ class Data:
         return copy.copy(self._encoded.feature_names)
 
     @property
+    def classes(self) -> list[str]:
+        """The different labels as written, sorted. Empty where they are too many to be classes."""
+        return list(self._dataset.classes)
+
+    @property
     def labels(self) -> Array:
+        """With several a row, a matrix of 0 and 1 with a column for each of `classes`."""
         data = self._dataset
+        if data.label_sets:
+            return indicators(data.label_sets).astype(np.int8)
         labels = _read_only(data.targets) if data.codes is None else _label_array(data.classes)[data.codes]
         if data.target_fault and labels.dtype.kind == "f":
             _warn([Caution("ambiguous_labels", data.target_fault)])
@@ -140,18 +150,21 @@ class Model:
     def scores(self, X: Any) -> Floats:
         """One score a row, or one column a class where there are more than two."""
         scores = self._scores(X)
-        return scores[0] if len(scores) == 1 else scores.T
+        return scores[0] if len(scores) == 1 and not self._model.multilabel else scores.T
 
-    def predict(self, X: Any) -> Array:
-        scores = self._scores(X)
-        return (
-            _label_array(self._model.classes)[self._model.decide(scores)]
-            if self._model.classes
-            else scores[0]
-        )
+    def predict(self, X: Any, *, threshold: float | None = None, top: int | None = None) -> Array:
+        """A multilabel model gives a matrix of 0 and 1. `top` gives so many best labels for each row."""
+        if top is not None and threshold is not None:
+            raise SettingError("give {} or {}, not both", "top", "threshold")
+        model, scores = self._model.cutting_at(Settings(threshold=threshold).threshold), self._scores(X)
+        if top is not None:
+            return _label_array(model.classes)[model.ranked(scores, POSITIVE_COUNT.check("top", top))]
+        if model.multilabel:
+            return (model.threshold < scores.T).astype(np.int8)
+        return _label_array(model.classes)[model.decide(scores)] if model.classes else scores[0]
 
     def probabilities(self, X: Any) -> Floats:
-        """One column a class. Only a logistic model has them."""
+        """One column a class. Only a logistic, multinomial or calibrated model has them."""
         return self._model.probabilities(self._scores(X)).T
 
     def save(self, path: FilePath) -> None:
@@ -178,6 +191,8 @@ def load(
     ignore_columns: Columns = (),
     categorical: Columns = (),
     label_weights: bool = False,
+    multilabel: bool = False,
+    labelled: bool = True,
     format: Literal["libsvm", "csv", "tsv"] | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -187,6 +202,7 @@ def load(
 ) -> Data:
     """Reads LIBSVM files or tables, compressed or not, as one data set. A data frame may stand for a file."""
     options = ReadOptions(
+        labels="sets" if SWITCH.check("multilabel", multilabel) else "either" if labelled else "none",
         label_weights=label_weights,
         format=format,
         encoding=encoding,
@@ -200,7 +216,7 @@ def load(
     )
     reporter, names = Reporter(), list(map(_source, paths))
     files_read = [name for name in names if not isinstance(name, Frame)]
-    data = Data(read_dataset(names, options, reporter), list(reporter.notes.values()), files_read)
+    data = Data(read_dataset(names, options, reporter), list(reporter.notes.values()), files_read, labelled)
     _warn(reporter.warnings.values())
     return data
 
@@ -214,18 +230,20 @@ def _names(columns: Columns) -> tuple[str, ...]:
     return tuple(map(str, [columns] if isinstance(columns, str | int) else columns))
 
 
-def _training_data(
-    X: Any, y: Any, weights: Any, classify: bool, reading: ReadOptions, reporter: Reporter
-) -> Dataset:
+def _training_data(X: Any, y: Any, weights: Any, reading: ReadOptions, reporter: Reporter) -> Dataset:
     if not isinstance(X, Data):
         read = Reporter(on_warning=lambda caution: reporter.warn(*caution))
-        data = training_rows(X, y, classify, reading, read)
+        data = training_rows(X, y, reading, read)
         if "left out" in (note := read.notes.get("encoding", "")):  # the rest is what anyone expects
             reporter.note("encoding", note)
-    elif y is not None or reading != ReadOptions():
+    elif y is not None or reading != ReadOptions(reading.labels):
         raise InputError("give Data alone, or X with its labels y; the columns of Data are chosen in load")
+    elif reading.labels == "sets" and not X._dataset.label_sets:
+        raise InputError("for several labels a row, give multilabel=True to load")
     else:
         data = X._dataset
+        if reading.labels != "none" and not X._labelled:
+            raise InputError("the data was loaded with labelled=False, which suits only the loss one-class")
     return _weighted(data, weights)
 
 
@@ -234,14 +252,17 @@ def _weighted(data: Dataset, weights: Any) -> Dataset:
     return data if weights is None else replace(data, weights=weights_of(weights, data.rows))
 
 
-def _reading(options: dict[str, Any]) -> ReadOptions:
-    """Takes the options about a data frame's columns out of the others."""
-    label = options.pop("label_column", None)
-    return ReadOptions(
+def _options(X: Any, options: dict[str, Any], reporter: Reporter) -> tuple[Settings, ReadOptions]:
+    """Parts those about the labels and a data frame's columns from the settings."""
+    label, multilabel = options.pop("label_column", None), options.pop("multilabel", None) or False
+    multilabel = SWITCH.check("multilabel", multilabel) or isinstance(X, Data) and bool(X._dataset.label_sets)
+    reading = ReadOptions(
         label_column=None if label is None else str(label),
         ignore_columns=_names(options.pop("ignore_columns", None) or ()),
         categorical=_names(options.pop("categorical", None) or ()),
     )
+    settings = _settings(options, reporter)
+    return settings, replace(reading, labels=label_use(settings, multilabel))
 
 
 def _settings(options: dict[str, Any], reporter: Reporter) -> Settings:
@@ -314,15 +335,15 @@ def train(
     start = init._model if isinstance(init, Model) else None
     options |= {"loss": loss, "l2": l2, "c": c, "l1": l1, "constraint": constraint, "bounds": bounds}
     options |= {"intercept": intercept, "method": method, "tol": tol, "init": None if start else init}
-    reporter, reading = Reporter(), _reading(options)
-    settings = _settings(options, reporter)
+    reporter = Reporter()
+    settings, reading = _options(X, options, reporter)
     logs = [os.fspath(path) for path in ([log] if isinstance(log, str | os.PathLike) else log)]
     job = Job(holdout, test is not None, logs, _path(checkpoint), checkpoint_every, _path(resume))
     if test is not None and not isinstance(test, Data):
         raise InputError("test must be Data; for arrays, call evaluate(model, X, y)")
     job.check_files([], [path for given in (X, test) if isinstance(given, Data) for path in given._paths])
     training = Training(settings, job, reporter)
-    data = training.prepare(_training_data(X, y, weights, settings.classifies, reading, reporter))
+    data = training.prepare(_training_data(X, y, weights, reading, reporter))
     _warn(_remarks(reporter))
 
     def observe(classifier: int, progress: Progress) -> None:
@@ -350,13 +371,15 @@ def evaluate(
     weights: Any = None,
     skip_unknown_labels: bool = False,
     positive: Any = None,
+    threshold: float | None = None,
     threads: int | None = None,
 ) -> dict[str, Any]:
     """What `sps evaluate --json` prints, for `Data`, a file, or an array or sparse matrix with labels y."""
     if not isinstance(model, Model):
         raise InputError("model must be a Model, as from train or load_model")
-    settings, reporter = Settings(threads=threads, positive=positive), Reporter()
-    linear, threads = model._model.speaking_of(settings.positive), usable_threads(settings.threads)
+    settings, reporter = Settings(threads=threads, positive=positive, threshold=threshold), Reporter()
+    linear = model._model.speaking_of(settings.positive).cutting_at(settings.threshold)
+    threads = usable_threads(settings.threads)
     if isinstance(data, str | os.PathLike) or is_frame(data) and y is None:
         if y is not None or weights is not None:
             raise InputError("a file has its own labels; for weights, load it first")
@@ -364,9 +387,15 @@ def evaluate(
         report = evaluate_files(linear, paths, reading, reporter, skip_unknown=skip_unknown_labels)
     elif isinstance(data, Data) == (y is not None):
         raise InputError("give Data alone, or X with its labels y")
+    elif y is None and not data._labelled:
+        raise InputError("the data was loaded with labelled=False, so there is nothing to compare with")
     else:
         rows = data._dataset if y is None else rows_for(linear, data, reporter)
-        rows = rows if y is None else replace(rows, **labels_of(y, rows.rows, bool(linear.classes)))
+        rows = rows if y is None else replace(rows, **labels_of(y, rows.rows, linear.labels))
+        if linear.multilabel and y is not None and not are_collections(y):
+            if len(rows.classes) != len(linear.classes):
+                raise InputError(f"y must have a column for each of the model's {len(linear.classes)} labels")
+            rows = replace(rows, classes=linear.classes)
         report = evaluate_dataset(linear, _weighted(rows, weights), threads, skip_unknown_labels, reporter)
     _warn(_remarks(reporter))
     return report | _listed(reporter.warnings.values())
@@ -382,16 +411,18 @@ def tune(
     l2_max: float | None = None,
     l2_min: float | None = None,
     points: int | None = None,
+    search: Literal["l2", "l1"] | None = None,
+    l1_max: float | None = None,
+    l1_min: float | None = None,
     **options: Any,
 ) -> dict[str, Any]:
     """What `sps tune --json` prints, with the best `Model` under "model". `options` are as for `train`."""
-    if any(options.get(name) is not None for name in ("l2", "c")):
-        raise InputError("tune chooses l2; give l2_max and l2_min to set its range")
-    reporter, reading = Reporter(), _reading(options)
-    settings = _settings(options, reporter)
-    search = Search(settings, folds, metric, l2_max, l2_min, points)
-    rows = _training_data(data, y, weights, settings.classifies, reading, reporter)
-    model, report = search_path(rows, search, reporter)
-    reporter.warn_of([*advice.after_tuning(report, settings), *advice.after_training(model.result, settings)])
+    reporter = Reporter()
+    settings, reading = _options(data, options, reporter)
+    path = Search(
+        settings, reading.labels == "sets", folds, metric, l2_max, l2_min, points, search, l1_max, l1_min
+    )
+    model, report = search_path(_training_data(data, y, weights, reading, reporter), path, reporter)
+    reporter.warn_of(advice.after_tuning(report, settings))
     _warn(_remarks(reporter), model.result)
     return copy.deepcopy(report) | _listed(reporter.warnings.values()) | {"model": Model(model)}

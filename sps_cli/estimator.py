@@ -10,20 +10,20 @@ from sps_cli import api
 from sps_cli.data.arrays import dataset_of, label_text, merge_repeated_rows, weights_of
 from sps_cli.data.label_doubts import Labels
 from sps_cli.data.labels import weights_by_class
-from sps_cli.model.linear import logistic_probabilities
+from sps_cli.model.linear import PROBABILISTIC_LOSSES, log_odds, logistic_probabilities, softmax
 from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Settings, make_settings
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import missing_extra
 from sps_cli.system.reporter import Reporter
 from sps_cli.values import parse_class_weights
 from sps_cli.workflows.advice import idle_options
+from sps_cli.workflows.calibration import fit_calibrated
 from sps_cli.workflows.doubts import data_doubts
-from sps_cli.workflows.fit import fit
 from sps_cli.workflows.flatness import flatness
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.exceptions import ConvergenceWarning, NotFittedError
     from sklearn.utils import check_random_state
     from sklearn.utils.class_weight import compute_class_weight
     from sklearn.utils.metaestimators import available_if
@@ -62,12 +62,12 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         options |= {"c": self.C, "intercept": self.fit_intercept, "max_iter": self.max_iter, "seed": seed}
         settings, reporter = make_settings(tol=self.tol, threads=self.threads, **options), Reporter()
         names = getattr(self, "feature_names_in_", None)
-        data = dataset_of(X, y, settings.classifies)
+        data = dataset_of(X, y, settings.labels)
         data = replace(data, weights=weights, feature_names=None if names is None else list(names))
         # The classes are only numbers here, so `fit` looks at the labels itself.
         reporter.warn_of(data_doubts(data, classifies=False))
         reporter.warn_of(idle_options(settings, (k for k, v in options.items() if v != getattr(Settings, k))))
-        linear = fit(data, settings)
+        linear = fit_calibrated(data, settings)
         if not settings.classifies:
             reporter.warn_of(
                 doubt for doubt in flatness(linear, data, settings) if doubt.code == "flat_model"
@@ -100,6 +100,8 @@ def _row_weights(sample_weight: Any, rows: int) -> Floats:
 class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
     """A linear classifier, one-vs-rest for more than two classes. Give `l2` or LIBLINEAR's `C`."""
 
+    calibrate = False  # for pickles from before this parameter
+
     def __init__(
         self,
         *,
@@ -110,6 +112,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         constraint: str | None = None,
         fit_intercept: bool = True,
         class_weight: str | dict[Any, float] | None = None,
+        calibrate: bool = False,
         scale: bool = False,
         method: str = Settings.method,
         tol: float = Settings.tol,
@@ -119,6 +122,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
     ) -> None:
         self.loss, self.l2, self.C, self.l1, self.constraint = loss, l2, C, l1, constraint
         self.fit_intercept, self.class_weight, self.scale = fit_intercept, class_weight, scale
+        self.calibrate = calibrate
         self.method, self.tol, self.max_iter = method, tol, max_iter
         self.random_state, self.threads = random_state, threads
 
@@ -144,13 +148,19 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
             raise ValueError("the data has only one class; training needs two")
         balanced = "balanced" if self.class_weight == "balanced" else None
         model = self._train(
-            X, np.searchsorted(present, codes), weights, CLASSIFICATION_LOSSES, class_weight=balanced
+            X,
+            np.searchsorted(present, codes),
+            weights,
+            CLASSIFICATION_LOSSES,
+            class_weight=balanced,
+            calibrate=self.calibrate,
         )
         self.classes_, self.coef_, self.intercept_ = (
             classes,
             self._coefficients(model),
             model.intercept.copy(),
         )
+        self.calibration_ = np.array(model.problem["calibration"]) if self.calibrate else None
         if len(present) < len(classes):
             self._add_absent_classes(present)
         return self
@@ -167,6 +177,10 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         intercept = np.full(len(self.classes_), ABSENT_SCORE)
         coef[present], intercept[present] = signs[:, None] * self.coef_, signs * self.intercept_
         self.coef_, self.intercept_ = coef, intercept
+        if self.calibration_ is not None:
+            sigmoids = np.tile([1.0, 0.0], (len(coef), 1))
+            sigmoids[present] = self.calibration_ * np.column_stack([np.abs(signs), signs])
+            self.calibration_ = sigmoids
 
     def decision_function(self, X: Any) -> Floats:
         scores = self._scores(X)
@@ -176,9 +190,15 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         scores = self.decision_function(X)
         return self.classes_[(scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)]
 
-    @available_if(lambda self: self.loss == "logistic")  # type: ignore[untyped-decorator]
+    @available_if(lambda self: self.loss in PROBABILISTIC_LOSSES or self.calibrate)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> Floats:
-        return logistic_probabilities(self._scores(X).T).T
+        scores = self._scores(X).T
+        if (calibration := getattr(self, "calibration_", None)) is not None:
+            return logistic_probabilities(log_odds(scores, calibration)).T
+        if self.loss not in PROBABILISTIC_LOSSES:
+            raise NotFittedError("fit again: calibrate was set after the last fit")
+        joint = self.loss == "multinomial" and np.count_nonzero(self.intercept_ > ABSENT_SCORE) > 2
+        return (softmax if joint else logistic_probabilities)(scores).T
 
 
 class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]

@@ -12,6 +12,7 @@ from sps_cli.values import (
     ABOVE_ONE,
     CONSTRAINT_FORMS,
     COUNT,
+    FINITE,
     FRACTION,
     NOT_NEGATIVE,
     POSITIVE,
@@ -19,6 +20,7 @@ from sps_cli.values import (
     SWITCH,
     UP_TO_ONE,
     Choice,
+    LabelUse,
     Parsed,
     Range,
     SettingError,
@@ -33,7 +35,10 @@ from sps_cli.values import (
 DEFAULT_L2 = 0.001
 DEFAULT_ITERATIONS = 1000  # for a named method given no budget
 CLASSIFICATION_LOSSES = tuple(name for name in LOSSES if make_loss(name).classifies)
-REGRESSION_LOSSES = tuple(name for name in LOSSES if name not in CLASSIFICATION_LOSSES)
+ONE_CLASS = "one-class"
+REGRESSION_LOSSES = tuple(name for name in LOSSES if name not in (*CLASSIFICATION_LOSSES, ONE_CLASS))
+# Its penalty is fixed by nu, and it has no labels.
+NOT_FOR_ONE_CLASS = ("l2", "c", "l1", "constraint", "bounds", "bias", "class_weight", "positive", "calibrate")
 METHODS = ("auto", "ls-sps", "sps", "ls-ps", "pbm", "subgradient", "pegasos")
 BANDED_METHODS = ("ls-sps", "sps", "ls-ps", "subgradient")
 PRESETS: dict[str, dict[str, Any]] = {
@@ -130,6 +135,13 @@ class Settings:
         "The class that scores, precision, recall and F1 speak of [of two, the later in sorted order].",
         "LABEL",
     )
+    # Neither changes an iterate.
+    threshold: float | None = _option(
+        "decisions", None, FINITE, "Predict the positive class above this score [0].", may_change=True
+    )
+    calibrate: bool = _option(
+        "decisions", False, SWITCH, "Fit probabilities to the scores of five held-out folds.", may_change=True
+    )
     epsilon: float = _of_loss(
         "epsilon-insensitive or squared-epsilon-insensitive",
         0.1,
@@ -138,6 +150,7 @@ class Settings:
     )
     quantile: float = _of_loss("quantile", 0.5, FRACTION, "Level of the quantile loss.")
     delta: float = _of_loss("huber", 1.0, POSITIVE, "The residual at which Huber's loss turns linear.")
+    nu: float = _of_loss(ONE_CLASS, 0.5, FRACTION, "The share of the rows that one-class leaves outside.")
 
     tol: float = _stopping(1e-4, NOT_NEGATIVE, "Stop once the proven relative gap is this small.")
     max_iter: int | None = _stopping(
@@ -220,6 +233,10 @@ class Settings:
         return self.loss in CLASSIFICATION_LOSSES
 
     @property
+    def labels(self) -> LabelUse:
+        return "classes" if self.classifies else "none" if self.loss == ONE_CLASS else "numbers"
+
+    @property
     def loss_options(self) -> list[str]:
         """Those that belong to this loss alone. A model keeps them."""
         return [name for name in names_in("loss") if OPTIONS[name].applies(self)]
@@ -249,9 +266,14 @@ class Settings:
             raise SettingError("{} combines only with a {} of box, nonneg or none", "bounds", "constraint")
         if self.spectral_min > self.spectral_max:
             raise SettingError("{} may not exceed {}", "spectral_min", "spectral_max")
-        for name in ("class_weight", "positive"):
-            if getattr(self, name) is not None and not self.classifies:
+        for name in NOT_FOR_ONE_CLASS * (self.loss == ONE_CLASS):
+            if getattr(self, name) != getattr(Settings, name):
+                raise SettingError("{} one-class does not combine with {}", "loss", name)
+        for name in ("class_weight", "positive", "calibrate", "threshold"):
+            if getattr(self, name) != getattr(Settings, name) and self.labels == "numbers":
                 raise SettingError("{} needs a classification {}", name, "loss")
+        if make_loss(self.loss).joins_classes and self.constraint == "simplex":
+            raise SettingError(f"{{}} {self.loss} does not combine with {{}} simplex", "loss", "constraint")
         if self.method == "pegasos" and self.l2 == 0:
             raise SettingError("pegasos needs {} above 0", "l2")
 
@@ -266,6 +288,17 @@ def names_in(*groups: str) -> tuple[str, ...]:
 def choices_of(name: str) -> tuple[str, ...]:
     valid = OPTIONS[name].valid
     return valid.names if isinstance(valid, Choice) else ()
+
+
+def label_use(settings: Settings, multilabel: bool) -> LabelUse:
+    if not multilabel:
+        return settings.labels
+    if not settings.classifies or make_loss(settings.loss).joins_classes:
+        raise SettingError(f"{{}} does not combine with {{}} {settings.loss}", "multilabel", "loss")
+    for name in ("class_weight", "positive"):
+        if getattr(settings, name) is not None:
+            raise SettingError("{} does not combine with {}", "multilabel", name)
+    return "sets"
 
 
 def make_settings(preset: str | None = None, **given: Any) -> Settings:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from numbers import Integral, Real
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 from sps_cli.system.errors import InputError, quoted
 
@@ -14,6 +14,10 @@ CONSTRAINT_FORMS = f"{', '.join(CONSTRAINTS[:-1])} or {CONSTRAINTS[-1]}"
 # What `tune` may choose by. The first is its default.
 CLASS_METRICS = ("accuracy", "balanced_accuracy", "f1", "auc", "mean_loss")
 NUMBER_METRICS = ("mean_loss", "mae", "rmse", "r2")
+RANKS = (1, 3, 5)  # for the precision at k
+MULTILABEL_METRICS = ("micro_f1", "macro_f1", *(f"precision_at_{k}" for k in RANKS), "f1", "auc", "mean_loss")
+# What a row's label is read as. "sets" are several classes a row.
+LabelUse = Literal["classes", "sets", "numbers", "either", "none"]
 
 
 class SettingError(InputError):
@@ -78,6 +82,7 @@ class Parsed(NamedTuple):
 
 _TINY, _HUGE, _BELOW_ONE = 1e-100, 1e100, math.nextafter(1, 0)
 POSITIVE = Range(_TINY, _HUGE, "a positive number (1e-100 to 1e100)")
+FINITE = Range(-_HUGE, _HUGE, "a finite number")
 NOT_NEGATIVE = Range(0, _HUGE, "a finite number of 0 or more")
 FRACTION = Range(_TINY, _BELOW_ONE, "between 0 and 1, both excluded")
 UP_TO_ONE = Range(_TINY, 1, "above 0 and at most 1")

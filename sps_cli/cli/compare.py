@@ -128,9 +128,7 @@ def _run(values: options.Values, plan: "Plan", journal_path: str, display: Displ
     from sps_cli.workflows.loading import load_data
 
     paths, settings = list(dict.fromkeys(values["data"])), plan.settings
-    reading = options.read_options(
-        values, "classes" if settings.classifies else "numbers", usable_threads(settings.threads)
-    )
+    reading = training_options.reading_for(values, settings, usable_threads(settings.threads))
     short = [bare_name(path) for path in paths]
     journal, total = Journal(journal_path), len(paths) * plan.trials_per_set
     trials: list[Trial] = []

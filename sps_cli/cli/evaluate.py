@@ -22,6 +22,7 @@ from sps_cli.cli.reports import show_evaluation
     plain(
         "--positive", metavar="LABEL", help="The class that precision, recall and F1 speak of [the model's]."
     ),
+    options.THRESHOLD,
     options.WEIGHTS,
     options.THREADS,
     options.MPI,
@@ -40,7 +41,11 @@ def evaluate(**values: Any) -> None:
     reading = options.read_options(values, "either", options.given_threads(values) or team.default_threads())
     with team.together():
         input_paths(values)
-        model = load_model(values["model"]).speaking_of(values["positive"])
+        model = (
+            load_model(values["model"])
+            .speaking_of(values["positive"])
+            .cutting_at(options.given_threshold(values))
+        )
     with Display() as display:
         report = evaluate_files(
             model,

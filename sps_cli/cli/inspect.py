@@ -112,9 +112,15 @@ def _treatment(column: Report) -> str:
 def _show_model(report: Report) -> None:
     problem, result, classes = report["problem"], report["result"], report["classes"]
     terms = [problem["loss"] or "a loss that sps lacks"]
-    terms += [f"{key} = {problem[key]:.6g}" for key in ("l2", "l1", "bias") if problem[key]]
     terms += [
-        key.replace("_", " ") for key in ("intercept", "scale", "bounds", "class_weights") if problem[key]
+        f"{key} = {problem[key]:.6g}"
+        for key in ("l2", "l1", "bias", "nu", "delta", "threshold")
+        if problem.get(key)
+    ]
+    terms += [
+        key.replace("_", " ")
+        for key in ("intercept", "scale", "bounds", "class_weights", "calibration")
+        if problem.get(key)
     ]
     pairs = [
         ("problem", ", ".join([*terms, f"constraint {problem['constraint']}"])),

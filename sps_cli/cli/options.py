@@ -10,10 +10,10 @@ from sps_cli.cli import console
 from sps_cli.settings import OPTIONS, Settings, names_in
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.files import STANDARD, read_whole
-from sps_cli.values import SWITCH, Choice, Range, flag_of
+from sps_cli.values import SWITCH, Choice, LabelUse, Range, flag_of
 
 if TYPE_CHECKING:
-    from sps_cli.formats.options import LabelUse, ReadOptions
+    from sps_cli.formats.options import ReadOptions
 
 Function = Callable[..., Any]
 Decorator = Callable[[Function], Function]
@@ -209,6 +209,7 @@ class Fraction(Positive):
 
 JSON = plain("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 THREADS = setting("threads")
+THRESHOLD = setting("threshold", help="Predict the positive class above this score [the model's].")
 MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows among MPI ranks.")
 WEIGHTS = file("--weights", help="Row weights, one a line.")
 
@@ -230,6 +231,7 @@ reading_options: Decorator = section(
         "--categorical", metavar="NAME", multiple=True, help="This column's numbers are codes. Repeatable."
     ),
     plain("--label-weights", is_flag=True, help="LIBSVM lines start with label:weight."),
+    plain("--multilabel", is_flag=True, help="LIBSVM lines start with any number of labels, as in 1,4,7."),
     plain("--format", type=click.Choice(["libsvm", "csv", "tsv"]), help="[told from the file]"),
     plain(
         "--encoding",
@@ -248,12 +250,18 @@ reading_options: Decorator = section(
 )
 
 
-def read_options(values: Values, labels: "LabelUse", threads: int) -> "ReadOptions":
+def read_options(values: Values, labels: LabelUse, threads: int) -> "ReadOptions":
     from sps_cli.formats.options import ReadOptions
 
     chosen = {name: values[name] for name in READING}
-    return ReadOptions(labels=labels, threads=threads, **chosen)
+    return ReadOptions(
+        labels="sets" if values["multilabel"] and labels == "either" else labels, threads=threads, **chosen
+    )
 
 
 def given_threads(values: Values) -> int | None:
     return Settings(threads=values["threads"]).threads
+
+
+def given_threshold(values: Values) -> float | None:
+    return Settings(threshold=values["threshold"]).threshold

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -30,8 +31,12 @@ _FORMULA = re.compile(r'((?:^|[,;])[ "]*)(?=[=@]|[-+](?![\d.]+$))')
     file("-o", "--output", default=STANDARD, help="[standard output]"),
     plain("--scores", is_flag=True, help="After the label, each classifier's score."),
     plain(
-        "--probabilities", is_flag=True, help="After the label, each class's probability (logistic models)."
+        "--probabilities",
+        is_flag=True,
+        help="After the label, each class's probability, if the model has them.",
     ),
+    plain("--top", type=click.IntRange(1), metavar="K", help="The K best labels, from the top, with commas."),
+    options.THRESHOLD,
     plain(
         "--keep-column",
         "keep_columns",
@@ -53,17 +58,22 @@ def predict(**values: Any) -> None:
 
     if values["scores"] and values["probabilities"]:
         raise InputError("give --scores or --probabilities, not both")
+    if values["top"] and values["threshold"] is not None:
+        raise InputError("give --top or --threshold, not both")
     check_outputs([values["output"]], input_paths(values))
-    model = load_model(values["model"])
+    model = load_model(values["model"]).cutting_at(options.given_threshold(values))
     if values["probabilities"]:
         model.require_probabilities()
     reading = replace(
         options.read_options(values, "none", usable_threads(options.given_threads(values))),
         eager=True,
+        # A first row of labels alone would look like a table.
+        format=values["format"] or ("libsvm" if model.multilabel and not model.feature_names else None),
         keep_columns=values["keep_columns"],
     )
     with atomic_output(values["output"]) as output, Display(values["output"] != STANDARD) as display:
         shown = map(printable, model.classes) if output.isatty() else model.classes
+        shown = map(_in_a_list, shown) if values["top"] else shown
         labels = [label.encode("utf-8", "surrogateescape") for label in shown]
         scorer = Scorer(model, values["data"], reading, reporter_for(display))
         for block, scores in scorer:
@@ -81,13 +91,25 @@ def _lines(
     copied: list[list[bytes]],
     values: options.Values,
 ) -> bytes:
-    lines = [labels[code] for code in model.decide(scores).tolist()] if labels else _numbers(scores)
+    if values["top"]:
+        lines = [
+            b",".join([labels[k] for k in best]) for best in model.ranked(scores, values["top"]).tolist()
+        ]
+    elif model.multilabel:
+        lines = [b",".join(compress(labels, chosen)) for chosen in (model.threshold < scores.T).tolist()]
+    else:
+        lines = [labels[code] for code in model.decide(scores).tolist()] if labels else _numbers(scores)
     if values["scores"] or values["probabilities"]:
         numbers = _numbers(model.probabilities(scores) if values["probabilities"] else scores)
         lines = list(map(b"\t".join, zip(lines, numbers, strict=True)))
     if copied:
         lines = list(map(b"\t".join, zip(*copied, lines, strict=True)))
     return b"\n".join(lines) + b"\n"
+
+
+def _in_a_list(label: str) -> str:
+    """Quoted as in CSV, where it must be."""
+    return '"' + label.replace('"', '""') + '"' if "," in label or '"' in label else label
 
 
 def _cells(cells: list[str], on_terminal: bool, path: str) -> list[bytes]:

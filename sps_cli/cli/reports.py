@@ -4,7 +4,9 @@ from typing import Any
 
 from sps_cli.cli import console
 from sps_cli.cli.console import number
+from sps_cli.settings import ONE_CLASS
 from sps_cli.system.errors import listed, quoted
+from sps_cli.values import RANKS
 from sps_cli.workflows.advice import REASONS
 
 Report = dict[str, Any]
@@ -37,6 +39,8 @@ def label_text(report: Report, count: int | None = None) -> str:
     count = count or len(classes)
     shown = listed(classes[:SHOWN_CLASSES]) + ", ..." * (count > SHOWN_CLASSES)
     whose = "" if positive is None else f" (positive: {quoted(positive)})"
+    if report.get("multilabel"):
+        return f"any number a row, of {count:,}: {shown}"
     return f"{where}{count:,} class{'es' * (count > 1)}: {shown}{whose}"
 
 
@@ -44,11 +48,21 @@ def _error(error: float, report: Report) -> str:
     return f"{error:.6g} (mean absolute; baseline, always the median: {report['baseline_mae']:.6g})"
 
 
+def _fit(report: Report) -> tuple[str, str]:
+    if "train_micro_f1" in report:
+        return "train micro F1", number(report["train_micro_f1"])
+    if "train_outlier_share" in report:
+        return "outliers", f"{report['train_outlier_share']:.2%} of the training rows"
+    if report["train_accuracy"] is None:
+        return "train error", _error(report["train_mae"], report)
+    return "train accuracy", _accuracy(report["train_accuracy"], report)
+
+
 def training_summary(report: Report) -> Pairs:
-    fit = (
-        ("train error", _error(report["train_mae"], report))
-        if report["train_accuracy"] is None
-        else ("train accuracy", _accuracy(report["train_accuracy"], report))
+    label = (
+        "ignored; the model answers 1, or -1 for an outlier"
+        if report["loss"] == ONE_CLASS
+        else label_text(report)
     )
     sparsity = f", {report['nonzero_weights']:,} nonzero weights" if report["l1"] else ""
     opened = report["kink_band_opened"]
@@ -58,7 +72,7 @@ def training_summary(report: Report) -> Pairs:
             f"{report['rows']:,} rows, {report['features']:,} features, "
             f"read in {report['read_seconds']:.2f} s",
         ),
-        ("label", label_text(report)),
+        ("label", label),
         (
             "problem",
             f"{report['loss']}, l2 = {report['l2']:.6g}"
@@ -74,12 +88,15 @@ def training_summary(report: Report) -> Pairs:
         ("objective", f"{report['objective']:.10g}"),
         ("gap", gap_text(report)),
         ("converged", f"{'yes' if report['converged'] else 'no'}: {REASONS[report['stop_reason']]}"),
-        fit,
+        *([("threshold", f"{report['threshold']:.6g}")] if "threshold" in report else []),
+        _fit(report),
         ("model", report["model"] + sparsity),
     ]
 
 
 def test_summary(test: Report) -> Pairs:
+    if "micro_f1" in test:
+        return [("test micro F1 ", f"{number(test['micro_f1'])} on {test['rows']:,} rows")]
     if test["accuracy"] is None:
         return [("test error ", f"{_error(test['mae'], test)} on {test['rows']:,} rows")]
     return [("test accuracy ", f"{_accuracy(test['accuracy'], test)} on {test['rows']:,} rows")]
@@ -98,6 +115,13 @@ def show_evaluation(report: Report) -> None:
             ("R2", number(report["r2"])),
             ("share at or below", number(report["share_below"])),
         ]
+    elif "micro_f1" in report:
+        pairs += [
+            *((f"{kind} F1", number(report[f"{kind}_f1"])) for kind in ("micro", "macro")),
+            *((f"precision at {k}", number(report[f"precision_at_{k}"])) for k in RANKS),
+            ("Hamming loss", number(report["hamming_loss"], ".4g")),
+            ("all labels right", number(report["accuracy"])),
+        ]
     else:
         positive = report["positive_class"]
         whose = " (mean of the classes)" if positive is None else f" (of {quoted(positive, 16)})"
@@ -114,7 +138,7 @@ def show_evaluation(report: Report) -> None:
     if report["unseen_categories"]:
         pairs.append(("unseen categories", f"{report['unseen_categories']:,} cells"))
     console.say_pairs(pairs)
-    if report["accuracy"] is not None:
+    if report["accuracy"] is not None and "micro_f1" not in report:
         _show_classes(report)
 
 

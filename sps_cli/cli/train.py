@@ -41,6 +41,7 @@ START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model fi
     file("--resume", help="Continue from this checkpoint."),
     options.MPI,
 )
+@training_options.decision_options
 @training_options.loss_options
 @options.reading_options
 @section("Rules of the SPS family (the defaults are the paper's, but for the last)", *settings_in("sps"))

@@ -7,11 +7,12 @@ from typing import Any
 from sps_cli.cli import console, launch, reports, signals
 from sps_cli.cli.display import Display
 from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
-from sps_cli.cli.options import Values, read_options
-from sps_cli.cli.training_options import settings_from
+from sps_cli.cli.options import Values
+from sps_cli.cli.training_options import reading_for, settings_from
 from sps_cli.data.dataset import Dataset
 from sps_cli.model.files import load_model
 from sps_cli.model.linear import LinearModel
+from sps_cli.problem.losses import make_loss
 from sps_cli.settings import choices_of
 from sps_cli.solvers.run import Progress
 from sps_cli.system.files import STANDARD
@@ -32,7 +33,7 @@ class TrainJob:
         settings = settings_from(values, init=None if self.start_path else values["init"])
         self.threads = settings.threads or self.team.default_threads()
         self.settings = replace(settings, threads=self.threads)
-        self.options = read_options(values, "classes" if settings.classifies else "numbers", self.threads)
+        self.options = reading_for(values, settings, self.threads)
         around = {
             name: values[name] for name in ("holdout", "log", "checkpoint", "checkpoint_every", "resume")
         }
@@ -84,7 +85,8 @@ class TrainJob:
             self.job.check_files([self.output, *others], input_paths(values))
 
     def _hooks(self, data: Dataset, watch: Watch, display: Display) -> Hooks:
-        plotting, many = bool(self.values["plot"]), self.settings.classifies and len(data.classes) > 2
+        plotting, joint = bool(self.values["plot"]), make_loss(self.settings.loss).joins_classes
+        many = self.settings.classifies and len(data.classes) > 2 and not joint
 
         def observe(classifier: int, progress: Progress) -> None:
             if plotting:

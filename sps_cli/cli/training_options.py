@@ -1,14 +1,17 @@
 """The options that describe a problem and a method, shared by train, tune and compare."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
 from sps_cli.cli import console
-from sps_cli.cli.options import WEIGHTS, Decorator, Values, plain, section, settings_in
-from sps_cli.settings import OPTIONS, PRESETS, Settings, make_settings
+from sps_cli.cli.options import WEIGHTS, Decorator, Values, plain, read_options, section, settings_in
+from sps_cli.settings import OPTIONS, PRESETS, Settings, label_use, make_settings
 from sps_cli.workflows.advice import idle_options
+
+if TYPE_CHECKING:
+    from sps_cli.formats.options import ReadOptions
 
 PRESET = plain(
     "--preset",
@@ -20,7 +23,12 @@ PRESET = plain(
 problem_options: Decorator = section(
     "The problem", *settings_in("problem", class_weight={"multiple": True}), WEIGHTS
 )
+decision_options: Decorator = section("From scores to answers", *settings_in("decisions"))
 loss_options: Decorator = section("Constants of the losses", *settings_in("loss"))
+
+
+def reading_for(values: Values, settings: Settings, threads: int) -> "ReadOptions":
+    return read_options(values, label_use(settings, values["multilabel"]), threads)
 
 
 def settings_from(values: Values, **overrides: Any) -> Settings:

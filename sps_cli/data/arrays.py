@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.label_sets import are_collections, sets_of_indicators, sets_of_texts
 from sps_cli.data.labels import MOST_CLASSES, class_positions, label_fault, sort_classes
 from sps_cli.data.names import tidy
 from sps_cli.native.compact import encode
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed, quoted
+from sps_cli.values import LabelUse
 
 SPARSE_BELOW = 0.3  # share of nonzeros under which a dense array is worth converting
 
@@ -131,10 +133,16 @@ def label_text(label: Any) -> str:
     return str(int(label) if isinstance(label, bool | np.bool_) else label)
 
 
-def labels_of(given: Any, rows: int, classify: bool) -> dict[str, Any]:
+def labels_of(given: Any, rows: int, use: LabelUse) -> dict[str, Any]:
     """The fields of a Dataset that hold them."""
+    if use == "none":
+        return {"targets": np.full(rows, np.nan)}
+    if use == "sets" and are_collections(given):
+        return sets_of_texts([list(map(label_text, own)) for own in given], rows)
+    if use == "sets":
+        return sets_of_indicators(given, rows)
     labels = _column(given, "y", rows)
-    if not classify:
+    if use == "numbers":
         targets = _real(labels, "y")
         if not np.isfinite(targets).all():
             raise InputError(f"y[{np.isfinite(targets).argmin()}] is not a finite number")
@@ -158,7 +166,7 @@ def labels_of(given: Any, rows: int, classify: bool) -> dict[str, Any]:
     }
 
 
-def dataset_of(given: Any, labels: Any, classify: bool) -> Dataset:
+def dataset_of(given: Any, labels: Any, use: LabelUse) -> Dataset:
     matrix, features, width = matrix_of(given)
     if not matrix.rows:
         raise InputError("X has no rows")
@@ -167,7 +175,7 @@ def dataset_of(given: Any, labels: Any, classify: bool) -> Dataset:
         "X",
         matrix,
         features,
-        **labels_of(labels, matrix.rows, classify),
+        **labels_of(labels, matrix.rows, use),
         feature_names=names if names and len(set(names)) == len(features) else None,
         label_column=name_of(labels) if names else None,
         array_columns=width,

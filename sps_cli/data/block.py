@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats, Integers
 
 
@@ -19,6 +20,7 @@ class Block:
     codes: Array | None  # each row's place in `labels`; None where labels are not classes
     labels: list[str]
     copied: list[list[str]] = field(default_factory=list)  # the cells of a table's columns to keep
+    label_sets: Matrix | None = None  # in place of codes, where a row may have several labels
 
     @property
     def rows(self) -> int:
@@ -37,4 +39,5 @@ class Block:
             targets=self.targets[wanted],
             weights=None if self.weights is None else self.weights[wanted],
             codes=None if self.codes is None else self.codes[wanted],
+            label_sets=self.label_sets and self.label_sets.take(np.flatnonzero(wanted)),
         )

@@ -37,6 +37,7 @@ class Dataset:
     # A table's words and gaps, if it has any. Until it has an encoding, `features` has their indices too.
     vocabulary: Vocabulary | None = None
     encoding: "Encoding | None" = None
+    label_sets: Matrix | None = None  # in place of codes, where a row may have several of the classes
     team: Team = ALONE
     global_rows: Integers | None = None  # in a team, each row's place among all rows
 
@@ -55,6 +56,7 @@ class Dataset:
             matrix=self.matrix.take(rows),
             targets=self.targets[rows],
             codes=subset(self.codes),
+            label_sets=self.label_sets and self.label_sets.take(rows),
             weights=subset(self.weights),
             global_rows=subset(self.global_rows),
         )
@@ -110,5 +112,8 @@ class Dataset:
 
     def class_totals(self, weights: Floats | None = None) -> Floats:
         """The number of rows, or their weight, in each class."""
+        if self.label_sets:
+            totals = self.label_sets.combine(np.ones(self.rows) if weights is None else weights, 1)
+            return self.team.sum(totals[:-1].copy())
         assert self.codes is not None
         return self.team.sum(np.bincount(self.codes, weights, len(self.classes)).astype(np.float64))

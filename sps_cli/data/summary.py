@@ -16,16 +16,16 @@ LARGE_VALUE = 1e4
 
 
 def _labels(data: Dataset) -> dict[str, Any]:
-    numeric = bool(np.isfinite(data.targets).all()) and not data.target_fault
+    numeric = bool(np.isfinite(data.targets).all()) and not (data.target_fault or data.label_sets)
     summary: dict[str, Any] = {
         "label_column": data.label_column,
         "baseline_mae": data.median_error() if numeric else None,
-        "classes": None if data.codes is None else data.classes[:MOST_LISTED],
+        "classes": data.classes[:MOST_LISTED] or None,
         "label_range": [float(data.targets.min()), float(data.targets.max())] if numeric else None,
         "distinct_labels": None,
         "labels": None,
     }
-    if data.codes is not None:
+    if data.classes:
         counts = data.class_totals().astype(np.int64)
         shown = np.sort(np.argsort(-counts, kind="stable")[:MOST_LISTED])
         summary |= {
@@ -36,6 +36,8 @@ def _labels(data: Dataset) -> dict[str, Any]:
 
 
 def is_measured(data: Dataset) -> bool:
+    if data.label_sets:
+        return False
     if data.codes is None or look_like_measurements(data.classes, data.rows):
         return True
     return look_measured(data.classes, data.class_totals())
@@ -49,7 +51,7 @@ def _advice(data: Dataset, peaks: Floats) -> list[str]:
         advice.append(f"columns peak between {peaks.min():.3g} and {peaks.max():.3g}; try --scale")
     if is_measured(data):
         advice.append(f"the labels look like measurements; {REGRESSION_ADVICE}")
-    elif len(data.classes) == 1:
+    elif len(data.classes) == 1 and not data.label_sets:
         advice.append("there is only one class, and training needs two")
     elif data.codes is not None and (counts := data.class_totals()).max() > 10 * counts.min():
         advice.append("the classes are very unequal in size; try --class-weight balanced")

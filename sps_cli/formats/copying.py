@@ -50,7 +50,11 @@ def plan_split(
                 codes.append(block.codes)
         stream.finish()
         rows, labels, strata = len(lines.array()), stream.book.labels, None
-        if not stream.book.overflowed and len(labels) * SMALLEST_MEAN_CLASS <= rows:
+        if (
+            len(codes.array()) == rows
+            and not stream.book.overflowed
+            and len(labels) * SMALLEST_MEAN_CLASS <= rows
+        ):
             strata = class_positions(labels, sort_classes(labels))[codes.array()]
         held = held_out(strata, rows, fraction, seed)
         require_held_rows(stream.name, held.sum())

@@ -8,6 +8,7 @@ from sps_cli.system.errors import InputError
 
 _FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
 _LIBSVM_START = re.compile(rb"([^ \t]+[ \t]+)?(qid:\d+|\d+:[-+]?\d*[.,]?\d*([eE][-+]?\d+)?)([ \t#]|$)")
+_ONLY_LABELS = re.compile(rb"\d+(,\d+)*")
 _COUNTS = re.compile(rb"\d+([ \t]+\d+){1,2}")
 _ARFF_COMMENTS = re.compile(rb"(?:\s|%[^\r\n]*[\r\n])*+")
 _ARFF_START = re.compile(_ARFF_COMMENTS.pattern + rb"@relation\s", re.IGNORECASE)
@@ -51,9 +52,15 @@ def is_table(source: Source, options: ReadOptions) -> bool:
         raise source.error(1, "this is a Git LFS pointer, not the data; run `git lfs pull`")
     if options.format:
         return options.format != "libsvm"
-    if _LIBSVM_START.match(line):
+    named_as_table = bare_name(source.name).lower().endswith((".csv", ".tsv"))
+    if (
+        _LIBSVM_START.match(line)
+        or options.labels == "sets"
+        and not named_as_table
+        and _ONLY_LABELS.fullmatch(line)
+    ):
         return False
-    if bare_name(source.name).lower().endswith((".csv", ".tsv")) or options.label_column or options.delimiter:
+    if named_as_table or options.label_column or options.delimiter:
         return True
     if options.known_columns and b":" not in line and len(line.split()) > 1 and not _COUNTS.fullmatch(line):
         return True

@@ -1,10 +1,12 @@
 """The classes of a stream of blocks."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.label_sets import TOO_MANY_LABELS, label_matrix, memberships
 from sps_cli.data.labels import MOST_CLASSES, LabelKey, label_fault, label_key, too_many_classes
 from sps_cli.formats.options import ReadOptions
 from sps_cli.system.errors import InputError
@@ -17,7 +19,7 @@ class LabelBook:
         self.labels: list[str] = []
         self.places: dict[str, str] = {}  # where each spelling first stands
         self.overflowed = False
-        self._strict = options.labels == "classes"
+        self._refusal = {"classes": too_many_classes(), "sets": TOO_MANY_LABELS}.get(options.labels)
         self._by_text: dict[str, int] = {}
         self._by_key: dict[LabelKey, int] = {}
 
@@ -28,6 +30,14 @@ class LabelBook:
 
         They must count up in the order of first rows.
         """
+        if block.label_sets:
+            sets, (rows, codes) = block.label_sets, memberships(block.label_sets)
+            self.enter(
+                each := replace(block, codes=codes, lines=block.lines[rows], label_sets=None), error, place
+            )
+            assert each.codes is not None
+            block.label_sets = label_matrix(sets.ends - sets.starts, each.codes, len(self.labels))
+            block.labels = self.labels
         if block.codes is None:
             return
         new = [code for code, label in enumerate(block.labels) if label not in self._by_text]
@@ -49,4 +59,4 @@ class LabelBook:
         if self._by_text[label] == len(self.labels):
             self.labels.append(label)
         self.overflowed = len(self.labels) > MOST_CLASSES
-        return too_many_classes() if self.overflowed and self._strict else None
+        return self._refusal if self.overflowed else None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.label_sets import distinct, label_matrix
 from sps_cli.data.labels import MOST_CLASSES, NUMBER
 from sps_cli.formats.decimals import DecimalMarks
 from sps_cli.formats.label_book import LabelBook
@@ -16,6 +17,7 @@ from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reader import Header
 from sps_cli.formats.source import Source
 from sps_cli.native.parser import Parser
+from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.parallel import ordered_map
 from sps_cli.system.reporter import Reporter
@@ -23,6 +25,7 @@ from sps_cli.system.reporter import Reporter
 _FIRST_TEXT = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]{0,80})")
 _COUNTS = re.compile(rb"\d{1,18}([ \t]+\d+){1,2}[ \t]*")
 _TOKEN = re.compile(rb"[^ \t\r\n#]{0,200}")
+LARGEST_CODE = 2**16 - 1
 _NOTES = {
     "unsorted": "indices are out of order; they were sorted",
     "qid": "qid fields are ignored",
@@ -65,8 +68,26 @@ def _describe(parser: Parser, buffer: bytearray) -> str:
     if parser.fault == "weight":
         return f"the weight in {quoted(token)} is not a finite number of 0 or more"
     if parser.fault == "no label":
-        return f"the label is missing before {quoted(token)} (for label:weight, pass --label-weights)"
+        hint = "for label:weight, pass --label-weights; for rows without labels, --multilabel"
+        return f"the label is missing before {quoted(token)} ({hint})"
     return _entry_fault(token)
+
+
+def _split_labels(texts: list[str], firsts: Array, codes: Array, block: Block) -> list[tuple[int, str]]:
+    """Gives the block its sets, from each different text and its first row. Returns the faults."""
+    sets = [text.split(",") if text else [] for text in texts]
+    for text, own, row in zip(texts, sets, firsts, strict=True):
+        if "" in own:
+            return [(block.lines[row], f"{quoted(text)} has an empty label beside a comma")]
+    numbers: dict[str, int] = {}
+    sets = list(map(distinct, sets))
+    flat = [numbers.setdefault(label, len(numbers)) for own in sets for label in own]
+    # The book refuses a label long before the codes would overflow.
+    block.labels, places = list(numbers)[:LARGEST_CODE], np.minimum(flat, LARGEST_CODE - 1)
+    block.label_sets = label_matrix(np.array(list(map(len, sets)), np.int64), places, len(block.labels)).take(
+        codes
+    )
+    return []
 
 
 class LibsvmReader:
@@ -117,7 +138,7 @@ class LibsvmReader:
         options, buffer = self._options, text[0]
         if not hasattr(self._local, "parser"):
             self._local.parser = Parser(
-                options.label_weights, options.labels == "none", options.decimal == "comma"
+                options.label_weights, options.labels in ("none", "sets"), options.decimal == "comma"
             )
         parser: Parser = self._local.parser
         parser.parse(*text)
@@ -139,13 +160,16 @@ class LibsvmReader:
         if use == "numbers" and len(bad := np.flatnonzero(~np.isfinite(block.targets))):
             hint = " (for decimal commas, pass --decimal comma)" if "," in label(bad[0]) else ""
             return [(block.lines[bad[0]], f"the label {quoted(label(bad[0]))} is not a finite number{hint}")]
+        if use == "sets":
+            codes, firsts = parser.label_codes(buffer)
+            return _split_labels([label(row) for row in firsts], firsts, codes, block)
         if use in ("classes", "either") and not self._book.overflowed:
             block.codes, firsts = parser.label_codes(buffer)
             block.labels = [label(row) for row in firsts[: 8 * MOST_CLASSES]]
             block.codes = np.minimum(block.codes, len(block.labels) - 1)
             for text, row in zip(block.labels, firsts, strict=False):
                 if "," in text and np.isnan(block.targets[row]):
-                    return [(block.lines[row], f"{quoted(text)} is a multilabel; give each row one label "
+                    return [(block.lines[row], f"{quoted(text)} is a multilabel; pass --multilabel "
                              "(for decimal commas, pass --decimal comma)")]  # fmt: skip
                 if not text:
                     return [(block.lines[row], "the label is missing")]

@@ -3,13 +3,11 @@
 import codecs
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 from sps_cli.system.errors import InputError, quoted
-from sps_cli.values import SWITCH, Choice, SettingError
+from sps_cli.values import SWITCH, Choice, LabelUse, SettingError
 
 FORMATS, DECIMALS = ("libsvm", "csv", "tsv"), ("point", "comma")
-LabelUse = Literal["classes", "numbers", "either", "none"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,10 @@ class ReadOptions:
         for name, names in (("format", FORMATS), ("decimal", DECIMALS)):
             if getattr(self, name) is not None:
                 Choice(names).check(name, getattr(self, name))
+        if self.labels == "sets" and self.label_weights:  # a row without labels would look like a weight
+            raise SettingError(
+                "{} takes row weights from {}, not {}", "multilabel", "weights", "label_weights"
+            )
         if self.header is not None:
             SWITCH.check("header", self.header)
         if self.delimiter in ("tab", "\\t"):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.label_sets import TOO_MANY_LABELS, label_matrix
 from sps_cli.data.labels import (
     MOST_CLASSES,
     class_positions,
@@ -73,6 +74,8 @@ def read_dataset(
 def _mappable(stream: BlockStream) -> bool:
     """One converted file, to be taken as it is."""
     options, path = stream.options, stream.paths[0]
+    if options.labels == "sets":
+        return False
     if len(stream.paths) > 1 or options.ignore_columns or options.categorical or not os.path.isfile(path):
         return False
     with suppress(OSError), open(path, "rb", 0) as file:
@@ -121,7 +124,7 @@ def gather_dataset(stream: BlockStream) -> Dataset:
     reporter, team = stream.reporter, stream.team
     options, builder, guard = stream.options, MatrixBuilder(), _MemoryGuard()
     targets, codes, weights = Growing(np.float64), Growing(np.int32), Growing(np.float64)
-    reserved = False
+    reserved, set_sizes = False, Growing(np.int64)
     with team.together():
         for block in stream:
             builder.append(block)
@@ -131,6 +134,9 @@ def gather_dataset(stream: BlockStream) -> Dataset:
             targets.append(block.targets)
             if block.codes is not None:
                 codes.append(block.codes)
+            if block.label_sets:
+                set_sizes.append(block.label_sets.ends - block.label_sets.starts)
+                codes.append(block.label_sets.to_csr()[1])
             if block.weights is not None:
                 weights.append(block.weights)
             assert stream.source is not None
@@ -145,12 +151,15 @@ def gather_dataset(stream: BlockStream) -> Dataset:
     vocabulary = stream.vocabulary
     features = table_features(stream) if stream.columns else features
     classes = agreed_classes(stream, team, reporter)
+    in_classes, has_sets = class_positions(stream.book.labels, classes), options.labels == "sets"
+    in_classes = in_classes[codes.array()] if classes else in_classes[:0]
     data = Dataset(
         name=stream.name,
         matrix=builder.matrix(features, options.threads),
         features=features,
         targets=targets.array(),
-        codes=class_positions(stream.book.labels, classes)[codes.array()] if classes else None,
+        codes=in_classes if classes and not has_sets else None,
+        label_sets=label_matrix(set_sizes.array(), in_classes, len(classes)) if has_sets else None,
         classes=classes,
         weights=stream.all_weights(weights.array(), len(targets.array())),
         feature_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
@@ -182,6 +191,8 @@ def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[
     if len(classes) > MOST_CLASSES:
         if stream.options.labels == "classes":
             raise InputError(f"{stream.name}: {too_many_classes()}")
+        if stream.options.labels == "sets":
+            raise InputError(f"{stream.name}: {TOO_MANY_LABELS}")
         return []
     words = [label for label in classes if not is_number(label)]
     if 0 < len(words) < len(classes):

@@ -86,6 +86,8 @@ class BlockStream:
             self.options, known_columns=self.columns, known_label=self.label_column, eager=eager
         )
         shared = self.reporter, self.book, self.vocabulary
+        if options.labels == "sets" and (self.tabular or source.binary):
+            raise InputError(f"{source.name}: --multilabel reads LIBSVM text, not tables or converted files")
         if source.binary == "converted" and (
             self.tabular or not (options.categorical or options.keep_columns)
         ):

@@ -12,7 +12,7 @@ from sps_cli.data.labels import sort_classes
 from sps_cli.formats.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.problem.losses import LOSSES
-from sps_cli.settings import CLASSIFICATION_LOSSES
+from sps_cli.settings import REGRESSION_LOSSES
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, read_whole
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2  # adds the compact form, and whatever fails `_fits_version_1`
 VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
+VERSION_2_KEYS = {"multilabel", "threshold", "calibration"}  # of `problem`; each changes the predictions
 LARGE_MODEL = 2_000_000  # weights, from which the compact form is worth a word
 
 
@@ -38,7 +39,7 @@ def is_compact_name(path: str) -> bool:
 
 
 def _fits_version_1(model: LinearModel) -> bool:
-    known = model.problem["loss"] in VERSION_1_LOSSES
+    known = model.problem["loss"] in VERSION_1_LOSSES and VERSION_2_KEYS.isdisjoint(model.problem)
     return known and not model.expands and sort_classes(model.classes) == model.classes
 
 
@@ -179,27 +180,38 @@ def _numbers(value: Any, key: str, length: int) -> Floats:
     return numbers
 
 
-def _problem_of(saved: Any, features: int, classes: list[str]) -> dict[str, Any]:
-    _require(isinstance(saved, dict) and saved["loss"] in (*LOSSES, None), "problem")
+def _problem_of(saved: dict[str, Any], features: int, classes: list[str]) -> dict[str, Any]:
+    _require(saved["loss"] in (*LOSSES, None), "problem")
     problem = describe_problem(**saved)
-    _require(
-        problem["loss"] is None or (problem["loss"] in CLASSIFICATION_LOSSES) == bool(classes), "classes"
-    )
-    present = [key for key in ("l2", "delta") if problem.get(key) is not None]
+    _require(problem["loss"] is None or (problem["loss"] in REGRESSION_LOSSES) != bool(classes), "classes")
+    present = [key for key in ("l2", "delta", "nu") if problem.get(key) is not None]
     for key in ("l1", "epsilon", "quantile", "bias", *present):
         _require(_numbers([problem[key]], key, 1)[0] >= 0, key)
     if problem["scale"] is not None:
         _require((_numbers(problem["scale"], "scale", features) > 0).all(), "scale")
     if problem["class_weights"] is not None:
         _numbers(problem["class_weights"], "class_weights", len(classes))
+    _require(0 < problem.get("nu", 0.5) < 1, "nu")
+    _numbers([problem.get("threshold", 0)], "threshold", 1)
+    _require(problem.get("multilabel", True) is True, "multilabel")
+    if "calibration" in problem:
+        _require(_is_list(problem["calibration"], list) and classes, "calibration")
+        pairs = [_numbers(pair, "calibration", 2) for pair in problem["calibration"]]
+        _require(len(pairs) == _classifiers(classes, problem), "calibration")
     _require(problem.get("positive") in (None, *classes), "positive")
     _require(type(problem.get("table_width", 0)) is int, "table_width")
     return problem
 
 
+def _classifiers(classes: list[str], problem: dict[str, Any]) -> int:
+    return len(classes) if len(classes) > 2 or "multilabel" in problem else 1
+
+
 def _model_of(document: dict[str, Any]) -> LinearModel:
     classes, features, coef = document["classes"], document["features"], document["coef"]
-    _require(_is_list(classes, str) and len(classes) != 1, "classes")
+    _require(isinstance(document["problem"], dict), "problem")
+    multilabel = "multilabel" in document["problem"]
+    _require(_is_list(classes, str) and len(classes) != (0 if multilabel else 1), "classes")
     either_order = document["format_version"] > 1 and len(classes) == 2
     _require(sort_classes(classes) in (classes, classes[::-1] if either_order else classes), "classes")
     if not isinstance(features, np.ndarray):
@@ -210,7 +222,7 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
         features.dtype == np.uint64 and features.ndim == 1 and (features[1:] > features[:-1]).all(),
         "features",
     )
-    classifiers = len(classes) if len(classes) > 2 else 1
+    classifiers = _classifiers(classes, document["problem"])
     if not isinstance(coef, np.ndarray):
         _require(_is_list(coef, list), "coef")
         coef = np.array([_numbers(weights, "coef", len(features)) for weights in coef])

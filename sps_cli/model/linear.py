@@ -9,12 +9,16 @@ import numpy as np
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels import place_of_positive
 from sps_cli.native.matrix import Matrix
-from sps_cli.problem.losses import Loss, make_loss
+from sps_cli.problem.losses import Loss, make_loss, share_of_l2
+from sps_cli.settings import ONE_CLASS
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.errors import InputError
+from sps_cli.values import LabelUse, SettingError
 
 if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoding
+
+PROBABILISTIC_LOSSES = ("logistic", "multinomial")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +50,23 @@ class LinearModel:
             np.arange(1, len(self.column_names or ()) + 1, dtype=np.uint64) if self.expands else self.features
         )
 
+    @property
+    def multilabel(self) -> bool:
+        return self.problem.get("multilabel", False)
+
+    @property
+    def labels(self) -> LabelUse:
+        return "sets" if self.multilabel else "classes" if self.classes else "numbers"
+
+    @property
+    def threshold(self) -> float:
+        return self.problem.get("threshold", 0.0)
+
     @cached_property
     def loss(self) -> Loss | None:
         """None where the model came from elsewhere with a loss that we lack."""
         problem = self.problem
-        return problem["loss"] and make_loss(problem["loss"], **problem)
+        return problem["loss"] and make_loss(problem["loss"], **problem | {"classes": len(self.classes)})
 
     def locate(self, features: Array) -> tuple[Integers, Array]:
         """For each feature, its place among the model's, and whether it is there at all."""
@@ -70,7 +86,7 @@ class LinearModel:
         """The place of the class that precision, recall, F1 and AUC speak of. None for a mean of all."""
         if (label := self.problem.get("positive")) is not None:
             return place_of_positive(label, self.classes)
-        return 1 if len(self.classes) == 2 else None
+        return 1 if len(self.classes) == 2 and not self.multilabel else None
 
     def speaking_of(self, label: str | None) -> "LinearModel":
         """The same model, for metrics of another positive class."""
@@ -78,6 +94,14 @@ class LinearModel:
             return self
         label = self.classes[place_of_positive(label, self.classes)]
         return replace(self, problem=self.problem | {"positive": label})
+
+    def cutting_at(self, threshold: float | None) -> "LinearModel":
+        """The same model, which predicts the positive class above this score of it."""
+        if threshold is None:
+            return self
+        require_threshold_fits(self.classes, self.multilabel)
+        sign = -1 if self.positive == 0 and not self.multilabel else 1
+        return replace(self, problem=self.problem | {"threshold": sign * threshold})
 
     def aligned(self, features: Array) -> Floats:
         """The weights for other features: 0 for those never seen."""
@@ -103,16 +127,32 @@ class LinearModel:
         """Each row's class, as its place in `classes`."""
         order = np.array(self.tie_order or range(len(self.classes)))
         if len(scores) == 1:
-            return (scores[0] >= 0 if order[0] else scores[0] > 0).astype(np.intp)
+            return (scores[0] >= self.threshold if order[0] else scores[0] > self.threshold).astype(np.intp)
         return order[scores[order].argmax(axis=0)] if self.tie_order else scores.argmax(axis=0)
 
+    def ranked(self, scores: Floats, count: int) -> Array:
+        """The places of each row's best classes, from the top."""
+        if not self.classes:
+            raise InputError("--top ranks classes, and this model is a regression")
+        if len(scores) < len(self.classes):
+            return np.array([winners := self.decide(scores), 1 - winners])[:count].T
+        order = np.array(self.tie_order or range(len(self.classes)))
+        return order[np.argsort(-scores[order].T, axis=1, kind="stable")[:, :count]]
+
     def require_probabilities(self) -> None:
-        if self.problem["loss"] != "logistic":
-            raise InputError("only a model trained with --loss logistic gives probabilities")
+        if self.problem["loss"] not in PROBABILISTIC_LOSSES and "calibration" not in self.problem:
+            raise InputError(
+                "only a model trained with --loss logistic, --loss multinomial or --calibrate gives "
+                "probabilities"
+            )
 
     def probabilities(self, scores: Floats) -> Floats:
         self.require_probabilities()
-        return logistic_probabilities(scores)
+        if "calibration" in self.problem:
+            scores = log_odds(scores, np.array(self.problem["calibration"]))
+        elif self.loss and self.loss.joins_classes:
+            return softmax(scores)
+        return np.exp(-np.logaddexp(0, -scores)) if self.multilabel else logistic_probabilities(scores)
 
     def penalty(self) -> float | None:
         """The penalty of the problem that was solved, summed over classifiers, where that is known."""
@@ -123,6 +163,9 @@ class LinearModel:
         if problem["bias"]:
             weights = np.column_stack([weights, self.intercept / problem["bias"]])
         squares = problem["l2"] * np.square(weights).sum() if problem["l2"] else 0.0
+        squares *= share_of_l2(problem["loss"], len(self.classes))
+        if problem["loss"] == ONE_CLASS:  # minus rho
+            return float(squares + self.intercept[0])
         return float(squares + problem["l1"] * np.abs(weights).sum())
 
 
@@ -133,7 +176,23 @@ def indices_by_name(names: list[str], known: list[str], indices: Array) -> Array
 
 def logistic_probabilities(scores: Floats) -> Floats:
     """One row a class. One-vs-rest probabilities are scaled to sum to 1."""
-    logs = -np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores)
+    return softmax(-np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores))
+
+
+def log_odds(scores: Floats, calibration: Floats) -> Floats:
+    """From a slope and an offset for each classifier."""
+    return calibration[:, :1] * scores + calibration[:, 1:]
+
+
+def require_threshold_fits(classes: list[str], multilabel: bool) -> None:
+    if len(classes) != 2 and not multilabel:
+        has = f"{len(classes):,} classes, of which the highest score wins" if classes else "a regression"
+        raise SettingError(
+            f"{{}} needs two classes or {{}}, and this is a model of {has}", "threshold", "multilabel"
+        )
+
+
+def softmax(logs: Floats) -> Floats:
     chances = np.exp(logs - logs.max(axis=0))
     return chances / chances.sum(axis=0)
 

@@ -9,7 +9,8 @@ from sps_cli.model.linear import LinearModel
 
 def labels_of(model: LinearModel) -> dict[str, Any]:
     positive = None if model.positive is None else model.classes[model.positive]
-    return {"classes": model.classes, "label_column": model.label_column, "positive_class": positive}
+    named = {"classes": model.classes, "label_column": model.label_column, "positive_class": positive}
+    return named | {key: model.problem[key] for key in ("multilabel", "threshold") if key in model.problem}
 
 
 def summarise(model: LinearModel, top: int) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def summarise(model: LinearModel, top: int) -> dict[str, Any]:
             {
                 "feature": int(model.features[column]),
                 "name": model.feature_names[column] if model.feature_names else None,
-                "class": model.classes[classifier if len(model.coef) > 1 else 1] if model.classes else None,
+                "class": model.classes[classifier - len(model.coef)] if model.classes else None,
                 "weight": float(model.coef[classifier, column]),
             }
         )

@@ -35,7 +35,7 @@ class Cut(NamedTuple):
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if objective is None or bound is None:
         return None
-    return max(0.0, (objective - bound) / objective) if objective > 0 else 0.0
+    return (objective - bound) / max(abs(objective), -bound) if objective > bound else 0.0
 
 
 class Certificate:
@@ -154,6 +154,8 @@ class AveragedBound:
         if not self._certificate.regulariser.certifiable:
             return None
         size = self._certificate.regulariser.size
+        if len(cut.minus_gradient) > size + 1:  # two averages cannot cancel the slopes of several intercepts
+            return 0.0
         side = int(np.sign(cut.minus_gradient[size])) if len(cut.minus_gradient) > size else 0
         self._counts[side] = count = self._counts.get(side, 0) + 1
         self._averages[side] = self._averages.get(side, cut).toward(cut, 3 / (count + 2))

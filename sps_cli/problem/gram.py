@@ -1,6 +1,8 @@
 """The weighted mean of a_i a_i' over rows, kept up to date as the weights change."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -17,6 +19,7 @@ BLOCK_ENTRIES = 1 << 20
 FEW_ROWS = 64  # for so few, one general product beats two symmetric ones
 WORK_BETWEEN_LOOKS = 2e8  # scattered updates between looks at the watch
 WORK_PER_THREAD = 1e5
+LEAST_BLAS_WORK = 2e4  # below, the calls cost more than the sum
 ROWS_PER_COLUMN = 6  # in a sampled sum, at least
 
 
@@ -94,7 +97,7 @@ class Gram:
     def _add_part(self, rows: Integers, changes: Floats, cuts: list[int], part: int) -> None:
         rows, changes = rows[cuts[part] : cuts[part + 1]], changes[cuts[part] : cuts[part + 1]]
         oracle, total = self.oracle, self._sums[part]
-        if not self._dense or len(rows) * self._cost < 2e4:
+        if not self._dense or len(rows) * self._cost < LEAST_BLAS_WORK:
             oracle.matrix.add_outer_products(rows, changes, oracle.columns.factors, total)
             return
         length = max(256, BLOCK_ENTRIES // oracle.dimension)
@@ -116,3 +119,36 @@ class Gram:
         )
         self.oracle.matrix.densify(rows, weights, self.oracle.columns.factors, block)
         return block
+
+
+def outer_sum(oracle: Oracle, rows: Integers, weights: Floats) -> Floats:
+    """The lower triangle of the sum of weight * a a' over some local rows, on one thread."""
+    (cost, dense), total = row_cost(oracle), np.zeros((oracle.dimension, oracle.dimension))
+    if not dense or len(rows) * cost < LEAST_BLAS_WORK:
+        oracle.matrix.add_outer_products(rows, weights, oracle.columns.factors, total)
+        return total
+    # Relative to the largest weight and entry, so that single precision neither overflows nor underflows.
+    unit, peak = float(weights.max()), float(oracle.peaks(False).max())
+    length, kind = (
+        max(256, BLOCK_ENTRIES // oracle.dimension),
+        np.float32 if oracle.dimension >= 32 else np.float64,
+    )
+    for start in range(0, len(rows), length):
+        block = np.empty((len(part := rows[start : start + length]), oracle.dimension), kind)
+        oracle.matrix.densify(
+            part, weights[start : start + length] / unit, oracle.columns.factors / peak, block
+        )
+        add_lower(total, block.T @ block, unit * peak**2)
+    return total
+
+
+def damped_cholesky(
+    matrix: Floats, dampings: Sequence[float] = (0.0, 1e-12, 1e-6, 1e-4, 1.0)
+) -> Array | None:
+    """Of the lower triangle, whose diagonal grows by the first of these shares that is enough."""
+    diagonal = np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0)
+    for damping in dampings:
+        np.fill_diagonal(matrix, diagonal * (1 + damping))
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(matrix)
+    return None

@@ -22,6 +22,10 @@ class Loss(Protocol):
     def has_kinks(self) -> bool: ...
 
     @property
+    def joins_classes(self) -> bool:
+        """Whether a row has a score for each class, and one loss of them all."""
+
+    @property
     def has_prox(self) -> bool:
         """Whether a multiplier's proximal step has a closed form. Most rows then have no curvature."""
 
@@ -51,7 +55,7 @@ class Piecewise:
     reach: float = 0.0
     epsilon: float = 0.0
     quadratic: float = 0.0
-    has_prox = True
+    has_prox, joins_classes = True, False
 
     @property
     def constants(self) -> dict[str, float]:
@@ -89,7 +93,7 @@ class Smooth:
 
     formula: int
     classifies: bool
-    has_kinks = has_prox = False
+    has_kinks = has_prox = joins_classes = False
     kink_multiplier = 0.0
 
     @property
@@ -106,11 +110,56 @@ class Smooth:
         return residual
 
 
+@dataclass(frozen=True)
+class Joint:
+    """A loss of all classes' scores, with its formulas in native/joint_losses.pxd. |u| <= 1."""
+
+    classes: int
+    has_kinks: bool
+    classifies = joins_classes = True
+    kink_multiplier = 0.0
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return {"classes": self.classes}
+
+    @property
+    def has_prox(self) -> bool:
+        return self.has_kinks
+
+    def largest_multiplier(self, mean: float) -> float:
+        return 1.0
+
+    def envelope_curvature(self, sigma: float) -> float:
+        return sigma if self.has_kinks else 1.0
+
+    def residual_per_multiplier(self, residual: float) -> float:
+        return residual
+
+
+def _joint(has_kinks: bool, of_two: str) -> Callable[..., Loss]:
+    """Two classes have one score, as in scikit-learn."""
+    return lambda classes=0, **_: make_loss(of_two) if classes == 2 else Joint(classes, has_kinks)
+
+
+def share_of_l2(name: str, classes: int) -> float:
+    """Of two classes, Crammer and Singer's weights are minus and plus half of the one score's."""
+    return 0.5 if (name, classes) == ("crammer-singer", 2) else 1.0
+
+
+def _one_class(nu: float = 0.5, **_: Any) -> Loss:
+    """The quantile loss of level 1 - nu, over nu: see workflows/one_class.py."""
+    return Piecewise(low=-1.0, high=(1 - nu) / nu)
+
+
 # Each takes the options that it needs. Classifiers come first.
 LOSSES: dict[str, Callable[..., Loss]] = {
     "hinge": lambda **_: Piecewise(reach=1.0),  # max(0, 1 - y z)
     "squared-hinge": lambda **_: Piecewise(reach=math.inf, quadratic=0.5),  # its square
     "logistic": lambda **_: Smooth(formula=1, classifies=True),  # log(1 + exp(-y z))
+    "multinomial": _joint(has_kinks=False, of_two="logistic"),
+    "crammer-singer": _joint(has_kinks=True, of_two="hinge"),
+    "one-class": _one_class,
     "absolute": lambda **_: Piecewise(low=-1.0, high=1.0),
     "epsilon-insensitive": lambda epsilon=0.0, **_: Piecewise(low=-1.0, high=1.0, epsilon=epsilon),
     "quantile": lambda quantile=0.5, **_: Piecewise(low=quantile - 1.0, high=quantile),

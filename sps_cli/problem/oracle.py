@@ -2,12 +2,12 @@
 
 import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 import sps_cli.native  # noqa: F401 (it must load OpenMP first)
-from sps_cli._kernels import Terms
+from sps_cli._kernels import Smoothing, Terms
 from sps_cli.native.matrix import Matrix
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.columns import Columns
@@ -34,6 +34,8 @@ class Work:
 class Oracle:
     """`weights` must average 1 over all rows. `rows` counts those of the whole team."""
 
+    scores_per_row = 1
+
     def __init__(
         self,
         columns: Columns,
@@ -49,19 +51,44 @@ class Oracle:
         self.crowding = crowding
         self.columns, self.loss, self.threads, self.watch = columns, loss, threads, watch
         self.team = columns.team
-        self.dimension = columns.count
+        self.dimension = columns.count * self.scores_per_row
         self.work = work or Work()  # shared with subsets
         self.matrix = matrix = columns.matrix if matrix is None else matrix
         self.targets, self.weights = targets, weights
-        self.terms = Terms(matrix, targets, weights, loss.constants, threads)
+        self.terms = self._make_terms()
         self.local_rows, nonzeros = zip(*self.team.gather((matrix.rows, matrix.nonzeros)), strict=True)
         self.rows: int = sum(self.local_rows)
         self.nonzeros: int = sum(nonzeros)
 
-    def subset(self, rows: Integers) -> "Oracle":
+    def _make_terms(self) -> Terms:
+        return Terms(self.matrix, self.targets, self.weights, self.loss.constants, self.threads)
+
+    def smoothing(self) -> Smoothing:
+        return Smoothing(self.terms)
+
+    def by_rows(self) -> Floats:
+        """Zeros for the local rows' scores or multipliers."""
+        return np.zeros(self.matrix.rows)
+
+    def to_data(self, x: Floats) -> Floats:
+        """x as the kernels take it. Their sums of rows have the same form."""
+        return self.columns.to_data(x)
+
+    def row_sum(self, multipliers: Floats) -> tuple[Floats, float]:
+        """Of the local rows times their weights and multipliers. Also the sum of those factors' sizes."""
+        weighted = self.weights * multipliers
+        return self.matrix.combine(weighted, self.threads), float(np.abs(weighted).sum())
+
+    def peaks(self, exact: bool) -> Floats:
+        """For each weight, at least the largest magnitude in its column."""
+        return self.columns.peaks(exact)
+
+    def subset(self, rows: Integers) -> Self:
         """The mean over some local rows of each member, in the given order."""
         shared = self.loss, self.threads, self.watch, self.work, self.crowding
-        return Oracle(self.columns, self.targets[rows], self.weights[rows], *shared, self.matrix.take(rows))
+        return type(self)(
+            self.columns, self.targets[rows], self.weights[rows], *shared, self.matrix.take(rows)
+        )
 
     def with_columns(self, columns: Columns) -> "Oracle":
         """The same mean on a subset of the columns."""
@@ -105,15 +132,17 @@ class Oracle:
     def scores(self, x: Floats, out: Floats | None = None, rows: int | None = None) -> Floats:
         """The local rows' products with x. With `out`, only the leading ones; `rows` is the team's count."""
         self.check_stop()
-        out = np.empty(self.matrix.rows) if out is None else out
-        raw = self.columns.to_data(x)
-        self.matrix.multiply(raw, raw[-1], out, self.threads)
-        self.count(rows or self.rows)
+        out = self.by_rows() if out is None else out
+        self._multiply(self.to_data(x), out)
+        self.count((rows or self.rows) * self.scores_per_row)
         return out
+
+    def _multiply(self, raw: Floats, out: Floats) -> None:
+        self.matrix.multiply(raw, raw[-1], out, self.threads)
 
     def scores_unless_zero(self, x: Floats) -> Floats:
         """At x = 0 the scores need no pass."""
-        return self.scores(x) if x.any() else np.zeros(self.matrix.rows)
+        return self.scores(x) if x.any() else self.by_rows()
 
     def loss_at(self, scores: Floats) -> float:
         return float(self.total(self.terms.loss_along(scores, scores, 0.0, len(scores)))[0]) / self.rows
@@ -127,9 +156,9 @@ class Oracle:
 
     def evaluate(self, x: Floats) -> Evaluation:
         """Loss and subgradient in one pass."""
-        rows, raw = self.matrix.rows, self.columns.to_data(x)
+        rows, raw = self.matrix.rows, self.to_data(x)
         row_sum = np.zeros(len(raw))
-        sums = self.terms.sweep(raw, np.empty(rows), np.zeros(rows), row_sum, 0, rows)
+        sums = self.terms.sweep(raw, self.by_rows(), self.by_rows(), row_sum, 0, rows)
         return self.evaluation(sums, row_sum, self.rows)
 
     def evaluation(self, local_sums: Floats, local_row_sum: Floats, rows: int) -> Evaluation:
@@ -141,13 +170,22 @@ class Oracle:
     def cut_of(self, multipliers: Floats) -> Cut:
         """The cut of any feasible multipliers."""
         dual, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
-        mean_row = self.mean_row(self.matrix.combine(self.weights * multipliers, self.threads))
+        mean_row = self.mean_row(self.row_sum(multipliers)[0])
         return Cut(dual / self.rows, mean_row, (positive + negative) / self.rows)
 
     def shrunk_cut(self, multipliers: Floats, cut: Cut, factor: float) -> Cut:
         """The cut of `factor` times the multipliers, from their own. It needs no pass."""
         dual = self.total_of(float(self.terms.dual_sums(factor * multipliers)[0]))
         return Cut(dual / self.rows, factor * cut.minus_gradient, cut.mass)
+
+    def steepest_change(self, scores: Floats, multipliers: Floats, direction: Floats) -> Floats:
+        """What the row sum gains if the leading rows on a kink take the steepest subgradient along it."""
+        rows, least, greatest = self.terms.kinks(scores)
+        kinks, raw, along = self.matrix.take(rows), self.to_data(direction), np.empty(len(rows))
+        kinks.multiply(raw, raw[-1], along, self.threads)
+        self.count(self.total_of(len(rows)))
+        change = self.weights[rows] * (np.where(along < 0, greatest, least) - multipliers[rows])
+        return kinks.combine(change, self.threads)
 
     def intervals(self) -> Floats:
         """The least and the greatest multiplier of each local row."""
@@ -165,9 +203,9 @@ class Oracle:
         return np.where(heavy, multipliers * (min(positive, negative) / max(positive, negative)), multipliers)
 
     def column_means(self, matrix: Matrix, weights: Floats, squared: bool) -> Floats:
-        """Each column's weighted mean magnitude or square, where only the rows of `matrix` have weight."""
+        """For each weight, its column's mean magnitude or square. Only the rows of `matrix` have weight."""
         constant = self.columns.constant ** (2 if squared else 1)
         local = np.append(
             matrix.column_sums(weights, self.columns.scale, squared, self.threads), weights.sum() * constant
         )
-        return self.total(local[: self.dimension]) / self.rows
+        return np.repeat(self.total(local[: self.columns.count]) / self.rows, self.scores_per_row)

@@ -15,12 +15,18 @@ class Problem:
     """`places` says where each local row stands among the rows of a whole team."""
 
     def __init__(
-        self, oracle: Oracle, regulariser: Regulariser, tol: float, places: Integers | None = None
+        self,
+        oracle: Oracle,
+        regulariser: Regulariser,
+        tol: float,
+        places: Integers | None = None,
+        shift: float = 0.0,
     ) -> None:
-        self.oracle, self.regulariser, self.places = oracle, regulariser, places
+        self.oracle, self.regulariser, self.places, self.shift = oracle, regulariser, places, shift
         self.free_intercept = oracle.dimension > regulariser.size
         target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
-        entry_peak = float(oracle.columns.peaks(False).max(initial=0))
+        target_peak = 1.0 if oracle.loss.classifies else target_peak
+        entry_peak = float(oracle.peaks(False).max(initial=0))
         self.certificate = Certificate(
             regulariser, oracle.rows, target_peak, entry_peak, self._gradient_terms, tol
         )
@@ -33,7 +39,7 @@ class Problem:
 
     def _gradient_terms(self, mass: float) -> Floats:
         oracle = self.monitor
-        sizes = mass * oracle.columns.peaks(True)
+        sizes = mass * oracle.peaks(True)
         if self._magnitudes is None:
             self._magnitudes = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
         return np.minimum(sizes, self._magnitudes * oracle.loss.largest_multiplier(mass))
@@ -102,5 +108,5 @@ class Problem:
         """The objective from scratch, with the bound that the subgradient at x gives."""
         here = self.monitor.evaluate(x)
         bound = self.certificate.bound(here.cut)
-        tilted = self.free_intercept and here.cut.minus_gradient[-1] != 0
+        tilted = here.cut.minus_gradient[self.regulariser.size :].any()
         return self.regulariser.value(x) + here.value, 0.0 if bound and tilted else bound

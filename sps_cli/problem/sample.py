@@ -46,10 +46,9 @@ class RowSample:
         self._seed, self._shuffle = seed, shuffle
         self.total: int | None = self._all.rows
         self.size = self._draws = 0
-        local = self._all.matrix.rows
-        self.scores, self._along, self._multipliers = np.zeros(local), np.empty(local), np.zeros(local)
-        self._row_sum = np.zeros(self._all.matrix.columns + 1)
+        self.scores, self._along, self._multipliers = (self._all.by_rows() for _ in range(3))
         self._x = np.zeros(self._all.dimension)
+        self._row_sum = self._all.to_data(self._x)
         # Local rows in the sample, those with a valid score, and those with a product along the last line.
         self._local = self._scored = self._lined = 0
         self.rows = 0  # in a team, rounding may put it a little above `size`
@@ -101,7 +100,7 @@ class RowSample:
             if factor != 1:
                 scores *= factor
                 if self._free_intercept:
-                    scores += (1 - factor) * x[-1]
+                    scores += (1 - factor) * x[-self._all.scores_per_row :]
 
     def evaluate(self) -> Evaluation:
         sweep, sums = self.oracle.terms.sweep, np.zeros(5)
@@ -109,7 +108,7 @@ class RowSample:
         if self._scored:
             sums += sweep(None, *state, 0, self._scored)
         if self._scored < self._local:
-            raw = self.oracle.columns.to_data(self._x)
+            raw = self.oracle.to_data(self._x)
             sums += sweep(raw, *state, self._scored, self._local)
             self._scored = self._local
         self._greatest_mass = sums[2] = max(self._greatest_mass, float(sums[2]))
@@ -125,16 +124,12 @@ class RowSample:
 
     def mean_change(self) -> float:
         """Of a score, in a unit step along the last line."""
-        return self.oracle.total_of(float(np.abs(self._along[: self._lined]).sum())) / self.rows
+        total = self.oracle.total_of(float(np.abs(self._along[: self._lined]).sum()))
+        return total / (self.rows * self.oracle.scores_per_row)
 
     def steepest(self, direction: Floats) -> Floats:
-        oracle = self.oracle
-        rows, least, greatest = oracle.terms.kinks(self.scores[: self._local])
-        kinks, raw, along = oracle.matrix.take(rows), oracle.columns.to_data(direction), np.empty(len(rows))
-        kinks.multiply(raw, raw[-1], along, oracle.threads)
-        oracle.count(oracle.total_of(len(rows)))
-        change = oracle.weights[rows] * (np.where(along < 0, greatest, least) - self._multipliers[rows])
-        return -oracle.mean_row(self._row_sum + kinks.combine(change, oracle.threads), self.rows)
+        change = self.oracle.steepest_change(self.scores[: self._local], self._multipliers, direction)
+        return -self.oracle.mean_row(self._row_sum + change, self.rows)
 
     def state(self) -> dict[str, Any]:
         state: dict[str, Any] = {

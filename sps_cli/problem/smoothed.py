@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-import sps_cli.native  # noqa: F401 (it must load OpenMP first)
-from sps_cli._kernels import Smoothing
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.oracle import Oracle
 from sps_cli.system.arrays import Floats, Integers
@@ -26,13 +24,14 @@ class SmoothedLoss:
     def __init__(self, oracle: Oracle, x: Floats, multipliers: Floats | None) -> None:
         self.oracle = oracle
         # Multiplier + sigma * residual is carried along: recomputing it would scale up its rounding.
-        self._rows = rows = Smoothing(oracle.terms)
+        self._rows = rows = oracle.smoothing()
         self.scores, self.multipliers, self.curvatures = rows.scores, rows.multipliers, rows.curvatures
         if multipliers is not None:
             self.multipliers[:] = multipliers
         self._row_sum, self._greatest_mass = np.empty(0), 0.0
         self.sigma = self.curvature_factor = 1.0
         self.curved_rows = 0
+        self.last_step = 0.0  # which is 0 at the start of a round
         self.refresh(x)
 
     def refresh(self, x: Floats) -> None:
@@ -42,10 +41,8 @@ class SmoothedLoss:
         self._sum_afresh()
 
     def _sum_afresh(self) -> None:
-        oracle = self.oracle
-        weighted = oracle.weights * self.multipliers
-        self._row_sum = oracle.matrix.combine(weighted, oracle.threads)
-        self._greatest_mass = oracle.total_of(float(np.abs(weighted).sum()))
+        self._row_sum, mass = self.oracle.row_sum(self.multipliers)
+        self._greatest_mass = self.oracle.total_of(mass)
 
     def minus_gradient(self) -> Floats:
         return self.oracle.mean_row(self._row_sum)
@@ -94,7 +91,7 @@ class SmoothedLoss:
     def advance(self, step: float) -> Smoothed:
         oracle, rows = self.oracle, self.oracle.rows
         value, dual, mass, moved, curved = oracle.total(self._rows.advance(step, self._row_sum)).tolist()
-        self.curved_rows = int(curved)
+        self.curved_rows, self.last_step = int(curved), step
         # The running sum keeps the rounding of the largest multipliers that it ever held.
         self._greatest_mass = max(self._greatest_mass, mass)
         if mass < self._greatest_mass / 16:

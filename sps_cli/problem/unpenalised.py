@@ -13,7 +13,7 @@ import numpy as np
 
 from sps_cli.native.dense import cholesky_solve
 from sps_cli.problem.certificate import Certificate, Cut
-from sps_cli.problem.gram import Gram
+from sps_cli.problem.gram import Gram, damped_cholesky
 from sps_cli.problem.oracle import Oracle
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.resources import available_memory
@@ -26,7 +26,7 @@ DAMPINGS = (1e-14, 1e-12, 1e-9)  # of the diagonal, for dependent columns
 
 
 def can_repair(oracle: Oracle) -> bool:
-    if oracle.dimension > MOST_COLUMNS:
+    if oracle.dimension > MOST_COLUMNS or oracle.loss.joins_classes:
         return False
     return 8 * SQUARE_MATRICES * oracle.dimension**2 < min(oracle.team.gather(available_memory()))
 
@@ -62,13 +62,5 @@ def _direction(lower: Array, cut: Cut, kept: Integers) -> Floats:
 
 def _factor(oracle: Oracle, room: Floats, kept: Integers) -> Array | None:
     gram = Gram(oracle, exact=True)
-    matrix = gram.scaled_sum(oracle.weights * room, 1.0)[np.ix_(kept, kept)]
-    diagonal = np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0)
-    for damping in DAMPINGS:
-        np.fill_diagonal(matrix, diagonal * (1 + damping))
-        oracle.work.factorisations += 1
-        try:
-            return np.linalg.cholesky(matrix)
-        except np.linalg.LinAlgError:
-            continue
-    return None
+    oracle.work.factorisations += 1
+    return damped_cholesky(gram.scaled_sum(oracle.weights * room, 1.0)[np.ix_(kept, kept)], DAMPINGS)

@@ -1,6 +1,7 @@
 """Runs the phases of a plan, each from where the one before left the best point and the multipliers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sps_cli.solvers import plan
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.exact.conjugate_gradients import ConjugateGradients, Escalating, FrequentBlock
 from sps_cli.solvers.exact.coordinate import CoordinateAscent
+from sps_cli.solvers.exact.cutting_planes import CuttingPlanes
 from sps_cli.solvers.exact.kernel_dual import KernelDual
 from sps_cli.solvers.exact.newton import Newton, Start
 from sps_cli.solvers.exact.newton_steps import NewtonSteps
@@ -22,6 +24,9 @@ from sps_cli.solvers.paper.opening import opening_steps
 from sps_cli.solvers.record import Record, State
 from sps_cli.solvers.shape import free_bytes, measure_shape
 from sps_cli.system.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    from sps_cli.problem.joint import JointOracle
 
 
 class Auto:
@@ -67,6 +72,10 @@ class Auto:
         match phase:
             case plan.Opening():
                 yield from opening_steps(problem, x, self._seed, self._sample, best)
+            case plan.Planes():
+                planes = CuttingPlanes(problem)
+                yield from planes.steps(best)
+                self.multipliers = planes.multipliers
             case plan.Kernel():
                 dual = KernelDual(problem, self._seed)
                 if problem.regulariser.smooth:  # otherwise they are those of another problem
@@ -76,6 +85,12 @@ class Auto:
                 ascent = CoordinateAscent(problem, x, self.multipliers, self._seed, phase.wide)
                 self.multipliers = ascent.multipliers
                 yield from ascent.steps(best, phase.rival_passes)
+            case plan.AscentOverClasses():
+                from sps_cli.solvers.joint.ascent import JointAscent
+
+                joint = JointAscent(problem, x, self.multipliers, self._seed)
+                self.multipliers = joint.multipliers
+                yield from joint.steps(best, phase.rival_passes)
             case plan.Lagrangian():
                 solver = self._lagrangian(problem, phase, self._start_of(phase, x, warm, best), best)
                 yield from solver.steps(best)
@@ -104,6 +119,13 @@ class Auto:
                 return self._newton(problem, ByColumns(problem, block), start)
             case plan.InRowSpace(most_rows):
                 return self._newton(problem, smooth_or_split(problem, RowSpace(problem, most_rows)), start)
+            case plan.OverClasses():
+                from sps_cli.solvers.joint.systems import JointGradients
+
+                joint = JointGradients(
+                    cast("JointOracle", problem.oracle), phase.steps, _allowed_gap(problem, best)
+                )
+                return self._newton(problem, smooth_or_split(problem, joint), start)
             case plan.InColumnSpace(budget, block):
                 system = _escalating(problem, budget, block, best)
                 return self._newton(problem, smooth_or_split(problem, system), start)
@@ -128,16 +150,19 @@ class Auto:
         self.multipliers = state["multipliers"] if self._problem.oracle.team.size == 1 else None
 
 
+def _allowed_gap(problem: Problem, best: Best | None) -> Callable[[], float]:
+    regulariser = problem.regulariser
+    by_gradient = regulariser.l2 > 0 and regulariser.smooth and not problem.oracle.loss.has_kinks
+    return lambda: problem.tol * best.objective if best and by_gradient else 0.0
+
+
 def _escalating(problem: Problem, budget: float, block: int, best: Best | None = None) -> Escalating:
-    oracle, regulariser = problem.oracle, problem.regulariser
-    by_rows = regulariser.l2 > 0 and oracle.loss.has_prox
-    by_gradient = regulariser.l2 > 0 and regulariser.smooth and not oracle.loss.has_kinks
-
-    def allowed_gap() -> float:
-        return problem.tol * best.objective if best and by_gradient else 0.0
-
-    first = ConjugateGradients(by_rows, FrequentBlock(oracle, block) if block else None, allowed_gap)
-    return Escalating(oracle, first, budget)
+    oracle = problem.oracle
+    by_rows, frequent = (
+        problem.regulariser.l2 > 0 and oracle.loss.has_prox,
+        FrequentBlock(oracle, block) if block else None,
+    )
+    return Escalating(oracle, ConjugateGradients(by_rows, frequent, _allowed_gap(problem, best)), budget)
 
 
 def _in_place(x: Floats, order: Integers) -> Floats:

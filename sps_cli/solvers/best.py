@@ -13,21 +13,26 @@ ROUNDING = 1e-12
 
 
 class Best:
-    """`bound` is None while none is known. `from_scratch` is an audit's `objective`."""
+    """`bound` is None while none is known. `from_scratch` is an audit's `objective`, and `shift` its own."""
 
     def __init__(
         self,
         x: Floats,
         bound: float | None,
         from_scratch: Callable[[Floats], tuple[Floats, float, Floats]] | None,
+        shift: float = 0.0,
     ) -> None:
         self.x, self.objective, self.bound, self._from_scratch = x, math.inf, bound, from_scratch
+        self._shift = shift
         self.contradicted = False  # a bound exceeded the objective of a feasible point, so none is believed
         self._scores: Floats | None = None  # once the objective is recomputed
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.objective if self.objective < math.inf else None, self.bound)
+        """The larger of the solver's own and the one that is reported."""
+        if self.bound is None or self.objective == math.inf:
+            return None
+        return max(relative_gap(self.objective - by, self.bound - by) or 0.0 for by in (0.0, self._shift))
 
     def offer(self, x: Floats, objective: float, bound: float | None) -> None:
         if objective < self.objective:

@@ -29,6 +29,8 @@ class Shape(NamedTuple):
     has_point: bool  # a start that is better than zero
     has_multipliers: bool
     on_disk: bool = False  # the rows do not fit in memory: they must be read in order, and never copied
+    is_quantile: bool = False  # the loss: a regression's, with one kink
+    scores_per_row: int = 1  # more where the loss joins the classes
 
     @property
     def hardness(self) -> float:
@@ -53,8 +55,12 @@ class Thresholds(NamedTuple):
     opening_nonzeros: float = 1e6
     # Up to this condition a few subgradient steps are enough, and beyond it they stall.
     opening_condition: float = 30.0
+    # The same for cutting planes, which remember their earlier steps.
+    planes_condition: float = 300.0
     # Beyond this hardness coordinate ascent has a long tail, wherever Newton's method can factorise.
     hard_for_coordinates: float = 40.0
+    # The same where the loss joins the classes, and a step on one row costs more.
+    hard_over_classes: float = 10.0
     # Of Newton's likely cost: coordinate ascent starts only if it is likely to need less than this.
     coordinate_share: float = 0.75
     # CG needs a first sigma of this over the hardness. A larger one saves rounds and costs CG steps.
@@ -100,6 +106,7 @@ class Costs(NamedTuple):
     easy_passes: float = 10.0  # that coordinate ascent needs at any hardness
     unfactorised_passes: float = 3000.0  # what Newton-CG is taken to cost
     proximal_passes: float = 300.0  # and proximal Newton steps on many columns
+    joint_passes: float = 200.0  # and Newton-CG over all classes with a factorised preconditioner
     # Bytes a nonzero: for a copy by columns and a working set of it, and for new indices with room to spare.
     column_bytes: float = 24.0
     renumbering_bytes: float = 8.0
@@ -111,6 +118,10 @@ THRESHOLDS, COSTS = Thresholds(), Costs()
 
 class Opening(NamedTuple):
     """LS-SPS on samples that grow fast."""
+
+
+class Planes(NamedTuple):
+    """Cutting planes, each at the best intercept."""
 
 
 class Renumbering(NamedTuple):
@@ -126,6 +137,12 @@ class Ascent(NamedTuple):
 
     rival_passes: float  # the likely cost of the next phase, against which it judges its own progress
     wide: bool = True  # so that frequent columns may need damping
+
+
+class AscentOverClasses(NamedTuple):
+    """The same on all multipliers of a row at once."""
+
+    rival_passes: float
 
 
 class InColumnSpace(NamedTuple):
@@ -149,7 +166,15 @@ class ProximalByColumns(NamedTuple):
     block: int  # frequent columns that are solved together
 
 
-Steps = InColumnSpace | InRowSpace | OnWorkingSet | ProximalByGram | ProximalByColumns
+class OverClasses(NamedTuple):
+    """CG on the weights of all classes."""
+
+    factorises: bool  # a preconditioner
+    whole: bool  # and not a block for each class
+    steady: bool  # the penalty's Hessian, so that a factor may serve several steps
+
+
+Steps = InColumnSpace | InRowSpace | OnWorkingSet | ProximalByGram | ProximalByColumns | OverClasses
 
 
 class Lagrangian(NamedTuple):
@@ -160,7 +185,7 @@ class Lagrangian(NamedTuple):
     head_start: float = 1.0  # multiplies the first sigma
 
 
-Phase = Opening | Renumbering | Kernel | Ascent | Lagrangian
+Phase = Opening | Planes | Renumbering | Kernel | Ascent | AscentOverClasses | Lagrangian
 
 
 def factorisation_cost(columns: int) -> float:
@@ -248,12 +273,37 @@ def _ascent(shape: Shape, steps: Steps) -> Ascent | None:
     return Ascent(rival) if shape.has_kinks and shape.separable or not _has_short_rows(shape) else None
 
 
+def _joint_plan(shape: Shape) -> list[Phase]:
+    limits, classes = THRESHOLDS, shape.scores_per_row
+    unknowns = shape.columns * classes
+    whole = unknowns <= limits.few_columns and _can_factorise(unknowns, shape.free_bytes)
+    by_class = shape.columns <= limits.few_columns and _can_factorise(
+        shape.columns, 4 * shape.free_bytes / classes
+    )
+    first_sigma, steady = math.inf, shape.smooth_penalty and shape.condition < math.inf
+    if not whole and 0 < shape.hardness < math.inf:
+        first_sigma = max(limits.cg_first_sigma / shape.hardness, limits.least_first_sigma)
+    finish = Lagrangian(first_sigma, OverClasses(whole or by_class, whole, steady))
+    wide = shape.columns > limits.few_columns
+    possible = steady and shape.ranks == 1 and not shape.on_disk
+    if possible and (wide or shape.hardness <= limits.hard_over_classes and not shape.free_intercept):
+        return [AscentOverClasses(COSTS.unfactorised_passes if wide else COSTS.joint_passes), finish]
+    return [finish]
+
+
 def plan(shape: Shape) -> list[Phase]:
+    if shape.scores_per_row > 1:
+        return _joint_plan(shape)
     limits, phases, steps = THRESHOLDS, list[Phase](), _newton_steps(shape)
     cold, ascent = not (shape.has_point or shape.has_multipliers), _ascent(shape, steps)
     strong = shape.smooth_penalty and not shape.free_intercept and shape.condition <= limits.opening_condition
     if cold and strong and shape.nonzeros >= limits.opening_nonzeros and not shape.on_disk:
         phases.append(Opening())
+    by_quantile = shape.is_quantile and shape.free_intercept and shape.smooth_penalty and shape.ranks == 1
+    if cold and by_quantile and shape.condition <= limits.planes_condition:
+        phases.append(Planes())
+        # Rows so alike move coordinate ascent's weights and intercept together, and it circles.
+        ascent = None if _has_short_rows(shape) or shape.columns <= limits.few_columns else ascent
     by_rows = ascent or isinstance(steps, InColumnSpace)
     sparse = shape.nonzeros < min(shape.rows * shape.columns / 4, shape.free_bytes / COSTS.renumbering_bytes)
     if shape.columns >= limits.renumbered_columns and shape.ranks == 1 and by_rows and sparse:

@@ -32,6 +32,10 @@ class Audit(Protocol):
     @property
     def certifiable(self) -> bool: ...
 
+    @property
+    def shift(self) -> float:
+        """What is taken off the solvers' objective, which is never negative, to report it."""
+
     def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
         """From scratch: the point as it would be saved, its objective, and the local rows' scores."""
 
@@ -71,9 +75,9 @@ class Run:
         self, solver: Solver, start: Floats, limits: Limits, audit: Audit | None, measure: bool = False
     ) -> None:
         self._solver, self._limits, self._audit, self._measure = solver, limits, audit, measure
-        self.best = Best(
-            start, 0.0 if audit and audit.certifiable else None, audit.objective if audit else None
-        )
+        self.best = Best(start, None, None)
+        if audit:
+            self.best = Best(start, 0.0 if audit.certifiable else None, audit.objective, audit.shift)
         self.iteration, self._fev, self._seconds = -1, 0, 0.0
         self._unmeasured: Floats | None = None  # the last iterate, if its objective on all rows is unknown
         self._phases: dict[str, int] = {}
@@ -117,6 +121,9 @@ class Run:
         if objective is None and self._measure and self._audit:
             objective, own_bound = self._audit.objective_and_bound(record.x)
             bound = bound if bound is None else max(bound, own_bound or 0.0)
+        if self._audit and (shift := self._audit.shift):
+            record = record._replace(sample_objective=record.sample_objective - shift)
+            objective, bound = (None if value is None else value - shift for value in (objective, bound))
         return Progress(self.iteration, record, objective, bound, self.best.gap, self._seconds)
 
     def _certified(self) -> bool:
@@ -137,9 +144,11 @@ class Run:
         scores = best.recompute()
         if not math.isfinite(best.objective):
             raise InputError(OVERFLOW)
-        bound = best.bound and min(best.bound, best.objective)  # it exceeds it by rounding at most
+        objective = best.objective - self._audit.shift
+        # A bound exceeds it by rounding at most.
+        bound = None if best.bound is None else min(best.bound - self._audit.shift, objective)
         reason = "contradicted" if best.contradicted else reason
-        return Outcome(best.x, scores, best.objective, bound, reason, max(self.iteration, 0), self._phases)
+        return Outcome(best.x, scores, objective, bound, reason, max(self.iteration, 0), self._phases)
 
     def state(self) -> State:
         return self.best.state() | {

@@ -22,7 +22,8 @@ def free_bytes(oracle: Oracle) -> float:
     return min(oracle.team.gather(SURELY_FREE if small else available_memory() / at_once))
 
 
-def _mean_square(oracle: Oracle) -> float:
+def mean_square(oracle: Oracle) -> float:
+    """Of the rows, from a sample."""
     columns, local = oracle.columns, oracle.matrix.rows
     sample = oracle.matrix.take(np.arange(0, local, 1 + local // SAMPLED_ROWS))
     squares = sample.row_squares(columns.scale, 1)
@@ -35,11 +36,11 @@ def measure_shape(problem: Problem, objective: float, has_point: bool, has_multi
     oracle, regulariser = problem.oracle, problem.regulariser
     by_objective = oracle.loss.has_kinks and not oracle.loss.classifies
     residual, l2 = objective or 1.0 if by_objective else oracle.residual_per_multiplier(0.0), regulariser.l2
-    square = _mean_square(oracle)
+    square = mean_square(oracle)
     entry = math.sqrt(square * oracle.rows / max(oracle.nonzeros, 1)) or 1.0
     return Shape(
         rows=oracle.rows,
-        columns=oracle.dimension,
+        columns=oracle.columns.count,
         nonzeros=oracle.nonzeros,
         classifiers=oracle.columns.classifiers,
         ranks=oracle.team.size,
@@ -56,5 +57,7 @@ def measure_shape(problem: Problem, objective: float, has_point: bool, has_multi
         free_intercept=problem.free_intercept,
         has_point=has_point,
         has_multipliers=has_multipliers,
+        is_quantile=by_objective and not oracle.loss.constants["epsilon"],
+        scores_per_row=oracle.scores_per_row,
         on_disk=any(oracle.team.gather(exceeds_memory(oracle.matrix.indices, oracle.matrix.values))),
     )

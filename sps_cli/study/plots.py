@@ -96,7 +96,7 @@ def draw_run(rows: list[dict[str, Any]], name: str, model: LinearModel, path: st
     by_classifier: dict[int, list[dict[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row["classifier"]):
         by_classifier.setdefault(row["classifier"], []).append(row)
-    many, marks = len(model.coef) > 1, {"color": "grey", "linewidth": 1.0}
+    many, marks = "classifiers" in model.result, {"color": "grey", "linewidth": 1.0}
     bound = {"color": "black", "linestyle": "--", "linewidth": 0.7, "zorder": 3}
     unnamed = len(by_classifier) > MOST_NAMED_CLASSES
     legend_rows = min(len(by_classifier), MOST_NAMED_CLASSES) // LEGEND_COLUMNS
@@ -117,7 +117,9 @@ def draw_run(rows: list[dict[str, Any]], name: str, model: LinearModel, path: st
             gap.axhline(model.result["tol"], linestyle=":", label="tolerance", **marks)
         if not many and (banded := [row["fev"] for row in rows if row["phase"] == kink_band.PHASE]):
             gap.axvline(banded[0], linestyle="-.", label="the kink band opens", **marks)
-        objective.set(ylabel="objective on all rows", yscale="log")
+        objective.set(
+            ylabel="objective on all rows", yscale="log" if model.result["objective"] > 0 else "linear"
+        )
         gap.set(ylabel="proven relative gap", yscale="log")
         sample.set(ylabel="sample size", ylim=(0, 1.15 * model.result["rows"]))
         for axes in (objective, gap, sample):
@@ -132,16 +134,19 @@ def draw_run(rows: list[dict[str, Any]], name: str, model: LinearModel, path: st
 
 
 def draw_path(report: dict[str, Any], name: str, path: str) -> None:
-    points, best, metric = report["path"], report["best_l2"], report["metric"]
+    points, searched, metric = report["path"], report["search"], report["metric"]
+    best = report[f"best_{searched}"]
     with new_figure(1, 1, height=3.2) as (figure, ((axes,),)):
-        l2, mean, error = ([point[key] for point in points] for key in ("l2", "mean", "standard_error"))
-        axes.errorbar(
-            l2, mean, error, marker="o", capsize=2, color=COLOURS[0], label="mean and standard error"
+        penalty, mean, error = (
+            [point[key] for point in points] for key in (searched, "mean", "standard_error")
         )
-        axes.axvline(best, linestyle="--", color=COLOURS[1], label=f"best: l2 = {best:g}")
+        axes.errorbar(
+            penalty, mean, error, marker="o", capsize=2, color=COLOURS[0], label="mean and standard error"
+        )
+        axes.axvline(best, linestyle="--", color=COLOURS[1], label=f"best: {searched} = {best:g}")
         axes.set(
             xscale="log",
-            xlabel="l2",
+            xlabel=searched,
             ylabel=f"{metric.replace('_', ' ')} on held-out folds",
             title=as_text(name),
         )

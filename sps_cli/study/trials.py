@@ -114,6 +114,8 @@ class _Run:
 
 
 def run_trials(name: str, data: Dataset, plan: Plan, journal: Journal) -> Iterator[Trial]:
+    if data.label_sets or plan.settings.labels == "none":
+        raise InputError("a study needs two classes or a regression, not --multilabel or --loss one-class")
     if plan.settings.classifies and len(data.classes) > 2:
         raise InputError(f"{data.name}: a study needs two classes, and there are {len(data.classes):,}")
     identity = [fingerprint(data, plan.settings), plan.holdout]

@@ -1,6 +1,7 @@
 """The warnings of the shell and of Python. Their texts name options by their flags."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from sps_cli.settings import OPTIONS, Settings
@@ -64,10 +65,31 @@ def _unconverged(result: dict[str, Any], settings: Settings) -> str:
 
 
 def after_training(result: dict[str, Any], settings: Settings) -> Iterator[Caution]:
-    if not result["converged"]:
+    if not (result["converged"] or result.get("collapsed")):
         yield Caution("not_converged", _unconverged(result, settings))
-    weighted = settings.class_weight is not None  # then accuracy is traded away on purpose
-    if settings.classifies and not weighted and result["train_accuracy"] <= result["baseline_accuracy"]:
+    if result.get("collapsed"):
+        yield Caution(
+            "flat_model",
+            "the best one-class model has no weights, so its answers mean nothing. It parts the rows from "
+            "the origin, and they surround that. Do not centre the columns, or try a larger --nu.",
+        )
+    if settings.calibrate and result["interrupted"]:
+        yield Caution(
+            "not_calibrated", "the run was interrupted, so the model was saved without probabilities"
+        )
+    elif not result.get("folds_converged", True):
+        yield Caution(
+            "folds_not_converged", "some folds of --calibrate did not converge; try a larger budget"
+        )
+    if result.get("train_micro_f1") == 0:
+        advice = "Try a weaker penalty, such as -c 1, or a --threshold below 0."
+        yield Caution("no_better_than_baseline", f"the model finds no label of any training row. {advice}")
+    traded = settings.class_weight is not None or settings.threshold  # then accuracy is given up on purpose
+    if (
+        "baseline_accuracy" in result
+        and not traded
+        and result["train_accuracy"] <= result["baseline_accuracy"]
+    ):
         ideas = ["a smaller --l1" if settings.l1 else "a smaller --l2"]
         ideas += ["--intercept"] * (not settings.intercept and not settings.bias)
         ideas += ["--scale"] * (not settings.scale)
@@ -88,8 +110,13 @@ def after_tuning(report: dict[str, Any], settings: Settings) -> Iterator[Caution
             f"F1 is that of {quoted(positive)}, which has {result['baseline_accuracy']:.0%} of the rows, so "
             f"always answering it scores well. For that of the rare class, pass --positive {quoted(other)}.",
         )
-    if len(path) > 1 and report["best_l2"] in (path[0]["l2"], path[-1]["l2"]):
-        wider = "a larger --l2-max" if report["best_l2"] == path[0]["l2"] else "a smaller --l2-min"
-        yield Caution("end_of_path", f"the best l2 is at an end of the path; try {wider}")
-    if open_points := [f"{point['l2']:g}" for point in path if not point["converged"]]:
-        yield Caution("folds_not_converged", f"some folds did not converge at l2 = {', '.join(open_points)}")
+    penalty = report["search"]
+    if len(path) > 1 and (best := report[f"best_{penalty}"]) in (path[0][penalty], path[-1][penalty]):
+        wider = f"a larger --{penalty}-max" if best == path[0][penalty] else f"a smaller --{penalty}-min"
+        yield Caution("end_of_path", f"the best {penalty} is at an end of the path; try {wider}")
+    if open_points := [f"{point[penalty]:g}" for point in path if not point["converged"]]:
+        yield Caution(
+            "folds_not_converged", f"some folds did not converge at {penalty} = {', '.join(open_points)}"
+        )
+    chosen = {penalty: report[f"best_{penalty}"], "threshold": report.get("threshold")}
+    yield from after_training(result, replace(settings, **chosen))

@@ -43,6 +43,10 @@ def _mixed(numbers: Array) -> Array:
 def fingerprint(data: Dataset, settings: Settings) -> str:
     """Depends on the rows, their order, labels and weights; not on storage, threads or ranks."""
     labels = data.codes if settings.classifies and data.codes is not None else data.targets
+    if data.label_sets:
+        labels = data.label_sets.row_hashes(np.arange(len(data.classes), dtype=np.uint64)) >> np.uint64(11)
+    elif settings.labels == "none":
+        labels = np.zeros(data.rows)
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
     hashes = data.matrix.row_hashes(data.features)
     for part in (labels, places, np.ones(data.rows) if data.weights is None else data.weights):

@@ -12,6 +12,7 @@ from sps_cli.formats.stream import BlockStream
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, is_stream
 from sps_cli.system.reporter import Reporter
+from sps_cli.values import SettingError
 
 
 def convert_files(
@@ -19,6 +20,8 @@ def convert_files(
 ) -> dict[str, Any]:
     if is_stream(output):
         raise InputError(f"{output}: a converted file is mapped, so it must be a regular file")
+    if options.labels == "sets":
+        raise SettingError("a converted file has one label a row, so {} cannot be converted", "multilabel")
     stream = BlockStream(paths, options, reporter)
     with atomic_output(output) as file:
         convert(stream, file.fileno(), os.path.dirname(os.path.realpath(output)))

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.label_sets import indicators, memberships
 from sps_cli.data.labels import class_positions, sort_classes, too_many_classes
 from sps_cli.data.storage import Growing
-from sps_cli.formats.options import LabelUse, ReadOptions
+from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.side_files import read_weights
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.matching import matched
 from sps_cli.model.metrics import measure
+from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.reporter import Reporter
@@ -24,28 +26,49 @@ from sps_cli.workflows.predict import Scorer
 
 class _Labelled(NamedTuple):
     scores: Floats  # one row a row of data
-    truth: Array  # -1 for a label that the model does not know
+    truth: Array  # -1 for a label that the model does not know. With several labels, a mask of the known ones
     weights: Floats | None
 
 
 def _collect(scorer: Scorer, model: LinearModel, skip_unknown: bool) -> _Labelled:
     scores, weights = Growing(np.float64), Growing(np.float64)
-    truth = Growing(np.int32 if model.classes else np.float64)
+    truth = Growing(np.bool_ if model.multilabel else np.int32 if model.classes else np.float64)
     positions: Array = np.empty(0, np.int32)
     for block, block_scores in scorer:
         scores.append(block_scores.T.ravel())
         if block.weights is not None:
             weights.append(block.weights)
+        if len(positions) < len(block.labels):
+            positions = class_positions(block.labels, model.classes)
+        if block.label_sets:
+            truth.append(indicators(block.label_sets, positions, len(model.classes)).ravel())
+            if not skip_unknown and (unknown := _first_unknown(block.label_sets, positions)):
+                rows = np.arange(block.rows) == unknown[0]
+                raise scorer.error(block, rows, _unknown_label(block.labels[unknown[1]], model))
+            continue
         if block.codes is None:
             truth.append(block.targets)
             continue
-        if len(positions) < len(block.labels):
-            positions = class_positions(block.labels, model.classes)
         truth.append(codes := positions[block.codes])
         if not skip_unknown and (codes < 0).any():
             label = block.labels[block.codes[codes.argmin()]]
             raise scorer.error(block, codes < 0, _unknown_label(label, model))
-    return _Labelled(scores.array().reshape(-1, len(model.coef)), truth.array(), weights.array())
+    shape = (-1, len(model.coef))
+    labels = truth.array().reshape(shape) if model.multilabel else truth.array()
+    return _Labelled(scores.array().reshape(shape), labels, weights.array())
+
+
+def _first_unknown(sets: Matrix, positions: Array) -> tuple[int, int] | None:
+    """Its row and its label."""
+    rows, labels = memberships(sets)
+    unknown = np.flatnonzero(positions[labels] < 0)
+    return (int(rows[unknown[0]]), int(labels[unknown[0]])) if len(unknown) else None
+
+
+def _require_same_kind(model: LinearModel, name: str, has_sets: bool) -> None:
+    if has_sets != model.multilabel:
+        which = "the data was read" if has_sets else "the model was trained"
+        raise InputError(f"{name}: only {which} with --multilabel")
 
 
 def evaluate_files(
@@ -59,8 +82,8 @@ def evaluate_files(
 ) -> dict[str, Any]:
     """Keeps only scores and labels in memory."""
     refuse_two_weights(options.label_weights, weights_path)
-    use: LabelUse = "classes" if model.classes else "numbers"
-    scorer = Scorer(model, paths, replace(options, labels=use), reporter, team)
+    _require_same_kind(model, paths[0], model.multilabel or options.labels == "sets")
+    scorer = Scorer(model, paths, replace(options, labels=model.labels), reporter, team)
     with team.together():
         scores, truth, weights = _collect(scorer, model, skip_unknown)
     places = scorer.stream.finish()
@@ -77,7 +100,7 @@ def evaluate_files(
 def _unknown_label(label: str, model: LinearModel) -> str:
     return (
         f"the label {quoted(label)} was never seen in training; the model knows {listed(model.classes)} "
-        "(to leave such rows out, pass --skip-unknown-labels)"
+        f"(to leave such {'labels' if model.multilabel else 'rows'} out, pass --skip-unknown-labels)"
     )
 
 
@@ -85,14 +108,16 @@ def _measure_known(
     model: LinearModel, local: _Labelled, name: str, labels: list[str], reporter: Reporter, team: Team
 ) -> dict[str, Any]:
     scores, truth, weights = local
-    known = truth >= 0 if model.classes else np.ones(len(truth), np.bool_)
+    known = truth >= 0 if model.labels == "classes" else np.ones(len(truth), np.bool_)
     kept, skipped = map(int, team.sum(np.array([known.sum(), (~known).sum()], np.float64)))
     if not kept:
         raise InputError(f"{name}: no row has a label that the model knows")
-    if skipped:
+    if skipped or model.multilabel:
         labels = sort_classes(label for seen in team.gather(labels) for label in seen)
-        unknown = [labels[k] for k in np.flatnonzero(class_positions(labels, model.classes) < 0)]
-        reporter.note("unknown", f"left out {skipped:,} rows with the unknown labels {listed(unknown)}")
+        if unknown := [labels[k] for k in np.flatnonzero(class_positions(labels, model.classes) < 0)]:
+            rows = f"{skipped:,} rows with " * bool(skipped)
+            reporter.note("unknown", f"left out {rows}the unknown labels {listed(unknown)}")
+    if skipped:
         local = _Labelled(scores[known], truth[known], None if weights is None else weights[known])
     return _measure_together(model, local, team) | {"skipped_rows": skipped}
 
@@ -115,9 +140,17 @@ def evaluate_dataset(
     reporter: Reporter | None = None,
 ) -> dict[str, Any]:
     truth, reporter = data.targets, reporter or Reporter()
-    if model.classes and data.codes is None:
+    _require_same_kind(model, data.name, bool(data.label_sets))
+    if model.labels == "classes" and data.codes is None:
         raise InputError(f"{data.name}: {too_many_classes()}")
-    if model.classes:
+    if data.label_sets:
+        positions = class_positions(data.classes, model.classes)
+        if not skip_unknown and (unknown := _first_unknown(data.label_sets, positions)):
+            raise InputError(
+                f"{data.name}, row {unknown[0]}: {_unknown_label(data.classes[unknown[1]], model)}"
+            )
+        truth = indicators(data.label_sets, positions, len(model.classes))
+    elif model.classes:
         truth = class_positions(data.classes, model.classes)[data.codes]
         if not skip_unknown and truth.min(initial=0) < 0:
             label = data.classes[np.take(data.codes, truth.argmin())]  # type: ignore[arg-type]

@@ -10,7 +10,8 @@ import numpy as np
 from sps_cli.data.dataset import Dataset
 from sps_cli.model.linear import LinearModel
 from sps_cli.native.matrix import allow_threads
-from sps_cli.settings import Settings
+from sps_cli.problem.losses import make_loss
+from sps_cli.settings import ONE_CLASS, Settings
 from sps_cli.solvers.auto import Auto
 from sps_cli.solvers.methods import limits, make_solver
 from sps_cli.solvers.record import State
@@ -22,7 +23,7 @@ from sps_cli.system.resources import require_memory, usable_threads
 from sps_cli.system.team import Watch
 from sps_cli.workflows.formulation import Formulation
 from sps_cli.workflows.loading import ready
-from sps_cli.workflows.results import Solved, summarise, training_quality
+from sps_cli.workflows.results import Solved, summarise
 
 if TYPE_CHECKING:
     from sps_cli.workflows.checkpoint import Checkpoints
@@ -41,6 +42,18 @@ class Hooks(NamedTuple):
     multipliers: dict[int, Floats | None] | None = None
 
 
+def formulate(data: Dataset, settings: Settings) -> Formulation:
+    if settings.loss == ONE_CLASS:
+        from sps_cli.workflows.one_class import OneClassFormulation
+
+        return OneClassFormulation(data, settings)
+    if make_loss(settings.loss, classes=len(data.classes)).joins_classes:
+        from sps_cli.workflows.joint import JointFormulation
+
+        return JointFormulation(data, settings)
+    return Formulation(data, settings)
+
+
 def fit(
     data: Dataset, settings: Settings, start: LinearModel | None = None, hooks: Hooks | None = None
 ) -> LinearModel:
@@ -48,15 +61,14 @@ def fit(
     watch = hooks.watch or Watch()
     watch.deadline = math.inf if settings.max_time is None else started + settings.max_time
     data = ready(data).with_positive(settings.positive)
-    formulation = Formulation(data, settings)
+    formulation = formulate(data, settings)
     threads, count = usable_threads(settings.threads), formulation.classifiers
     # A team's sums must come in one order, so its classifiers take turns.
     workers = min(threads, count) if data.team.size == 1 else 1
     with data.team.together():
         numbers = (VECTORS_PER_ROW * workers + count) * data.rows
-        require_memory(
-            "training", 8 * (numbers + (VECTORS_PER_COLUMN * workers + 4 * count) * len(data.features))
-        )
+        numbers += (VECTORS_PER_COLUMN * workers + 4 * count) * len(data.features)
+        require_memory("training", 8 * numbers * formulation.scores_per_row)
     classifiers = _Classifiers(formulation, formulation.starts(start), hooks, watch, workers, threads)
     with serial_blas():
         try:
@@ -65,7 +77,7 @@ def fit(
             watch.interrupt()  # the other threads must not carry on
             raise
     model = formulation.model([each.outcome.x for each in solved], summarise(formulation, solved))
-    model.result.update(training_quality(model, data, np.array([each.outcome.scores for each in solved])))
+    model.result.update(formulation.quality(model, [each.outcome.scores for each in solved]))
     model.result.update(threads=threads, ranks=data.team.size, solve_seconds=time.perf_counter() - started)
     return model
 

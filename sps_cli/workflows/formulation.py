@@ -7,6 +7,7 @@ import numpy as np
 
 from sps_cli.data.bounds import bounds_by_column
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.label_sets import rows_with
 from sps_cli.data.labels import (
     REGRESSION_ADVICE,
     label_key,
@@ -15,15 +16,15 @@ from sps_cli.data.labels import (
     too_many_classes,
     weights_by_class,
 )
-from sps_cli.model.linear import LinearModel, describe_problem, signs
+from sps_cli.model.linear import LinearModel, describe_problem, require_threshold_fits, signs
 from sps_cli.native.vectors import derive_seed, uniform
 from sps_cli.problem.columns import Columns
-from sps_cli.problem.losses import make_loss
+from sps_cli.problem.losses import make_loss, share_of_l2
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.regulariser import Regulariser
 from sps_cli.problem.sets import Ball, Box, FeasibleSet, make_set
-from sps_cli.settings import DEFAULT_L2, Settings
+from sps_cli.settings import DEFAULT_L2, Settings, label_use
 from sps_cli.solvers.run import OVERFLOW
 from sps_cli.system.arrays import Floats
 from sps_cli.system.crowding import Crowding
@@ -31,6 +32,7 @@ from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.resources import usable_threads
 from sps_cli.system.team import Watch
 from sps_cli.values import parse_class_weights, parse_constraint
+from sps_cli.workflows.quality import training_quality
 
 START_STREAM = 2
 LEAST_TABLE_C = 0.1  # many rows can bear a weaker penalty, and a skewed column needs one once it is scaled
@@ -38,21 +40,29 @@ LARGEST_VALUE = 1e140  # its square, times the largest spectral coefficient, mus
 
 
 class Formulation:
+    shift = 0.0  # see `Audit`
+    oracle_class: type[Oracle] = Oracle
+
     def __init__(self, data: Dataset, settings: Settings) -> None:
         self.data, self.settings = data, settings
         self.rows = sum(data.team.gather(data.rows))
-        self.loss = make_loss(settings.loss, **vars(settings))
-        self.classes = self._checked_classes() if settings.classifies else self._no_classes()
-        self.classifiers = len(self.classes) if len(self.classes) > 2 else 1
+        label_use(settings, bool(data.label_sets))
+        self.classes = self._checked_labels()
+        self.loss = make_loss(settings.loss, classes=len(self.classes), **vars(settings))
+        scores = len(self.classes) if len(self.classes) > 2 or data.label_sets else 1
+        # Each classifier is a problem of its own.
+        self.classifiers, self.scores_per_row = (1, scores) if self.loss.joins_classes else (scores, 1)
+        if settings.threshold is not None:
+            require_threshold_fits(self.classes, bool(data.label_sets))
         self.class_weights = self._class_weights()
-        self.weights, total_weight = self._row_weights()
+        self.weights, self.total_weight = self._row_weights()
         self.l2 = DEFAULT_L2 if settings.l2 is None else settings.l2
         if settings.l2 is None and settings.relative_l2:
             # The penalty grows with the square of the targets' unit. This cancels what the loss does not.
             unit = 1.0 if self.classes else self.loss.residual_per_multiplier(data.median_error() or 1.0)
-            self.l2 = min(DEFAULT_L2, 1 / (2 * LEAST_TABLE_C * total_weight)) / unit
+            self.l2 = min(DEFAULT_L2, 1 / (2 * LEAST_TABLE_C * self.total_weight)) / unit
         if settings.c is not None:
-            self.l2 = 1 / (2 * settings.c * total_weight)
+            self.l2 = 1 / (2 * settings.c * self.total_weight)
         self.columns = Columns(
             data.matrix,
             1.0 if settings.intercept else settings.bias,
@@ -61,15 +71,21 @@ class Formulation:
             self.classifiers,
             usable_threads(settings.threads),
         )
-        self.size = self.columns.count - settings.intercept
+        self.size = (self.columns.count - settings.intercept) * self.scores_per_row
         if not len(data.features):
             raise InputError(f"{data.name}: no row has a nonzero feature, so there is nothing to learn from")
         if self.columns.peaks(False).max() > LARGEST_VALUE:
             raise InputError(f"{data.name}: {OVERFLOW}")
         self._feasible = self._given_set()
 
-    def _checked_classes(self) -> list[str]:
+    def _checked_labels(self) -> list[str]:
         data = self.data
+        if not self.settings.classifies:
+            return self._no_classes()
+        if data.label_sets:
+            if not data.classes:
+                raise InputError(f"{data.name}: no row has a label")
+            return data.classes
         if data.codes is None:
             raise InputError(f"{data.name}: {too_many_classes()}")
         if len(data.classes) < 2:
@@ -113,7 +129,11 @@ class Formulation:
             raise InputError(
                 f"{data.name}: the weights sum to {total:g}; that must lie between 1e-100 and 1e100"
             )
-        if self.classes and np.count_nonzero(data.class_totals(weights)) < 2:
+        if (
+            self.settings.classifies
+            and not data.label_sets
+            and np.count_nonzero(data.class_totals(weights)) < 2
+        ):
             raise InputError(f"{data.name}: only one class has any weight; training needs two classes")
         return weights * (self.rows / total), total
 
@@ -123,13 +143,15 @@ class Formulation:
         if settings.bounds is None:
             return make_set(kind, numbers, self.size) if settings.constraint else None
         low, high = numbers or (0.0 if kind == "nonneg" else -math.inf, math.inf)
-        sides = np.tile([[low], [high]], self.size)
+        sides = np.tile([[low], [high]], self.size // self.scores_per_row)
         for column, interval in bounds_by_column(settings.bounds, self.data).items():
             # Bounds speak of the saved weights, whatever the columns' scaling.
             sides[:, column] = np.array(interval) / self.columns.factors[column]
-        return Box(sides[0], sides[1])
+        return Box(*np.repeat(sides, self.scores_per_row, axis=1))
 
     def targets(self, classifier: int) -> Floats:
+        if self.data.label_sets:
+            return np.where(rows_with(self.data.label_sets, classifier), 1.0, -1.0)
         codes = self.data.codes
         return (
             signs(codes, classifier, self.classifiers)
@@ -140,21 +162,22 @@ class Formulation:
     def problem(
         self, classifier: int, threads: int, watch: Watch, crowding: Crowding | None = None
     ) -> Problem:
-        oracle = Oracle(
-            self.columns, self.targets(classifier), self.weights, self.loss, threads, watch, crowding=crowding
+        oracle = self.oracle_class(
+            self.columns, self.targets(classifier), self.weights, self.loss, threads, watch, None, crowding
         )
         feasible, implied = self._feasible, False
+        l2 = self.l2 * share_of_l2(self.settings.loss, len(self.classes))
         if feasible is None and self.l2 > 0:
-            at_zero = oracle.monitor().loss_at(np.zeros(self.data.rows))
-            feasible, implied = Ball(math.sqrt(at_zero / self.l2)), True
+            at_zero = oracle.monitor().loss_at(oracle.by_rows())
+            feasible, implied = Ball(math.sqrt(at_zero / l2)), True
         regulariser = Regulariser(
-            self.l2, self.settings.l1, feasible or make_set("none", (), 0), self.size, implied
+            l2, self.settings.l1, feasible or make_set("none", (), 0), self.size, implied
         )
-        return Problem(oracle, regulariser, self.settings.tol, self.data.global_rows)
+        return Problem(oracle, regulariser, self.settings.tol, self.data.global_rows, self.shift)
 
     def starts(self, model: LinearModel | None) -> Floats:
         """A start for each classifier, not yet projected."""
-        count = self.columns.count
+        count = self.columns.count * self.scores_per_row
         if model is None and self.settings.init == "uniform":
             return np.tile(
                 uniform(count, derive_seed(self.settings.seed, START_STREAM)), (self.classifiers, 1)
@@ -162,16 +185,29 @@ class Formulation:
         if model is None:
             return np.zeros((self.classifiers, count))
         keys = [list(map(label_key, classes)) for classes in (model.classes, self.classes)]
+        if model.multilabel != bool(self.data.label_sets):
+            raise InputError("of the starting model and the data, only one has several labels a row")
         if sorted(keys[0]) != sorted(keys[1]):
             theirs, ours = (listed(classes) or "none" for classes in (model.classes, self.classes))
             raise InputError(f"the starting model has the classes {theirs}, but the data has {ours}")
         raw = np.column_stack([model.aligned(model.features_of(self.data)), model.intercept])
         raw *= 1 if keys[0] == keys[1] else -1  # the other class is the positive one
+        return self._from_data(raw)
+
+    def _from_data(self, raw: Floats) -> Floats:
         return np.array([self.columns.from_data(weights) for weights in raw])
+
+    def _to_data(self, solutions: list[Floats]) -> Floats:
+        """The model's weights, with the intercepts last."""
+        return np.array([self.columns.to_data(x) for x in solutions])
+
+    def quality(self, model: LinearModel, scores: list[Floats]) -> dict[str, Any]:
+        """From the scores of each problem."""
+        return training_quality(model, self.data, np.array(scores))
 
     def model(self, solutions: list[Floats], result: dict[str, Any]) -> LinearModel:
         data, settings, width = self.data, self.settings, len(self.data.features)
-        raw = np.array([self.columns.to_data(x) for x in solutions]) + 0.0  # no negative zeros
+        raw = self._to_data(solutions) + 0.0  # no negative zeros
         implied = settings.constraint is None and settings.bounds is None and self.l2 > 0
         problem = describe_problem(
             settings.loss,
@@ -189,6 +225,10 @@ class Formulation:
         )
         if settings.positive is not None:
             problem["positive"] = self.classes[place_of_positive(settings.positive, self.classes)]
+        if data.label_sets:
+            problem["multilabel"] = True
+        if settings.threshold:
+            problem["threshold"] = settings.threshold
         if data.table_width:
             problem["table_width"] = data.table_width
         return LinearModel(

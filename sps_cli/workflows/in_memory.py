@@ -32,20 +32,19 @@ def _holds_only_numbers(frame: Any) -> bool:
         return False
 
 
-def training_rows(X: Any, y: Any, classify: bool, reading: ReadOptions, reporter: Reporter) -> Dataset:
+def training_rows(X: Any, y: Any, reading: ReadOptions, reporter: Reporter) -> Dataset:
+    use = reading.labels
     by_columns = reading.label_column or reading.ignore_columns or reading.categorical
-    if y is not None and reading.label_column or y is None and not is_frame(X):
+    if y is not None and reading.label_column or y is None and not is_frame(X) and use != "none":
         raise InputError("give Data alone, X with its labels y, or a data frame with its label_column")
     if not is_frame(X) and by_columns:
         raise InputError("ignore_columns and categorical need a data frame; for a file, give them to load")
-    if y is None:
-        return read_dataset(
-            [Frame(X)], replace(reading, labels="classes" if classify else "numbers"), reporter
-        )
+    if y is None and is_frame(X) and (use != "none" or reading.label_column):
+        return read_dataset([Frame(X)], reading, reporter)
     if not is_frame(X) or not by_columns and _holds_only_numbers(X):
-        return dataset_of(X, y, classify)
+        return dataset_of(X, y, use)
     rows = read_dataset([Frame(X)], replace(reading, labels="none", has_label=False), reporter)
-    return replace(rows, **labels_of(y, rows.rows, classify), label_column=name_of(y))
+    return replace(rows, **labels_of(y, rows.rows, use), label_column=name_of(y))
 
 
 def rows_for(model: LinearModel, X: Any, reporter: Reporter) -> Dataset:

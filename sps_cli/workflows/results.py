@@ -1,15 +1,10 @@
-"""The `result` of a model: what its runs proved, and how well it fits its training rows."""
+"""The `result` of a model: what its runs proved."""
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sps_cli.data.dataset import Dataset
-from sps_cli.model.linear import LinearModel
 from sps_cli.problem.certificate import relative_gap
 from sps_cli.solvers.paper import kink_band
 from sps_cli.solvers.run import Outcome
-from sps_cli.system.arrays import Floats
 from sps_cli.workflows.advice import REASONS
 from sps_cli.workflows.formulation import Formulation
 
@@ -24,12 +19,13 @@ def _verdict(outcomes: list[Outcome], tol: float) -> dict[str, Any]:
     """The figures are sums, but each classifier must have converged."""
     objective = sum(outcome.objective for outcome in outcomes)
     bounds = [outcome.lower_bound for outcome in outcomes if outcome.lower_bound is not None]
+    proven = len(bounds) == len(outcomes)
     gaps = [relative_gap(outcome.objective, outcome.lower_bound) for outcome in outcomes]
     reason = min((outcome.stop_reason for outcome in outcomes), key=list(REASONS).index)
     return {
         "objective": objective,
-        "lower_bound": sum(bounds) if bounds else None,
-        "gap": relative_gap(objective, sum(bounds) if bounds else None),
+        "lower_bound": sum(bounds) if proven else None,
+        "gap": relative_gap(objective, sum(bounds) if proven else None),
         "converged": reason != "contradicted" and all(gap is not None and gap <= tol for gap in gaps),
         "stop_reason": reason,
         "iterations": sum(outcome.iterations for outcome in outcomes),
@@ -58,17 +54,3 @@ def summarise(formulation: Formulation, solved: list[Solved]) -> dict[str, Any]:
             for label, outcome in zip(formulation.classes, outcomes, strict=True)
         ]
     return summary
-
-
-def training_quality(model: LinearModel, data: Dataset, scores: Floats) -> dict[str, Any]:
-    rows = model.result["rows"]
-    if not model.classes:
-        error = data.team.sum(np.abs(data.targets - scores[0]).sum(keepdims=True))[0]
-        return {"train_accuracy": None, "train_mae": float(error / rows), "baseline_mae": data.median_error()}
-    right = data.team.sum(np.array([np.count_nonzero(model.decide(scores) == data.codes)], np.float64))[0]
-    totals = data.class_totals()
-    return {
-        "train_accuracy": float(right / rows),
-        "baseline_accuracy": float(totals.max() / rows),
-        "baseline_class": model.classes[totals.argmax()],
-    }

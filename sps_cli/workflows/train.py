@@ -18,8 +18,9 @@ from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import FRACTION, NOT_NEGATIVE, SettingError
 from sps_cli.workflows.advice import after_training
+from sps_cli.workflows.calibration import fit_calibrated
 from sps_cli.workflows.doubts import data_doubts
-from sps_cli.workflows.fit import Hooks, fit
+from sps_cli.workflows.fit import Hooks
 from sps_cli.workflows.loading import ready
 from sps_cli.workflows.logs import Logs, log_format, log_row
 
@@ -61,6 +62,10 @@ class Training:
     def __init__(self, settings: Settings, job: Job, reporter: Reporter) -> None:
         self.settings, self._job, self._reporter = settings, job, reporter
         self._checkpoints: Checkpoints | None = None
+        if job.holdout and settings.labels == "none":
+            raise SettingError(
+                "{} one-class ignores labels, so {} has nothing to measure; use {}", "loss", "holdout", "test"
+            )
         self.held: Dataset | None = None
         self.failure: OutputError | None = None  # of a log or checkpoint, which must not cost the model
         if job.checkpoint or job.resume:
@@ -112,7 +117,7 @@ class Training:
 
         own = hooks._replace(observe=observe, measure=hooks.measure or bool(paths), checkpoints=checkpoints)
         try:
-            model = fit(data, self.settings, start, own)
+            model = fit_calibrated(data, self.settings, start, own)
         finally:
             logs.close()
         if checkpoints:

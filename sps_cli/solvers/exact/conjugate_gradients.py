@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -27,6 +28,10 @@ FINAL_SHARE = 0.6  # of the allowed gap. The rest is for what the quadratic mode
 WITHIN_REACH = 10.0  # times that: CG goes on, as a restart would cost more
 
 Linear = Callable[[Floats], Floats]
+
+
+class Hessian(Protocol):
+    def hessian_times(self, vector: Floats) -> Floats: ...
 
 
 def _iterates(
@@ -75,7 +80,12 @@ class _LeastGap:
 
 
 def solve_by_columns(
-    rows: CurvedRows, penalty: PenaltyHessian, right: Floats, precondition: Linear, final_gap: float = 0.0
+    rows: Hessian,
+    penalty: PenaltyHessian,
+    right: Floats,
+    precondition: Linear,
+    final_gap: float = 0.0,
+    accuracy: float = ACCURACY,
 ) -> Direction:
     """With a `final_gap`, it aims for a full step that leaves no more, once that is within reach."""
 
@@ -87,7 +97,7 @@ def solve_by_columns(
     goal, mix, gap = math.inf, _LeastGap(right, penalty.diagonal) if final_gap else None, math.inf
     for count, (solution, residual, size) in enumerate(_iterates(times, precondition, right, float)):
         if not count:
-            goal = ACCURACY**2 * size
+            goal = accuracy**2 * size
         elif mix and (gap := mix.add(solution, residual)) <= final_gap and mix.solution.any():
             return Direction(mix.solution, longest=1.0)
         if size <= goal and (gap > WITHIN_REACH * final_gap or size <= ACCURACY**2 * goal):

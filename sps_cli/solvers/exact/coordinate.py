@@ -14,7 +14,7 @@ ICML 2015).
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,39 @@ WIDE_PACE = Pace()
 TEAM_PACE = Pace(most_passes=8.0, trial_share=0.05, tail_gap=0.005)
 
 
+def while_ahead(
+    records: Iterator[Record],
+    spent: Callable[[], float],
+    best: Best,
+    tol: float,
+    rival_passes: float,
+    pace: Pace,
+) -> Iterator[Record]:
+    """Until their rate of progress says that a rival of this cost would be done sooner.
+
+    `spent` is in passes.
+    """
+    history: list[tuple[float, float]] = []
+    goal = math.log(max(tol, 1e-14))
+    for record in records:
+        yield record
+        passes, gap = spent(), best.gap or 1e-300
+        if gap < pace.tail_gap:
+            rival_passes = min(rival_passes, pace.tail_passes)
+        history.append((passes, math.log(gap)))
+        then, log_then = history[(len(history) - 1) // 2]
+        rate = (log_then - math.log(gap)) / max(passes - then, 1.0)
+        remaining = (math.log(gap) - goal) / max(rate, 1e-9)
+        stuck = passes > pace.stuck_passes and gap < pace.stuck_gap and remaining > 10 * passes
+        slow = (
+            len(history) > 1
+            and passes > pace.trial_share * rival_passes
+            and remaining > pace.remaining_share * rival_passes
+        )
+        if stuck or slow or passes > rival_passes:
+            return
+
+
 class CoordinateAscent:
     """An iteration works on the restless rows, then scores all rows for the certificate."""
 
@@ -105,28 +138,9 @@ class CoordinateAscent:
         self.passes = 0.0  # the work so far
 
     def steps(self, best: Best, rival_passes: float) -> Iterator[Record]:
-        """Until its own rate of progress says that a rival of this cost would be done sooner."""
-        history: list[tuple[float, float]] = []
-        goal = math.log(max(self._problem.tol, 1e-14))
-        for record in self._iterates():
-            yield record
-            passes, gap = self.passes, best.gap or 1e-300
-            if gap < self._pace.tail_gap:
-                rival_passes = min(rival_passes, self._pace.tail_passes)
-            history.append((passes, math.log(gap)))
-            then, log_then = history[(len(history) - 1) // 2]
-            rate = (log_then - math.log(gap)) / max(passes - then, 1.0)
-            remaining = (math.log(gap) - goal) / max(rate, 1e-9)
-            stuck = (
-                passes > self._pace.stuck_passes and gap < self._pace.stuck_gap and remaining > 10 * passes
-            )
-            slow = (
-                len(history) > 1
-                and passes > self._pace.trial_share * rival_passes
-                and remaining > self._pace.remaining_share * rival_passes
-            )
-            if stuck or slow or passes > rival_passes:
-                return
+        return while_ahead(
+            self._iterates(), lambda: self.passes, best, self._problem.tol, rival_passes, self._pace
+        )
 
     def _iterates(self) -> Iterator[Record]:
         oracle = self._problem.oracle

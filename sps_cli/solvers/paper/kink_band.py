@@ -13,17 +13,21 @@ or a set, g is the gradient mapping (x - prox(x - zeta g)) / zeta. The same u gi
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from sps_cli.native.vectors import derive_seed
-from sps_cli.problem.banded import BandedLoss
+from sps_cli.problem.banded import Banded, BandedLoss
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.sample import RowSample
 from sps_cli.solvers.paper.spectral import Spectral
 from sps_cli.solvers.paper.step_size import Search, StepRule
 from sps_cli.solvers.record import State
 from sps_cli.system.arrays import Floats
+
+if TYPE_CHECKING:
+    from sps_cli.problem.joint import JointOracle
 
 PHASE = "kink-band"
 PUBLISHED_STEPS = 50  # enough for strong penalties, and for the sample to fill
@@ -64,9 +68,14 @@ class KinkBand:
         self._shift_safeguards()
 
     @cached_property
-    def _loss(self) -> BandedLoss:
+    def _loss(self) -> Banded:
         """Made when the band opens, as only then is the order of the rows final."""
-        return BandedLoss(self._sample.oracle)
+        oracle = self._sample.oracle
+        if not oracle.loss.joins_classes:
+            return BandedLoss(oracle)
+        from sps_cli.problem.joint_banded import JointBanded
+
+        return JointBanded(cast("JointOracle", oracle))
 
     def _shift_safeguards(self) -> None:
         l2 = self._problem.regulariser.l2
@@ -79,7 +88,7 @@ class KinkBand:
     def subgradient(self, x: Floats, k: int) -> Floats:
         oracle, loss = self._problem.oracle, self._loss
         self._rows_inside = inside = loss.enclose(self._sample.scores, self._width)
-        g, left = self._mapped(x), self._effort * SWEEP_PASSES * oracle.rows
+        g, left = self._mapped(x), self._effort * SWEEP_PASSES * oracle.rows * oracle.scores_per_row
         # Only then does the kernel's own copy of g stay true from sweep to sweep.
         exact = self._problem.regulariser.smooth and oracle.team.size == 1
         share = min(
