@@ -15,6 +15,7 @@ from sps_cli.data.arrays import labels_of, weights_of
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.label_sets import are_collections, indicators
 from sps_cli.data.labels import label_key
+from sps_cli.formats.constraints import read_linear
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
 from sps_cli.formats.source import Frame
@@ -266,6 +267,8 @@ def _options(X: Any, options: dict[str, Any], reporter: Reporter) -> tuple[Setti
 
 
 def _settings(options: dict[str, Any], reporter: Reporter) -> Settings:
+    if isinstance(options.get("linear"), os.PathLike):
+        options = options | {"linear": read_linear(os.fspath(options["linear"]))}
     settings = make_settings(**options)
     # A wrapper may pass every keyword on, so one at its default does not count as given.
     given = [
@@ -341,7 +344,10 @@ def train(
     job = Job(holdout, test is not None, logs, _path(checkpoint), checkpoint_every, _path(resume))
     if test is not None and not isinstance(test, Data):
         raise InputError("test must be Data; for arrays, call evaluate(model, X, y)")
-    job.check_files([], [path for given in (X, test) if isinstance(given, Data) for path in given._paths])
+    inputs = [path for given in (X, test) if isinstance(given, Data) for path in given._paths]
+    job.check_files(
+        [], inputs + [os.fspath(rules) for rules in [options.get("linear")] if isinstance(rules, os.PathLike)]
+    )
     training = Training(settings, job, reporter)
     data = training.prepare(_training_data(X, y, weights, reading, reporter))
     _warn(_remarks(reporter))

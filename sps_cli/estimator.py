@@ -1,6 +1,7 @@
 """scikit-learn estimators."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -37,6 +38,8 @@ ABSENT_SCORE = -1e30  # finite, also in 32 bits, as metrics refuse infinities
 
 
 class _Linear(BaseEstimator):  # type: ignore[misc]
+    linear: Sequence[str] | None = None  # for pickles from before this parameter
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -57,7 +60,8 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
         options |= {
-            name: getattr(self, name) for name in ("loss", "l2", "l1", "constraint", "scale", "method")
+            name: getattr(self, name)
+            for name in ("loss", "l2", "l1", "constraint", "linear", "scale", "method")
         }
         options |= {"c": self.C, "intercept": self.fit_intercept, "max_iter": self.max_iter, "seed": seed}
         settings, reporter = make_settings(tol=self.tol, threads=self.threads, **options), Reporter()
@@ -110,6 +114,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         C: float | None = None,
         l1: float = Settings.l1,
         constraint: str | None = None,
+        linear: Sequence[str] | None = None,
         fit_intercept: bool = True,
         class_weight: str | dict[Any, float] | None = None,
         calibrate: bool = False,
@@ -122,7 +127,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
     ) -> None:
         self.loss, self.l2, self.C, self.l1, self.constraint = loss, l2, C, l1, constraint
         self.fit_intercept, self.class_weight, self.scale = fit_intercept, class_weight, scale
-        self.calibrate = calibrate
+        self.calibrate, self.linear = calibrate, linear
         self.method, self.tol, self.max_iter = method, tol, max_iter
         self.random_state, self.threads = random_state, threads
 
@@ -217,6 +222,7 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         C: float | None = None,
         l1: float = Settings.l1,
         constraint: str | None = None,
+        linear: Sequence[str] | None = None,
         fit_intercept: bool = True,
         scale: bool = False,
         method: str = Settings.method,
@@ -227,7 +233,7 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
     ) -> None:
         self.loss, self.epsilon, self.quantile, self.delta = loss, epsilon, quantile, delta
         self.l2, self.C, self.l1, self.constraint = l2, C, l1, constraint
-        self.fit_intercept, self.scale, self.method = fit_intercept, scale, method
+        self.fit_intercept, self.scale, self.method, self.linear = fit_intercept, scale, method, linear
         self.tol, self.max_iter, self.random_state, self.threads = tol, max_iter, random_state, threads
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

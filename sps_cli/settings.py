@@ -21,6 +21,7 @@ from sps_cli.values import (
     UP_TO_ONE,
     Choice,
     LabelUse,
+    LinearText,
     Parsed,
     Range,
     SettingError,
@@ -29,6 +30,7 @@ from sps_cli.values import (
     parse_class_weights,
     parse_constraint,
     parse_label,
+    parse_linear,
     parse_width,
 )
 
@@ -38,7 +40,18 @@ CLASSIFICATION_LOSSES = tuple(name for name in LOSSES if make_loss(name).classif
 ONE_CLASS = "one-class"
 REGRESSION_LOSSES = tuple(name for name in LOSSES if name not in (*CLASSIFICATION_LOSSES, ONE_CLASS))
 # Its penalty is fixed by nu, and it has no labels.
-NOT_FOR_ONE_CLASS = ("l2", "c", "l1", "constraint", "bounds", "bias", "class_weight", "positive", "calibrate")
+NOT_FOR_ONE_CLASS = (
+    "l2",
+    "c",
+    "l1",
+    "constraint",
+    "bounds",
+    "linear",
+    "bias",
+    "class_weight",
+    "positive",
+    "calibrate",
+)
 METHODS = ("auto", "ls-sps", "sps", "ls-ps", "pbm", "subgradient", "pegasos")
 BANDED_METHODS = ("ls-sps", "sps", "ls-ps", "subgradient")
 PRESETS: dict[str, dict[str, Any]] = {
@@ -115,6 +128,9 @@ class Settings:
     )
     bounds: Mapping[int | str, tuple[float, float]] | None = _option(
         "problem", None, Parsed(parse_bounds, converts=True), "Lines of FEATURE LOW HIGH.", "FILE"
+    )
+    linear: LinearText | None = _option(
+        "problem", None, Parsed(parse_linear, converts=True), "Lines such as: age - 2*tenure <= 0.", "FILE"
     )
     intercept: bool = _option("problem", False, SWITCH, "Add an intercept, free of penalty and constraint.")
     bias: float = _option(
@@ -262,8 +278,14 @@ class Settings:
             raise SettingError("give {} or {}, not both", "l2", "c")
         if self.bias and self.intercept:
             raise SettingError("give {} (regularised) or {} (free), not both", "bias", "intercept")
-        if self.bounds is not None and parse_constraint(self.constraint)[0] not in ("none", "box", "nonneg"):
-            raise SettingError("{} combines only with a {} of box, nonneg or none", "bounds", "constraint")
+        is_box = parse_constraint(self.constraint)[0] in ("none", "box", "nonneg")
+        for name in ("bounds", "linear"):
+            if getattr(self, name) is not None and not is_box:
+                raise SettingError("{} combines only with a {} of box, nonneg or none", name, "constraint")
+        if self.linear and make_loss(self.loss).joins_classes:
+            raise SettingError(f"{{}} does not combine with {{}} {self.loss}", "linear", "loss")
+        if self.linear and self.method == "pbm":
+            raise SettingError("{} does not combine with {} pbm", "linear", "method")
         if self.spectral_min > self.spectral_max:
             raise SettingError("{} may not exceed {}", "spectral_min", "spectral_max")
         for name in NOT_FOR_ONE_CLASS * (self.loss == ONE_CLASS):

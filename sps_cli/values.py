@@ -123,6 +123,22 @@ def parse_bounds(given: Any) -> dict[int | str, tuple[float, float]]:
     return bounds
 
 
+class LinearText(NamedTuple):
+    """Linear constraints before their features are known."""
+
+    source: str
+    lines: tuple[str, ...]
+
+
+def parse_linear(given: Any) -> LinearText:
+    if isinstance(given, LinearText):
+        return given
+    lines = given.splitlines() if isinstance(given, str) else given
+    if not isinstance(lines, list | tuple) or not all(isinstance(line, str) for line in lines):
+        raise SettingError("{} must be lines such as 'w1 - 2*w2 <= 0'", "linear", found=given)
+    return LinearText("linear", tuple(lines))
+
+
 def parse_constraint(text: str | None) -> tuple[str, tuple[float, ...]]:
     kind, *rest = str(text or "none").split(":")
     try:

@@ -75,7 +75,10 @@ def cvxpy_optimum(X, y, **options):
         "l1-ball": lambda: [cp.norm1(x) <= numbers[0]],
         "simplex": lambda: [x >= 0, cp.sum(x) == 1],
     }[kind]()
-    problem = cp.Problem(cp.Minimize(weights @ terms + weights.sum() * penalty), constraints)
+    problem = cp.Problem(
+        cp.Minimize(weights @ terms + weights.sum() * penalty),
+        constraints + given.get("further", lambda x: [])(x),
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:

@@ -55,7 +55,7 @@ def arrays(shape):
 
 def problem_of(X, y, **options):
     settings = Settings(**options)
-    return Formulation(dataset_of(X, y, settings.classifies), settings).problem(0, 1, Watch()), settings
+    return Formulation(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch()), settings
 
 
 def named(problem, settings, start):

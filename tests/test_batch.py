@@ -157,7 +157,7 @@ def test_every_inner_loop_can_be_interrupted_with_a_true_result(options):
     y = np.sign(X[:, 0] + rng.normal(size=300))
     for looks in range(1, 25):
         watch = Impatient(looks)
-        model = fit(dataset_of(X, y, True), Settings(tol=0, **options), hooks=Hooks(watch=watch))
+        model = fit(dataset_of(X, y, "classes"), Settings(tol=0, **options), hooks=Hooks(watch=watch))
         assert model.result["stop_reason"] == "interrupted" and watch.looks == 0
         assert model.result["objective"] == pytest.approx(
             model.penalty() + np.maximum(0, 1 - y * (X @ model.coef[0])).mean()

@@ -16,7 +16,7 @@ RNG = np.random.default_rng(0)
 
 
 def doubts(X, y):
-    return [caution.code for caution in data_doubts(dataset_of(X, y, True), True)]
+    return [caution.code for caution in data_doubts(dataset_of(X, y, "classes"), True)]
 
 
 @pytest.mark.parametrize(

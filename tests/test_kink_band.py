@@ -42,7 +42,7 @@ def small_problem(loss, seed=0):
 
 def banded(loss, X, y, **options):
     settings = Settings(loss=loss, **options)
-    oracle = Formulation(dataset_of(X, y, settings.classifies), settings).problem(0, 1, Watch()).oracle
+    oracle = Formulation(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch()).oracle
     return BandedLoss(oracle), oracle
 
 

@@ -10,10 +10,10 @@ from independent import awkward, cvxpy_optimum
 from shapes import SHAPES, arrays, check_work, problem_of, solve
 
 from sps_cli.problem.gram import Gram
+from sps_cli.problem.line_search import exact_step
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact import conjugate_gradients
 from sps_cli.solvers.exact.conjugate_gradients import ConjugateGradients, Escalating, FrequentBlock
-from sps_cli.solvers.exact.line_search import exact_step
 from sps_cli.solvers.exact.newton import Newton, Start
 from sps_cli.solvers.exact.newton_systems import Direct, PenaltyHessian
 from sps_cli.solvers.exact.row_space import RowSpace

@@ -74,7 +74,7 @@ def test_any_multipliers_bound_any_feasible_point(constraint, seed, loss, penalt
         "intercept": intercept,
     }
     settings = Settings(**options)
-    problem = Formulation(dataset_of(X, y, settings.classifies), settings).problem(0, 1, Watch())
+    problem = Formulation(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch())
     limits = problem.oracle.loss
     multipliers = (
         y * rng.random(12) if limits.classifies else rng.uniform(max(limits.low, -3), min(limits.high, 3), 12)

@@ -185,7 +185,7 @@ class CountingBand:
 )
 def test_fev_equals_an_instrumented_count(monkeypatch, method, options):
     settings, tally = Settings(method=method, **options), []
-    formulation = Formulation(dataset_of(*sample_arrays(), True), settings)
+    formulation = Formulation(dataset_of(*sample_arrays(), "classes"), settings)
     formulation.columns.matrix = CountingMatrix(formulation.columns.matrix, tally)
     monkeypatch.setattr(oracle_module, "Terms", CountingTerms)
     monkeypatch.setattr(banded, "Band", CountingBand)
@@ -203,7 +203,7 @@ def test_trial_steps_and_the_ball_cost_no_fev():
 def test_descent_at_a_kink_where_the_plain_subgradient_climbs():
     X, y, x = np.array([[4.0, 0.0], [1.0, -0.5]]), np.array([1.0, -1.0]), np.array([0.25, 0.0])
     settings = Settings(l2=0.01)
-    problem = Formulation(dataset_of(X, y, True), settings).problem(0, 1, Watch())
+    problem = Formulation(dataset_of(X, y, "classes"), settings).problem(0, 1, Watch())
     sample, regulariser = RowSample(problem, 0, shuffle=False), problem.regulariser
     sample.move_to(x)
     sample.resample(2, redraw=False)

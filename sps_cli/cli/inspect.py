@@ -119,7 +119,7 @@ def _show_model(report: Report) -> None:
     ]
     terms += [
         key.replace("_", " ")
-        for key in ("intercept", "scale", "bounds", "class_weights", "calibration")
+        for key in ("intercept", "scale", "bounds", "linear", "class_weights", "calibration")
         if problem.get(key)
     ]
     pairs = [

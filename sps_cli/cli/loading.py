@@ -23,7 +23,7 @@ def reporter_for(display: Display | None = None) -> Reporter:
 def input_paths(values: Values, *more: str | None) -> list[str]:
     """Every file that the command reads."""
     data = [values["data"]] if isinstance(values["data"], str) else values["data"]
-    side = (values.get(name) for name in ("model", "weights", "bounds", "test"))
+    side = (values.get(name) for name in ("model", "weights", "bounds", "linear", "test"))
     paths = [path for path in (*data, *side, config_path(), *more) if path is not None]
     if paths.count(STANDARD) > 1:
         raise InputError("standard input can be read only once")

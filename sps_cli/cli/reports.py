@@ -87,6 +87,7 @@ def training_summary(report: Report) -> Pairs:
         ),
         ("objective", f"{report['objective']:.10g}"),
         ("gap", gap_text(report)),
+        *([("constraints", f"hold to within {report['violation']:.1e}")] if "violation" in report else []),
         ("converged", f"{'yes' if report['converged'] else 'no'}: {REASONS[report['stop_reason']]}"),
         *([("threshold", f"{report['threshold']:.6g}")] if "threshold" in report else []),
         _fit(report),

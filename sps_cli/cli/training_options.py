@@ -42,6 +42,10 @@ def settings_from(values: Values, **overrides: Any) -> Settings:
         from sps_cli.formats.side_files import read_bounds
 
         given["bounds"] = read_bounds(values["bounds"], values["encoding"])
+    if values.get("linear"):
+        from sps_cli.formats.constraints import read_linear
+
+        given["linear"] = read_linear(values["linear"], values["encoding"])
     settings = make_settings(values.get("preset"), **given)
     console.warn_of(idle_options(settings, (name for name, value in given.items() if value is not None)))
     return settings

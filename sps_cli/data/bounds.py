@@ -7,23 +7,30 @@ from sps_cli.data.dataset import Dataset
 from sps_cli.system.errors import InputError, quoted
 
 
+def columns_by_feature(data: Dataset) -> dict[int | str, int | None]:
+    """By index and by name. None for a category that only other rows of the table have."""
+    vocabulary = data.vocabulary
+    elsewhere = (
+        (f"{vocabulary.names[word.slot]}={word.text}" for word in vocabulary.words) if vocabulary else ()
+    )
+    columns: dict[int | str, int | None] = dict.fromkeys(elsewhere)
+    columns |= {index: k for k, index in enumerate(data.features.tolist())}
+    columns |= {name: k for k, name in enumerate(data.feature_names or ())}
+    return columns
+
+
 def bounds_by_column(
     bounds: Mapping[int | str, tuple[float, float]], data: Dataset
 ) -> dict[int, tuple[float, float]]:
     """An index or category that these rows lack is passed over, unless its weight may not be 0."""
-    column_of: dict[int | str, int] = {index: k for k, index in enumerate(data.features.tolist())}
-    column_of |= {name: k for k, name in enumerate(data.feature_names or ())}
-    vocabulary, found = data.vocabulary, {}
-    elsewhere = (
-        {f"{vocabulary.names[word.slot]}={word.text}" for word in vocabulary.words} if vocabulary else ()
-    )
+    column_of, found = columns_by_feature(data), {}
     for feature, (low, high) in bounds.items():
         if fault := interval_fault(low, high):
             raise InputError(f"the bounds of feature {quoted(str(feature))}: {fault}")
         column = column_of.get(str(feature), column_of.get(feature))
         if column is not None:
             found[column] = (low, high)
-        elif isinstance(feature, str) and feature not in elsewhere or not low <= 0 <= high:
+        elif isinstance(feature, str) and feature not in column_of or not low <= 0 <= high:
             raise InputError(
                 f"the bounds name the feature {quoted(str(feature))}, which {data.name} does not have"
             )

@@ -53,7 +53,9 @@ class Certificate:
         terms: Callable[[float], Floats],
         tol: float,
     ) -> None:
-        self.regulariser, self._target_peak, self._terms = regulariser, target_peak, terms
+        self.regulariser, self._target_peak, self._terms = regulariser.without_linear(), target_peak, terms
+        self.polyhedron = regulariser.polyhedron
+        self.prices: Floats | None = None  # of the linear constraints, if the solver has its own
         self._entry_peak = entry_peak
         self._negligible = 0.03 * tol  # a smaller relative allowance is not worth a pass to tighten
         self._roundoff = UNIT_ROUNDOFF * (32 + 4 * math.sqrt(rows + regulariser.size))
@@ -66,6 +68,7 @@ class Certificate:
         regulariser = self.regulariser
         if not regulariser.certifiable:
             return None
+        cut = self.priced(cut)
         minus_gradient = cut.minus_gradient[: regulariser.size]
         value, allowance = (
             self._strongly_convex(cut, minus_gradient)
@@ -74,6 +77,24 @@ class Certificate:
         )
         bound = value - allowance - self._roundoff * (abs(cut.constant) + cut.mass * self._target_peak)
         return bound if 0 < bound < math.inf else 0.0  # no objective is negative
+
+    def priced(self, cut: Cut, prices: Floats | None = None) -> Cut:
+        """Plus prices . (N x - b) for linear constraints, which is never positive where they hold."""
+        regulariser, polyhedron = self.regulariser, self.polyhedron
+        prices = self.prices if prices is None else prices
+        if polyhedron and prices is None and (ridge := 2 * regulariser.l2):  # the best for this cut
+            free = cut.minus_gradient[: regulariser.size] / ridge
+            prices = (
+                ridge * polyhedron.solve(free, regulariser.l1 / ridge, None, self._negligible**2 + 1e-13)[1]
+            )
+        if not polyhedron or prices is None:
+            return cut
+        linear, slopes = polyhedron.linear, cut.minus_gradient.copy()
+        slopes[linear.columns] -= prices @ linear.normals
+        constant = cut.constant - float(
+            prices @ linear.limits + self._roundoff * np.abs(prices) @ np.abs(linear.limits)
+        )
+        return Cut(constant, slopes, cut.mass + float(np.abs(prices).sum()) / (self._entry_peak or 1.0))
 
     def _sides(self, length: int) -> list[Floats]:
         """Of a box, with a free intercept's."""
@@ -118,7 +139,7 @@ class Certificate:
     def shrinkage(self, cut: Cut) -> float:
         """The factor by which `bound` must scale this cut down, rounding apart."""
         regulariser = self.regulariser
-        if regulariser.l2 or not regulariser.l1:
+        if regulariser.l2 or not regulariser.l1 or self.polyhedron:
             return 1.0
         reach = regulariser.feasible.reach(cut.minus_gradient[: regulariser.size])
         return regulariser.l1 / reach if reach > regulariser.l1 else 1.0

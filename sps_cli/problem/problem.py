@@ -62,7 +62,7 @@ class Problem:
         """It holds whatever the penalty. It costs a factorisation, and may well fail."""
         from sps_cli.problem.unpenalised import can_repair, repaired_bound
 
-        if not (self.regulariser.feasible.separable and can_repair(self.oracle)):
+        if not (self.certificate.regulariser.feasible.separable and can_repair(self.oracle)):
             return None
         return repaired_bound(self.oracle, self.certificate, multipliers, x, self.tol) or None
 
@@ -97,6 +97,9 @@ class Problem:
     def check_stop(self, pause_at: float) -> None:
         """Between two steps, where nothing is lost by stopping at once."""
         self.oracle.watch.check(self.oracle.team, grace=0.0, pause_at=pause_at)
+
+    def feasible(self, x: Floats) -> Floats:
+        return self.regulariser.project(x)
 
     def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
         """From scratch, with the local rows' scores. Its products are counted apart."""

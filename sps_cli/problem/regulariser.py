@@ -1,11 +1,14 @@
 """The part of a problem that needs no data: l2 |x|^2 + l1 |x|_1 on a feasible set."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from sps_cli.problem.sets import Everything, FeasibleSet, Jacobian, soft_threshold
 from sps_cli.system.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    from sps_cli.problem.polyhedron import Polyhedron
 
 
 class Geometry(Protocol):
@@ -29,6 +32,7 @@ class Regulariser:
     def __init__(self, l2: float, l1: float, feasible: FeasibleSet, size: int, implied: bool = False) -> None:
         self.l2, self.l1, self.feasible, self.size, self.implied = l2, l1, feasible, size, implied
         self.binding: FeasibleSet = Everything() if implied else feasible
+        self.polyhedron: Polyhedron | None = feasible.as_polyhedron()
 
     @property
     def smooth(self) -> bool:
@@ -41,6 +45,9 @@ class Regulariser:
     @property
     def sparsifies(self) -> bool:
         return self.l1 > 0 or self.binding.sparsifies
+
+    def without_linear(self) -> "Regulariser":
+        return Regulariser(self.l2, self.l1, self.polyhedron.box, self.size) if self.polyhedron else self
 
     def with_columns(self, kept: Integers) -> "Regulariser":
         kept = kept[kept < self.size]
@@ -87,7 +94,8 @@ class Regulariser:
 
     def prox(self, weights: Floats, rho: float | Floats) -> Floats:
         """Minimises l1 |x|_1 + rho / 2 |x - weights|^2 on the binding set."""
-        return self.binding.project(self._shrunk(weights, rho))
+        constant_l1 = not self.l1 or self.binding.fixes_l1_norm
+        return self.binding.project(weights) if constant_l1 else self.binding.prox(weights, self.l1 / rho)
 
     def prox_jacobian(self, weights: Floats, rho: float | Floats) -> Jacobian:
         shrunk = self._shrunk(weights, rho)

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from sps_cli.native.vectors import project_box, project_l1_ball, project_simplex, step_into_ball
 from sps_cli.system.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    from sps_cli.problem.polyhedron import Polyhedron
 
 
 class Jacobian(NamedTuple):
@@ -31,6 +34,10 @@ class FeasibleSet(Protocol):
 
     def project(self, x: Floats) -> Floats: ...
 
+    def prox(self, x: Floats, threshold: float | Floats) -> Floats:
+        """The y in the set with the least threshold |y|_1 + |y - x|^2 / 2."""
+        return self.project(soft_threshold(x, threshold))
+
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         """A generalised derivative of the projection at x."""
 
@@ -50,6 +57,10 @@ class FeasibleSet(Protocol):
     def gains(self, v: Floats) -> Floats:
         """For each weight, the steepest slope of v.x in a direction from 0 that is open to it."""
         return np.abs(v)
+
+    def as_polyhedron(self) -> "Polyhedron | None":
+        """Itself, if it has linear constraints."""
+        return None
 
     def restricted(self, kept: Integers) -> "FeasibleSet":
         """The set of some weights, where the others are 0."""

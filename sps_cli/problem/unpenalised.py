@@ -12,10 +12,10 @@ rounding of its own sum. The bound is then exact for columns that differ from th
 import numpy as np
 
 from sps_cli.native.dense import cholesky_solve
-from sps_cli.problem.certificate import Certificate, Cut
+from sps_cli.problem.certificate import Certificate
 from sps_cli.problem.gram import Gram, damped_cholesky
 from sps_cli.problem.oracle import Oracle
-from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.arrays import Floats
 from sps_cli.system.resources import available_memory
 
 MOST_COLUMNS = 3000  # one factorisation of more would keep a signal waiting
@@ -36,31 +36,47 @@ def repaired_bound(
 ) -> float | None:
     """From multipliers and a point that are nearly optimal. None if they cannot be made feasible."""
     share = 1 - SHRINKAGE * min(max(tol, 1e-12), 1e-2)
-    u, (low, high) = share * multipliers, oracle.intervals()
-    free, cut = certificate.open_weights(x), oracle.cut_of(u)
+    u, (low, high), prices = share * multipliers, oracle.intervals(), _Prices(oracle, certificate, share)
+    free, cut = certificate.open_weights(x), certificate.priced(oracle.cut_of(u), prices.values)
     for _ in range(FACTORISATIONS):
         free |= certificate.falls_along(cut)
         kept, room = np.flatnonzero(free), np.minimum(np.minimum(u - low, high - u), cut.mass)
-        if (lower := _factor(oracle, room, kept)) is None:
+        gram = Gram(oracle, exact=True).scaled_sum(oracle.weights * room, 1.0)
+        prices.join(gram, cut.mass)
+        oracle.work.factorisations += 1
+        if (lower := damped_cholesky(gram[np.ix_(kept, kept)], DAMPINGS)) is None:
             return None
         for _ in range(REFINEMENTS):
-            wanted = u - room * oracle.scores(_direction(lower, cut, kept))
-            u = np.clip(wanted, low, high)
-            cut = oracle.cut_of(u)
+            direction = np.zeros(len(x))
+            direction[kept] = cholesky_solve(lower, cut.minus_gradient[kept])
+            wanted = u - room * oracle.scores(direction)
+            u, clipped = np.clip(wanted, low, high), prices.move(direction)
+            cut = certificate.priced(oracle.cut_of(u), prices.values)
             if not certificate.falls_along(cut).any():
                 return certificate.level_bound(cut, x)
-            if oracle.total_of(float(np.count_nonzero(u != wanted))):
+            if oracle.total_of(float(np.count_nonzero(u != wanted))) or clipped:
                 break
     return None
 
 
-def _direction(lower: Array, cut: Cut, kept: Integers) -> Floats:
-    direction = np.zeros(len(cut.minus_gradient))
-    direction[kept] = cholesky_solve(lower, cut.minus_gradient[kept]) if len(kept) else 0.0
-    return direction
+class _Prices:
+    """Those of any linear constraints. They take part as further rows."""
 
+    def __init__(self, oracle: Oracle, certificate: Certificate, share: float) -> None:
+        self._oracle, self._linear = oracle, certificate.polyhedron and certificate.polyhedron.linear
+        self.values = None if certificate.prices is None else share * certificate.prices
+        self._room = np.empty(0)
 
-def _factor(oracle: Oracle, room: Floats, kept: Integers) -> Array | None:
-    gram = Gram(oracle, exact=True)
-    oracle.work.factorisations += 1
-    return damped_cholesky(gram.scaled_sum(oracle.weights * room, 1.0)[np.ix_(kept, kept)], DAMPINGS)
+    def join(self, gram: Floats, mass: float) -> None:
+        if (linear := self._linear) and self.values is not None:
+            sizes = np.abs(linear.normals) @ self._oracle.peaks(True)[linear.columns]
+            self._room = sizes * np.minimum(self.values - linear.least_prices, mass * sizes)
+            gram[np.ix_(linear.columns, linear.columns)] += (linear.normals.T * self._room) @ linear.normals
+
+    def move(self, direction: Floats) -> bool:
+        """Returns whether one ran out of room."""
+        if not self._linear or self.values is None:
+            return False
+        wanted = self.values + self._room * (self._linear.normals @ direction[self._linear.columns])
+        self.values = np.maximum(wanted, self._linear.least_prices)
+        return bool((wanted != self.values).any())

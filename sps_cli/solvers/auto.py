@@ -1,5 +1,6 @@
 """Runs the phases of a plan, each from where the one before left the best point and the multipliers."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, cast
 
@@ -132,6 +133,8 @@ class Auto:
 
     def _on_picked_columns(self, problem: Problem, start: Start) -> Newton:
         budget = plan.cg_budget(problem.oracle.dimension, free_bytes(problem.oracle), picked=True)
+        if problem.regulariser.polyhedron and not problem.regulariser.l2 and budget < math.inf:
+            budget = 0.0  # a constraint spreads weight over columns with next to no curvature, where CG fails
         return self._newton(
             problem, smooth_or_split(problem, _escalating(problem, budget, 0), balanced=True), start
         )

@@ -96,4 +96,11 @@ def make_solver(
         if width
         else None
     )
-    return SpectralProjectedSubgradient(sample, problem.regulariser, problem.certificate, rules, start, band)
+    inexact = None
+    if polyhedron := problem.regulariser.polyhedron:
+        from sps_cli.solvers.paper.inexact import InexactProjection
+
+        inexact = InexactProjection(polyhedron, problem.regulariser.size)
+    return SpectralProjectedSubgradient(
+        sample, problem.regulariser, problem.certificate, rules, start, band, inexact
+    )

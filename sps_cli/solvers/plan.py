@@ -29,6 +29,7 @@ class Shape(NamedTuple):
     has_point: bool  # a start that is better than zero
     has_multipliers: bool
     on_disk: bool = False  # the rows do not fit in memory: they must be read in order, and never copied
+    has_linear: bool = False  # constraints
     is_quantile: bool = False  # the loss: a regression's, with one kink
     scores_per_row: int = 1  # more where the loss joins the classes
 
@@ -250,7 +251,7 @@ def _newton_steps(shape: Shape) -> Steps:
             return ProximalByColumns(block)
     if shape.sparse_solution and not few and not shape.on_disk:
         return OnWorkingSet()
-    if _has_few_rows(shape):
+    if _has_few_rows(shape) and not shape.has_linear:
         return InRowSpace(_factorisable_in(limits.row_factor_passes, shape))
     return InColumnSpace(cg_budget(shape.columns, shape.free_bytes, False), block)
 

@@ -22,6 +22,7 @@ class Record(NamedTuple):
     step: float | None = None
     spectral: float | None = None
     fev_to_reach: int | None = None  # the FEV when x was formed, where evaluating it came on top
+    feasible: bool = True  # false after an inexact projection
 
 
 class Solver(Protocol):

@@ -36,6 +36,9 @@ class Audit(Protocol):
     def shift(self) -> float:
         """What is taken off the solvers' objective, which is never negative, to report it."""
 
+    def feasible(self, x: Floats) -> Floats:
+        """The exact projection."""
+
     def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
         """From scratch: the point as it would be saved, its objective, and the local rows' scores."""
 
@@ -96,7 +99,7 @@ class Run:
         started, self.between_steps = time.perf_counter(), False
         for record in self._solver.steps(self.best):
             self._seconds += time.perf_counter() - started
-            self._enter(record)
+            self._enter(record := self._made_feasible(record))
             self.between_steps = True
             observe(self._progress(record))
             started = time.perf_counter()
@@ -106,6 +109,17 @@ class Run:
                 self._audit.check_stop(pause_at)
             self.between_steps = False
         return self._solver.ending
+
+    def _made_feasible(self, record: Record) -> Record:
+        """Outside the set an objective may be below the optimum. So what might be kept is projected."""
+        if record.feasible or not self._audit or not math.isfinite(record.sample_objective):
+            return record
+        if not record.on_all_rows:
+            return record._replace(x=self._audit.feasible(record.x))
+        if record.sample_objective >= self.best.objective:
+            return record
+        x, objective, _ = self._audit.objective(self._audit.feasible(record.x))
+        return record._replace(x=x, sample_objective=objective)
 
     def _enter(self, record: Record) -> None:
         if not math.isfinite(record.sample_objective):

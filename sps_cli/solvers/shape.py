@@ -58,6 +58,7 @@ def measure_shape(problem: Problem, objective: float, has_point: bool, has_multi
         has_point=has_point,
         has_multipliers=has_multipliers,
         is_quantile=by_objective and not oracle.loss.constants["epsilon"],
+        has_linear=regulariser.polyhedron is not None,
         scores_per_row=oracle.scores_per_row,
         on_disk=any(oracle.team.gather(exceeds_memory(oracle.matrix.indices, oracle.matrix.values))),
     )

@@ -118,6 +118,8 @@ def run_trials(name: str, data: Dataset, plan: Plan, journal: Journal) -> Iterat
         raise InputError("a study needs two classes or a regression, not --multilabel or --loss one-class")
     if plan.settings.classifies and len(data.classes) > 2:
         raise InputError(f"{data.name}: a study needs two classes, and there are {len(data.classes):,}")
+    if plan.settings.linear and plan.bundle_entrants:
+        raise InputError("--linear does not combine with the bundle method; pass --no-bundle")
     identity = [fingerprint(data, plan.settings), plan.holdout]
     for number in range(plan.runs):
         run = _Run(data, plan, plan.settings.seed + number)

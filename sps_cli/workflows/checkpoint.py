@@ -62,6 +62,8 @@ def describe_settings(settings: Settings) -> dict[str, Any]:
         for name, value in values.items()
         if name in ALWAYS_STATED or not OPTIONS[name].may_change and value != getattr(Settings, name)
     }
+    if settings.linear:
+        described["linear"] = [line.strip() for line in settings.linear.lines if line.strip()]
     described["bounds"] = describe_bounds(settings)
     described["class_weight"] = parse_class_weights(settings.class_weight) or settings.class_weight
     return described
@@ -129,7 +131,11 @@ class Checkpoints:
         for name in mine | saved:
             value, now = (described.get(name, unstated.get(name)) for described in (saved, mine))
             if now != value:
-                change = "differ" if name == "bounds" else f"was {json.dumps(value)}, now {json.dumps(now)}"
+                change = (
+                    "differ"
+                    if name in ("bounds", "linear")
+                    else f"was {json.dumps(value)}, now {json.dumps(now)}"
+                )
                 raise InputError(
                     f"{self._resumed_from}: the settings changed since this checkpoint: {name} {change}"
                 )

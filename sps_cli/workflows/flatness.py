@@ -46,7 +46,7 @@ def flatness(model: LinearModel, data: Dataset, settings: Settings) -> Iterator[
     errors = (
         f"its error is {model.result['train_mae']:.6g}, and the median's {model.result['baseline_mae']:.6g}"
     )
-    free = settings.constraint in (None, "none", "nonneg") and settings.bounds is None
+    free = settings.constraint in (None, "none", "nonneg") and not (settings.bounds or settings.linear)
     # A model that its penalty holds back pays about half of what it gains for its weights.
     gained = constant - loss(scores) if settings.intercept else loss(0 * scores, recentred=False) - own
     held_back = free and (model.penalty() or 0.0) >= PENALTY_SHARE * gained

@@ -76,7 +76,13 @@ class Formulation:
             raise InputError(f"{data.name}: no row has a nonzero feature, so there is nothing to learn from")
         if self.columns.peaks(False).max() > LARGEST_VALUE:
             raise InputError(f"{data.name}: {OVERFLOW}")
-        self._feasible = self._given_set()
+        self._feasible, self._rules = self._given_set(), None
+        if settings.linear:
+            from sps_cli.workflows.linear import LinearRules
+
+            self._rules = LinearRules(settings.linear, data)
+            box = self._feasible or make_set("none", (), 0)
+            self._feasible = self._rules.feasible_set(box, self.columns.factors[: self.size])
 
     def _checked_labels(self) -> list[str]:
         data = self.data
@@ -208,7 +214,7 @@ class Formulation:
     def model(self, solutions: list[Floats], result: dict[str, Any]) -> LinearModel:
         data, settings, width = self.data, self.settings, len(self.data.features)
         raw = self._to_data(solutions) + 0.0  # no negative zeros
-        implied = settings.constraint is None and settings.bounds is None and self.l2 > 0
+        implied = self._feasible is None and self.l2 > 0
         problem = describe_problem(
             settings.loss,
             l2=self.l2,
@@ -225,6 +231,9 @@ class Formulation:
         )
         if settings.positive is not None:
             problem["positive"] = self.classes[place_of_positive(settings.positive, self.classes)]
+        if settings.linear and self._rules:
+            problem["linear"] = [line for line in settings.linear.lines if line.strip()]
+            result["violation"] = self._rules.violation(raw)
         if data.label_sets:
             problem["multilabel"] = True
         if settings.threshold:

@@ -96,7 +96,8 @@ class Training:
             from sps_cli.data.splits import hold_out
 
             data, self.held = hold_out(data, self._job.holdout, self.settings.seed)
-            if not self._checkpoints or self._checkpoints.own_features:
+            # Linear constraints may name the features of held-out rows.
+            if (not self._checkpoints or self._checkpoints.own_features) and not self.settings.linear:
                 data = data.without_absent_features()
         data, threads = ready(data), usable_threads(self.settings.threads)
         if self._checkpoints and (began_with := self._checkpoints.attach(data, threads)) != threads:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from sps_cli.native.dense import cholesky_solve
-from sps_cli.problem.gram import Gram
+from sps_cli.problem.gram import Gram, damped_cholesky
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.newton_systems import (
@@ -18,7 +18,7 @@ from sps_cli.solvers.exact.newton_systems import (
     System,
     factorise,
 )
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Floats, Integers
 
 MOST_STEPS = 500  # any iterate descends, so a cut-off costs only speed
 ACCURACY = 0.2  # tighter saves few Newton steps, as each changes the curved rows
@@ -85,19 +85,21 @@ def solve_by_columns(
     right: Floats,
     precondition: Linear,
     final_gap: float = 0.0,
-    accuracy: float = ACCURACY,
+    tightening: float = 1.0,
 ) -> Direction:
     """With a `final_gap`, it aims for a full step that leaves no more, once that is within reach."""
 
     def times(vector: Floats) -> Floats:
         product = rows.hessian_times(vector)
         product += penalty.diagonal * vector
+        if penalty.faces is not None:
+            product[penalty.faced] += penalty.faces @ vector[penalty.faced] @ penalty.faces
         return product if penalty.normal is None else product + penalty.normal * (penalty.normal @ vector)
 
     goal, mix, gap = math.inf, _LeastGap(right, penalty.diagonal) if final_gap else None, math.inf
     for count, (solution, residual, size) in enumerate(_iterates(times, precondition, right, float)):
         if not count:
-            goal = accuracy**2 * size
+            goal = (ACCURACY / tightening) ** 2 * size
         elif mix and (gap := mix.add(solution, residual)) <= final_gap and mix.solution.any():
             return Direction(mix.solution, longest=1.0)
         if size <= goal and (gap > WITHIN_REACH * final_gap or size <= ACCURACY**2 * goal):
@@ -133,6 +135,20 @@ def _solve_by_rows(rows: CurvedRows, penalty: PenaltyHessian, right: Floats) -> 
         if error <= ACCURACY**2 * (ceiling - explained):
             break
     return solve_penalty(right - rows.combined(factors))
+
+
+def _with_faces(inverse: Floats, faces: Floats, columns: Integers | None) -> Linear:
+    """The diagonal preconditioner plus F' F, by Woodbury's identity. Else CG would stop once it had met F."""
+    scaled = faces * inverse[columns]
+    lower = damped_cholesky(np.eye(len(faces)) + scaled @ faces.T)
+
+    def precondition(residual: Floats) -> Floats:
+        solved = inverse * residual
+        if lower is not None:
+            solved[columns] -= cholesky_solve(lower, faces @ solved[columns]) @ scaled
+        return solved
+
+    return precondition
 
 
 class FrequentBlock:
@@ -178,13 +194,15 @@ class ConjugateGradients:
 
     def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         rows = CurvedRows(loss)
-        if self._by_rows and rows.count < len(right) and not self._block:
+        if self._by_rows and rows.count < len(right) and not self._block and penalty.faces is None:
             direction = Direction(_solve_by_rows(rows, penalty, right))
         else:
             inverse = 1 / ((1.0 if self._block else JACOBI_SHARE) * rows.diagonal() + penalty.diagonal)
             precondition = (
                 self._block.preconditioner(loss, penalty, inverse, rough) if self._block else inverse.__mul__
             )
+            if penalty.faces is not None and len(penalty.faces):
+                precondition = _with_faces(inverse, penalty.faces, penalty.faced)
             direction = solve_by_columns(
                 rows, penalty, right, precondition, FINAL_SHARE * self._allowed_gap()
             )

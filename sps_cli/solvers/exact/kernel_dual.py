@@ -17,7 +17,8 @@ from sps_cli.native.dense_programme import sweep
 from sps_cli.native.vectors import derive_seed
 from sps_cli.problem.kernel_matrix import kernel_matrix
 from sps_cli.problem.problem import Problem
-from sps_cli.solvers.exact.programme import free_among, make_variables, solve_exactly
+from sps_cli.problem.variables import free_among, make_variables
+from sps_cli.solvers.exact.programme import solve_exactly
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Array
 

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple, Protocol
 
 from sps_cli.problem.certificate import Cut
+from sps_cli.problem.line_search import exact_step
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.exact.line_search import exact_step
 from sps_cli.solvers.exact.newton_systems import PenaltyHessian, System
 from sps_cli.system.arrays import Floats
 

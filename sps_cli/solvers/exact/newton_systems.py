@@ -17,10 +17,15 @@ MISSED_ROWS = 0.3  # of a row at its column's peak, which a sampled Hessian is t
 
 
 class PenaltyHessian(NamedTuple):
-    """The Hessian of everything but the loss: diag(diagonal) + normal normal'."""
+    """The Hessian of everything but the loss: diag(diagonal) + normal normal' + F' F.
+
+    F is 0 outside the columns `faced`, and `faces` there. Only a system in column space takes it.
+    """
 
     diagonal: Floats
     normal: Floats | None
+    faces: Floats | None = None
+    faced: Integers | None = None
 
 
 class Direction(NamedTuple):
@@ -102,6 +107,8 @@ def factorise(gram: Gram, loss: SmoothedLoss, penalty: PenaltyHessian, rough: bo
         hessian = gram_hessian(gram, loss, penalty.diagonal, rough, damping)
         if penalty.normal is not None:
             add_lower(hessian, np.outer(penalty.normal, penalty.normal), 1.0)
+        if penalty.faces is not None and penalty.faced is not None:
+            hessian[np.ix_(penalty.faced, penalty.faced)] += penalty.faces.T @ penalty.faces
         lower = cholesky(gram.oracle, hessian, SINGLE_PRECISION_PIVOT if gram.single_precision else 1e-15)
         if lower is not None:
             return lower

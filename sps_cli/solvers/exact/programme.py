@@ -4,25 +4,12 @@ import numpy as np
 
 from sps_cli.native.dense_programme import ActiveSet
 from sps_cli.problem.oracle import Oracle
+from sps_cli.problem.variables import free_among
 from sps_cli.solvers.exact.newton_systems import DAMPINGS, cholesky
-from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.arrays import Array, Floats
 
-FIELDS = ("y", "gradient", "ridge", "threshold", "low", "high")
 ACCURACY = 1e-11  # of a gradient and its threshold: about the rounding in it
 WORK_BETWEEN_LOOKS = 3e8  # multiplications between looks at the watch
-
-
-def make_variables(**values: Floats | float) -> Array:
-    variables = np.empty(np.size(values["y"]), [(name, "f8") for name in FIELDS])
-    for name in FIELDS:
-        variables[name] = values[name]
-    return variables
-
-
-def free_among(variables: Array) -> Integers:
-    y = variables["y"]
-    inside = (variables["low"] < y) & (y < variables["high"])
-    return np.flatnonzero(inside & ((y != 0) | (variables["threshold"] == 0)))
 
 
 class ExactSolver:

@@ -11,12 +11,13 @@ import numpy as np
 from sps_cli.native.dense import mirror
 from sps_cli.native.dense_programme import sweep
 from sps_cli.problem.gram import Gram
+from sps_cli.problem.line_search import exact_step
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.exact.line_search import exact_step
+from sps_cli.problem.variables import make_variables
 from sps_cli.solvers.exact.newton_steps import NewtonSteps, Step
 from sps_cli.solvers.exact.newton_systems import gram_hessian
-from sps_cli.solvers.exact.programme import make_variables, solve_exactly
+from sps_cli.solvers.exact.programme import solve_exactly
 from sps_cli.system.arrays import Array, Floats, Integers
 
 NEAR_ENOUGH = 0.2  # of the first slope. Within it the full step is taken, which leaves exact zeros

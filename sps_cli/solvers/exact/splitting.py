@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
+from sps_cli.problem.line_search import Term, exact_step
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.exact.line_search import Term, exact_step
 from sps_cli.solvers.exact.newton_steps import NewtonSteps, Semismooth, Step
 from sps_cli.solvers.exact.newton_systems import PenaltyHessian, System
 from sps_cli.solvers.exact.schedule import SCHEDULE
@@ -22,6 +22,10 @@ from sps_cli.system.arrays import Floats
 
 
 def smooth_or_split(problem: Problem, system: System, balanced: bool = False) -> NewtonSteps:
+    if problem.regulariser.polyhedron:
+        from sps_cli.solvers.exact.constrained import Constrained
+
+        return Constrained(problem, system, balanced)
     return Semismooth(system) if problem.regulariser.smooth else Splitting(problem, system, balanced)
 
 
@@ -34,7 +38,7 @@ class Splitting(Semismooth):
     def __init__(self, problem: Problem, system: System, balanced: bool) -> None:
         super().__init__(system)
         self._regulariser, self._size, self._balanced = (
-            problem.regulariser,
+            problem.regulariser.without_linear(),
             problem.regulariser.size,
             balanced,
         )
@@ -63,7 +67,7 @@ class Splitting(Semismooth):
             return None
         loss.aim(direction)
         length = exact_step(
-            decrement, float(ridge @ direction**2), [loss.slope_growth, self.along(direction)]
+            decrement, float(ridge @ direction**2), [loss.slope_growth, *self._terms(direction)]
         )
         self._move_to(self._shifted + length * direction[: self._size])
         return Step(x + length * direction, length, decrement)
@@ -80,7 +84,7 @@ class Splitting(Semismooth):
         return float((self.multipliers - self._centre) ** 2 @ (1 / self._rho))
 
     def _add_hessian(self, diagonal: Floats) -> PenaltyHessian:
-        own, normal = self._hessian(self._shifted)
+        own, normal, *_ = self._hessian(self._shifted)
         free = np.zeros(len(diagonal) - self._size)
         normal = None if normal is None else np.append(normal, free)
         return PenaltyHessian(diagonal + np.append(own, free), normal)
@@ -90,13 +94,16 @@ class Splitting(Semismooth):
         normal = None if normal is None else normal * np.sqrt(self._rho)
         return PenaltyHessian(self._rho * (1 - diagonal), normal)
 
+    def _terms(self, direction: Floats) -> list[Term]:
+        return [self.along(direction)]
+
     def along(self, direction: Floats) -> Term:
         direction = direction[: self._size]
 
         def term(step: float) -> tuple[float, float]:
             shifted = self._shifted + step * direction
             gradient = self._rho * (shifted - self._regulariser.prox(shifted, self._rho))
-            diagonal, normal = self._hessian(shifted)
+            diagonal, normal, *_ = self._hessian(shifted)
             second = float(diagonal @ direction**2) + (
                 0.0 if normal is None else float(normal @ direction) ** 2
             )

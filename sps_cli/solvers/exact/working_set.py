@@ -36,9 +36,14 @@ class WorkingSet:
         problem, oracle = self._problem, self._problem.oracle
         cut = oracle.evaluate(self._x).cut if self.multipliers is None else oracle.cut_of(self.multipliers)
         gains = self._gains(cut)
+        if (polyhedron := problem.regulariser.polyhedron) and np.count_nonzero(self._x) > oracle.rows:
+            # A projection onto a budget fills every weight, where the optimum needs about one for each row.
+            likely = np.argsort(-gains, kind="stable")[:LEAST_NEWCOMERS]
+            self._x = np.append(polyhedron.confined(self._x[: len(gains)], likely), self._x[len(gains) :])
         for restarts_left in range(MOST_RESTARTS, -1, -1):
             kept = self._choose(gains)
             narrow = problem.with_columns(kept, oracle.columns.subset(kept))
+            narrow.certificate.prices = problem.certificate.prices
             solver = self._start_newton(narrow, Start(self._x[kept], self.multipliers, self._sigma))
             self.multipliers = solver.loss.multipliers
             for record in solver.steps(best):
@@ -48,7 +53,7 @@ class WorkingSet:
                 if not (solver.round_ended or promising):
                     yield record._replace(x=self._x, lower_bound=None)
                     continue
-                multipliers = self.multipliers
+                multipliers, problem.certificate.prices = self.multipliers, narrow.certificate.prices
                 cut = oracle.cut_of(oracle.balanced(multipliers) if problem.free_intercept else multipliers)
                 yield record._replace(x=self._x, lower_bound=problem.certificate.bound(cut))
                 gains = self._gains(cut)
@@ -62,12 +67,16 @@ class WorkingSet:
 
     def _gains(self, cut: Cut) -> Floats:
         regulariser = self._problem.regulariser
-        return regulariser.binding.gains(cut.minus_gradient[: regulariser.size])
+        return regulariser.binding.gains(
+            self._problem.certificate.priced(cut).minus_gradient[: regulariser.size]
+        )
 
     def _choose(self, gains: Floats) -> Integers:
         problem = self._problem
         needed = self._x != 0
         needed[problem.oracle.matrix.columns :] = True
+        if polyhedron := problem.regulariser.polyhedron:
+            needed[polyhedron.needed_columns()] = True
         newcomers = max(LEAST_NEWCOMERS, int(NEWCOMER_SHARE * np.count_nonzero(needed)))
         ranked = np.argsort(np.where(needed[: len(gains)], np.inf, -gains), kind="stable")
         needed[ranked[:newcomers]] = True

@@ -17,7 +17,6 @@ from sps_cli.problem.gram import damped_cholesky, outer_sum, row_cost
 from sps_cli.problem.joint import JointOracle
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.conjugate_gradients import (
-    ACCURACY,
     FINAL_SHARE,
     JACOBI_SHARE,
     Linear,
@@ -31,7 +30,7 @@ DRAWS_PER_UNKNOWN = 8  # fewer leave eigenvalues scattered; more cost as much as
 MISSED = 0.25  # a sample with less than this share of a diagonal entry has missed a rare column's rows
 LIGHT = 1e-4  # of the rows' mean curvature: a lighter row is left out of the products
 CLASSES_PER_VISIT = 4  # whose products cost what one nonzero costs with one score
-KINKS_ACCURACY = 0.02  # with a whole factor that is cheap, and rough steps on separable rows lose their way
+KINKS_TIGHTENING = 10.0  # of CG: cheap with a whole factor, and rough steps on separable rows lose their way
 SHORT_STEP = 0.01
 STEP_OVERHEAD = 3e4  # the Python of a CG step
 VECTOR_WORK = 4  # of a CG step, for each unknown
@@ -89,12 +88,12 @@ class JointGradients:
         # An old factor takes some directions for flat that no longer are, and CG may then stop far too soon.
         misleading = self._factorised and (0 < loss.last_step < SHORT_STEP or not self._steps.steady)
         if self._steps.factorises and (misleading or self._spent >= self._factorising_cost(rows)):
-            self._factorised = (self._whole if self._steps.whole else self._by_class)(rows, penalty.diagonal)
+            self._factorised = (self._whole if self._steps.whole else self._by_class)(rows, penalty)
             self._spent = 0.0
         precondition = self._factorised or self._jacobi(rows, penalty.diagonal)
-        accuracy = KINKS_ACCURACY if self._steps.whole and oracle.loss.has_kinks else ACCURACY
+        tightening = KINKS_TIGHTENING if self._steps.whole and oracle.loss.has_kinks else 1.0
         final_gap = FINAL_SHARE * self._allowed_gap()
-        direction = solve_by_columns(rows, penalty, right, precondition, final_gap, accuracy)
+        direction = solve_by_columns(rows, penalty, right, precondition, final_gap, tightening)
         order = oracle.dimension if self._steps.whole else oracle.columns.count
         self._spent += rows.products * (
             STEP_OVERHEAD + rows.cost + oracle.dimension * (VECTOR_WORK + order * bool(self._factorised) / 2)
@@ -136,11 +135,11 @@ class JointGradients:
         floor = oracle.total_of(float(weights.sum())) / wanted
         return np.where(weights > floor * self._draws[rows.places], np.maximum(weights, floor), 0.0)
 
-    def _by_class(self, rows: CurvedRows, diagonal: Floats) -> Linear:
+    def _by_class(self, rows: CurvedRows, penalty: PenaltyHessian) -> Linear:
         """The blocks on the Hessian's diagonal."""
         oracle, weights = self._oracle, self._sampled(rows, rows.own_curvatures)
         classes, threads = oracle.scores_per_row, oracle.threads if oracle.team.size == 1 else 1
-        true, own = (entries.reshape(-1, classes) for entries in (rows.diagonal(), diagonal))
+        true, own = (entries.reshape(-1, classes) for entries in (rows.diagonal(), penalty.diagonal))
         lowers: dict[int, Array] = {}
 
         def factorise(k: int) -> None:
@@ -163,9 +162,9 @@ class JointGradients:
             run_in_parallel(solve_part, threads)
             return np.ascontiguousarray(by_class.T)
 
-        return self._apart_from_mean(solve, diagonal)
+        return self._apart_from_mean(solve, penalty.diagonal)
 
-    def _whole(self, rows: CurvedRows, diagonal: Floats) -> Linear:
+    def _whole(self, rows: CurvedRows, penalty: PenaltyHessian) -> Linear:
         """Each row's graph is replaced by a star around its heaviest class. For two classes that is exact."""
         oracle, d = self._oracle, rows.curvatures
         classes, columns, hubs = oracle.scores_per_row, oracle.columns.count, d.argmax(axis=1)
@@ -185,9 +184,11 @@ class JointGradients:
         between += np.tril(between, -1).swapaxes(2, 3)
         between = -between - between.swapaxes(0, 1)
         between[np.arange(classes), np.arange(classes)] = -between.sum(axis=1)
-        lower = _factor(
-            between.transpose(2, 0, 3, 1).reshape(oracle.dimension, -1), rows.diagonal(), diagonal
-        )
+        hessian, true_diagonal = between.transpose(2, 0, 3, 1).reshape(oracle.dimension, -1), rows.diagonal()
+        if penalty.normal is not None:
+            hessian += np.outer(penalty.normal, penalty.normal)
+            true_diagonal += penalty.normal**2
+        lower = _factor(hessian, true_diagonal, penalty.diagonal)
         oracle.work.factorisations += 1
         return lambda residual: cholesky_solve(lower, residual)
 

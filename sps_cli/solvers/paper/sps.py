@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sps_cli.problem.certificate import AveragedBound, Certificate, Cut
 from sps_cli.problem.oracle import Evaluation
@@ -18,6 +18,9 @@ from sps_cli.solvers.paper.spectral import Spectral
 from sps_cli.solvers.paper.step_size import Search, StepRule
 from sps_cli.solvers.record import Record, State
 from sps_cli.system.arrays import Floats
+
+if TYPE_CHECKING:
+    from sps_cli.solvers.paper.inexact import InexactProjection
 
 
 class Rules(NamedTuple):
@@ -44,6 +47,7 @@ class SpectralProjectedSubgradient:
         rules: Rules,
         start: Floats,
         band: KinkBand | None = None,
+        inexact: "InexactProjection | None" = None,
     ) -> None:
         self._loss, self._geometry, self._rules, self._x = loss, geometry, rules, start
         self._bounds = certificate and AveragedBound(certificate)
@@ -51,7 +55,7 @@ class SpectralProjectedSubgradient:
         self._k, self._next_size = 0, rules.first_size
         # At x, once it is evaluated: the sample's loss, the objective and the chosen subgradient.
         self._here, self._value, self._subgradient = Evaluation(0.0, Cut(0.0, start, 0.0)), math.inf, start
-        self._waiting_band = band
+        self._waiting_band, self._inexact = band, inexact
         self._band: KinkBand | None = None  # once it is open
 
     def steps(self, best: Best | None = None) -> Iterator[Record]:
@@ -79,7 +83,10 @@ class SpectralProjectedSubgradient:
         search = Search(self._k, line, max(self._history), float(direction @ direction), spectral)
         step = self._band.choose(rules.step, search) if self._band else rules.step.choose(search)
         # S3: main update
-        new_x, factor = self._geometry.step(x, direction, step)
+        if self._inexact:
+            new_x, factor = self._inexact.step(x, direction, step, self._k)
+        else:
+            new_x, factor = self._geometry.step(x, direction, step)
         s, fev_to_reach = new_x - x, self._loss.fev
         # S4: sample size
         wanted = rules.growth.next_size(self._loss.size, math.sqrt(s @ s))
@@ -142,7 +149,9 @@ class SpectralProjectedSubgradient:
             (x, value, bound), name = self._band.certify(x, value), PHASE
         else:
             bound = self._bounds.add(self._here.cut) if full and self._bounds else None
-        return Record(name, x, loss.size, value, full, loss.fev, bound, step, spectral, fev_to_reach)
+        return Record(
+            name, x, loss.size, value, full, loss.fev, bound, step, spectral, fev_to_reach, not self._inexact
+        )
 
     def state(self) -> State:
         assert isinstance(self._loss, RowSample) and self._bounds
@@ -156,6 +165,7 @@ class SpectralProjectedSubgradient:
             "sample": self._loss.state(),
             "bounds": self._bounds.state(),
             "band": self._band and self._band.state() | {"subgradient": self._subgradient},
+            **(self._inexact.state() if self._inexact else {}),
         }
 
     def restore(self, state: State) -> None:
@@ -165,6 +175,8 @@ class SpectralProjectedSubgradient:
         self._rules.spectral.value = state["spectral"]
         self._rules.spectral.recent.extend(state["recent_spectral"])
         self._bounds.restore(state["bounds"])
+        if self._inexact:
+            self._inexact.restore(state)
         self._loss.restore(state["sample"], self._x)
         self._evaluate()
         if saved := state.get("band"):

@@ -1,0 +1,33 @@
+"""Inexact projections onto linear constraints, which the paper leaves as future work.
+
+Step k ends once no constraint is wrong by more than FIRST_TOLERANCE / k^2 of its terms' size. These errors
+have a finite sum, so they do not disturb the convergence of a projected subgradient method. Each projection
+starts from the prices of the one before.
+"""
+
+import numpy as np
+
+from sps_cli.problem.polyhedron import EXACT, Polyhedron
+from sps_cli.solvers.record import State
+from sps_cli.system.arrays import Floats
+
+FIRST_TOLERANCE = 0.01
+
+
+class InexactProjection:
+    def __init__(self, polyhedron: Polyhedron, size: int) -> None:
+        self._polyhedron, self._size = polyhedron, size
+        self._prices = np.zeros(len(polyhedron.linear.limits))
+
+    def step(self, x: Floats, direction: Floats, length: float, k: int) -> tuple[Floats, float | None]:
+        """As `Geometry.step`."""
+        moved, tolerance = x + length * direction, max(FIRST_TOLERANCE / k**2, EXACT)
+        weights, self._prices = self._polyhedron.solve(moved[: self._size], 0.0, self._prices, tolerance)
+        projected = np.concatenate([weights, moved[self._size :]])
+        return projected, 1.0 if np.array_equal(moved, projected) else None
+
+    def state(self) -> State:
+        return {"prices": self._prices}
+
+    def restore(self, state: State) -> None:
+        self._prices = state["prices"]

@@ -1,0 +1,85 @@
+"""The lines of `--linear` as a feasible set, in the solvers' columns."""
+
+import math
+
+import numpy as np
+
+from sps_cli.data.bounds import columns_by_feature
+from sps_cli.data.dataset import Dataset
+from sps_cli.formats.constraints import Constraint, parse_constraints
+from sps_cli.problem.polyhedron import EmptySet, LinearConstraints, Polyhedron
+from sps_cli.problem.sets import Box, Everything, FeasibleSet
+from sps_cli.system.arrays import Floats
+from sps_cli.system.errors import InputError
+from sps_cli.values import LinearText
+
+MOST_CONSTRAINTS, MOST_ENTRIES = (
+    2000,
+    20_000_000,
+)  # their matrix is dense, and their Gram matrix is factorised
+MOST_NAMED = 12  # lines, in a message
+
+
+class LinearRules:
+    """A constraint on one weight becomes a side of the box, where it holds exactly and costs nothing."""
+
+    def __init__(self, text: LinearText, data: Dataset) -> None:
+        self._source, self._constraints = text.source, parse_constraints(text, columns_by_feature(data))
+
+    def feasible_set(self, box: FeasibleSet, factors: Floats) -> FeasibleSet:
+        """`factors` turn the solvers' weights into the saved ones, of which the lines speak."""
+        low, high = (box.project(np.full(len(factors), side)).copy() for side in (-math.inf, math.inf))
+        for rule in self._constraints:
+            if not rule.factors and (rule.limit < 0 or rule.equal and rule.limit):
+                raise self._empty([rule], False)
+            for column, factor in rule.factors.items() if len(rule.factors) == 1 else ():
+                side = rule.limit / (factor * factors[column])
+                high[column] = min(high[column], side if factor > 0 or rule.equal else math.inf)
+                low[column] = max(low[column], side if factor < 0 or rule.equal else -math.inf)
+                if low[column] > high[column]:
+                    raise self._empty([rule], box.constrains)
+        own_box = Box(low, high) if np.isfinite([low, high]).any() else Everything()
+        if not (general := [rule for rule in self._constraints if len(rule.factors) > 1]):
+            return own_box
+        try:
+            return Polyhedron(own_box, self._matrix(general, factors), len(factors))
+        except EmptySet as empty:
+            raise self._empty([general[k] for k in np.flatnonzero(empty.culprits)], box.constrains) from None
+
+    def _matrix(self, rules: list[Constraint], factors: Floats) -> LinearConstraints:
+        columns = np.array(sorted({column for rule in rules for column in rule.factors}), np.int64)
+        if len(rules) > MOST_CONSTRAINTS or len(rules) * len(columns) > MOST_ENTRIES:
+            raise InputError(
+                f"{self._source}: {len(rules):,} constraints on {len(columns):,} weights are past the limit: "
+                f"{MOST_CONSTRAINTS:,} on several weights each, and {MOST_ENTRIES:,} for the two counts' "
+                "product"
+            )
+        normals = np.zeros((len(rules), len(columns)))
+        for normal, rule in zip(normals, rules, strict=True):
+            normal[np.searchsorted(columns, list(rule.factors))] = list(rule.factors.values())
+        normals *= factors[columns]
+        lengths = np.hypot.reduce(normals, axis=1)
+        limits, equal = np.array([rule.limit for rule in rules]), np.array([rule.equal for rule in rules])
+        return LinearConstraints(columns, normals / lengths[:, None], limits / lengths, equal)
+
+    def _empty(self, culprits: list[Constraint], bounded: bool) -> InputError:
+        """The constraints on single ones of their weights may be to blame too."""
+        columns = {column for rule in culprits for column in rule.factors}
+        singles = [
+            rule for rule in self._constraints if len(rule.factors) == 1 and rule.factors.keys() <= columns
+        ]
+        lines = sorted({rule.line for rule in culprits + singles})
+        named = ", ".join(map(str, lines[:MOST_NAMED])) + ", ..." * (len(lines) > MOST_NAMED)
+        which = f"the lines {named} together" if len(lines) > 1 else "this line"
+        within = " within --bounds and --constraint" * bounded
+        return InputError(
+            f"{self._source}:{lines[-1]}: no weights{within} satisfy {which}, so the set is empty"
+        )
+
+    def violation(self, coef: Floats) -> float:
+        """The most by which a line fails for the saved weights, in its own units."""
+        worst = 0.0
+        for rule in self._constraints:
+            excess = coef[:, list(rule.factors)] @ np.array(list(rule.factors.values())) - rule.limit
+            worst = max(worst, float((np.abs(excess) if rule.equal else excess).max()))
+        return worst
