@@ -18,7 +18,7 @@ import sps_cli
             "the hinge loss is the default. The command is `sps train DATA -c 1 -o MODEL`",
         ),
         (("train", "-c", 1, "-s0", TRAIN), "--loss logistic"),
-        (("train", "-s", 4, TRAIN), "sps lacks"),
+        (("train", "-s", 4, TRAIN), "--loss crammer-singer"),
         (("train", "-B", 1, TRAIN), "--bias"),
         (("train", "-w1", 5, TRAIN), "--class-weight"),
         (("train", "-v", 5, TRAIN), "sps tune"),

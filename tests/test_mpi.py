@@ -9,6 +9,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from shapes import arrays
@@ -303,3 +304,34 @@ def test_bytes_summed_do_not_grow_with_the_rows():
         == together(2, "train", TRAIN, *options)["bytes_summed"]
         > 0
     )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--loss", "multinomial", "--intercept", "--calibrate"),
+        ("--loss", "crammer-singer", "--intercept", "--l1", 0.001),
+        ("--loss", "crammer-singer", "--method", "ls-sps", "--vss", "--l2", 0.01),
+        ("--loss", "one-class", "--nu", 0.2),
+        ("--loss", "quantile", "--l2", 0, "--intercept", "--linear", "rules"),
+        ("--loss", "huber", "--method", "ls-sps", "--linear", "rules", "--l2", 0.1),
+        ("--multilabel", "--loss", "logistic", "--threshold", -0.5),
+    ],
+    ids=lambda options: " ".join(map(str, options[:4])),
+)
+def test_the_wider_family_of_problems(options):
+    X, y = load_wine(return_X_y=True)
+    labels = (
+        [f"{own},9" if k % 3 else f"{own}" for k, own in enumerate(y)] if "--multilabel" in options else y
+    )
+    write_svm("data", (X - X.mean(axis=0)) / X.std(axis=0) + 0.2, np.array(labels))
+    write("rules", "w1 + w2 = 0.5\nw3 <= w7\n"), write("weights", "1\n2\n" * 89)
+    run = "train", "data", *options, "--weights", "weights", "--strict"
+    alone, shared = sps_json(*run, "-o", "alone"), together(2, *run, "-o", "shared")
+    assert shared["objective"] == pytest.approx(alone["objective"], rel=2e-4)
+    assert shared["lower_bound"] <= alone["objective"] and shared.keys() >= alone.keys()
+    assert read_json("shared")["problem"].keys() == read_json("alone")["problem"].keys()
+    if "--multilabel" in options:
+        assert together(2, "evaluate", "shared", "data") == same_report(
+            sps_json("evaluate", "shared", "data")
+        )

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from sps_cli.cli import console
 from sps_cli.cli.options import FILE, MAIN, Command, config_path, file, plain, section
 from sps_cli.system.files import STANDARD, atomic_output, check_outputs
 
@@ -23,5 +24,7 @@ def export(**values: Any) -> None:
 
     check_outputs([values["output"]], [values["model"], config_path()])
     model = load_model(values["model"])
+    if "calibration" in model.problem:
+        console.note("LIBLINEAR's file has no place for the calibration, so it is left out")
     with atomic_output(values["output"]) as output:
         output.writelines(format_liblinear(model, values["number_classes"]))

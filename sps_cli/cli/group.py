@@ -7,7 +7,18 @@ import click
 from sps_cli.cli import console
 from sps_cli.version import VERSION
 
-COMMANDS = ("train", "evaluate", "predict", "split", "inspect", "tune", "compare", "convert", "export")
+COMMANDS = (
+    "train",
+    "evaluate",
+    "predict",
+    "split",
+    "inspect",
+    "tune",
+    "compare",
+    "convert",
+    "export",
+    "liblinear",
+)
 SYNONYMS = {
     "fit": "train",
     "learn": "train",

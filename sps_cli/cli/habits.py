@@ -13,7 +13,10 @@ SOLVERS = {
     **dict.fromkeys(("0", "7"), "--loss logistic"),
     "5": f"--loss squared-hinge {_L1}",
     "6": f"--loss logistic {_L1}",
+    "4": "--loss crammer-singer",
+    **dict.fromkeys(("11", "12"), "--loss squared-epsilon-insensitive"),
     "13": "--loss epsilon-insensitive",
+    "21": "--loss one-class",
 }
 FLAGS = {
     "train": {
@@ -26,7 +29,7 @@ FLAGS = {
         "-v": "`sps tune DATA --folds K`",
         "-C": "`sps tune DATA`",
         "-m": "--threads",
-        "-n": "--threads",
+        "-n": "--loss one-class --nu",
     },
     "predict": {"-b": "--probabilities"},
 }
@@ -43,14 +46,14 @@ SAMPLED_BYTES = 1 << 16
 def advice_on_flag(command: str, flag: str, arguments: Sequence[str]) -> str | None:
     if command == "train" and flag == "-s":
         found = re.search(r"(?:^| )-s ?(\d+)", " ".join(arguments))
-        if found and found[1] not in SOLVERS:
-            return (
-                f"-s {found[1]} is a solver of LIBLINEAR whose problem sps lacks; see --loss for those it has"
-            )
+        found = found if found and found[1] in SOLVERS else None
         flag, instead = (f"-s {found[1]}", SOLVERS[found[1]]) if found else (flag, "--loss")
     elif not (instead := FLAGS.get(command, {}).get(flag, "")):
         return None
-    return f"{flag} is LIBLINEAR's option; in its place, type {instead}. The command is `{FORMS[command]}`"
+    return (
+        f"{flag} is LIBLINEAR's option; in its place, type {instead}. The command is `{FORMS[command]}`, or "
+        f"with LIBLINEAR's own arguments `sps liblinear {command}`"
+    )
 
 
 def _head(path: str) -> bytes:

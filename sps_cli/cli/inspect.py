@@ -111,7 +111,7 @@ def _treatment(column: Report) -> str:
 
 def _show_model(report: Report) -> None:
     problem, result, classes = report["problem"], report["result"], report["classes"]
-    terms = [problem["loss"] or "a loss that sps lacks"]
+    terms = [problem["loss"] or "a loss that the file does not fully state"]
     terms += [
         f"{key} = {problem[key]:.6g}"
         for key in ("l2", "l1", "bias", "nu", "delta", "threshold")
