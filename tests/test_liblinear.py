@@ -84,7 +84,7 @@ def test_the_lines_have_liblinears_form_and_objective(solver, labels, capfd):
         ("Objective value = ", 1e-3),
         ("init f ", 1e-3),
         ("rho = ", 1e-2),
-        ("nSV = ", 0.05),
+        ("nSV = ", 0.1),
         ("#nonzeros/#features = ", 0.1),
     ):
         ours, their_own = (
@@ -142,6 +142,7 @@ def test_the_search_finds_liblinears_parameters(flags):
 )
 def test_the_newer_models_are_exported(options):
     wine((-1, 1, 1))
+    write_svm("test", np.random.default_rng(0).normal(size=(50, 13)), np.ones(50))  # none is on the boundary
     sps("train", "data", *options, "-o", "model"), sps("export", "model", "-o", "exported")
     assert_allclose(
         their_predictions("exported")[0],

@@ -324,7 +324,7 @@ def test_the_wider_family_of_problems(options):
     labels = (
         [f"{own},9" if k % 3 else f"{own}" for k, own in enumerate(y)] if "--multilabel" in options else y
     )
-    write_svm("data", (X - X.mean(axis=0)) / X.std(axis=0) + 0.2, np.array(labels))
+    write_svm("data", (X - X.mean(axis=0)) / X.std(axis=0) + 0.8, np.array(labels))
     write("rules", "w1 + w2 = 0.5\nw3 <= w7\n"), write("weights", "1\n2\n" * 89)
     run = "train", "data", *options, "--weights", "weights", "--strict"
     alone, shared = sps_json(*run, "-o", "alone"), together(2, *run, "-o", "shared")
