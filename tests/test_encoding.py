@@ -8,6 +8,7 @@ from support import FIXTURES, read_json, refusal, same_report, slow, sps, sps_js
 import sps_cli
 from benchmarks.tables import REAL, five_folds
 from sps_cli.data import vocabulary
+from sps_cli.workflows import calibration
 from sps_cli.workflows import tune as tuning
 
 RNG = np.random.default_rng(0)
@@ -114,6 +115,7 @@ def test_each_fold_learns_its_own(monkeypatch):
         return fit(data, *arguments)
 
     monkeypatch.setattr(tuning, "fit", watched)
+    monkeypatch.setattr(calibration, "fit", watched)
     sps("tune", people(), *RUN, "--points", 1, "--folds", 3)
     assert [rows for rows, _ in means] == [80, 80, 80, 120] and len(set(means)) == 4
 

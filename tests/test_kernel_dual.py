@@ -9,6 +9,7 @@ from independent import awkward, cvxpy_optimum
 from shapes import as_solver, check_work, problem_of, solve
 
 from sps_cli.native.column_programme import ColumnProgramme
+from sps_cli.problem.variables import make_variables
 from sps_cli.solvers.exact import programme
 from sps_cli.solvers.exact.kernel_dual import KernelDual
 
@@ -40,7 +41,7 @@ def random_programme(seed, rows, columns):
     B = rng.normal(size=(rows, columns)) * (rng.random((rows, columns)) < 0.6) + np.eye(rows, columns)
     low, high = np.where(rng.random((2, columns)) < 0.5, [[-0.3], [0.2]], [[-np.inf], [np.inf]])
     start = np.clip(rng.normal(size=columns) * rng.integers(0, 2, columns), low, high)
-    variables = programme.make_variables(
+    variables = make_variables(
         y=start,
         gradient=B.T @ rng.normal(size=rows),
         ridge=1e-3,
@@ -113,7 +114,7 @@ def test_threads_change_no_bit_of_a_descent_around_a_block():
     )
     results = []
     for threads in (1, 2, 3):
-        variables = programme.make_variables(
+        variables = make_variables(
             y=np.zeros(12), gradient=-1.0, ridge=1.0, threshold=0.1, low=-np.inf, high=np.inf
         )
         descent = ColumnProgramme(by_column, np.arange(12), np.ones(12), roots, variables, 0, threads)

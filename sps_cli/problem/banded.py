@@ -30,10 +30,13 @@ class Banded:
         """
         raise NotImplementedError
 
+    def _grow(self, growth: Floats) -> None:
+        self.minus_gradient = self.minus_gradient + self._oracle.mean_row(growth)
+
     def _account(self, growth: Floats, products: float, saved: float) -> tuple[int, float]:
         """Joins the members' sweeps."""
         oracle = self._oracle
-        self.minus_gradient = self.minus_gradient + oracle.mean_row(growth)
+        self._grow(growth)
         products, saved = oracle.total(np.array([products, saved])).tolist()
         oracle.count(products)
         return int(products), saved / oracle.team.size
@@ -56,7 +59,7 @@ class BandedLoss(Banded):
     def enclose(self, scores: Floats, width: float) -> int:
         growth = np.zeros(self._oracle.matrix.columns + 1)
         self._band.enclose(scores, width, growth)
-        self.minus_gradient = self.minus_gradient + self._oracle.mean_row(growth)
+        self._grow(growth)
         return int(self._oracle.total_of(self._band.count))
 
     def shorten(self, g: Floats, step: float, goal: float, most_sweeps: int, seed: int) -> tuple[int, float]:

@@ -25,7 +25,7 @@ class JointBanded(Banded):
         terms.sweep(None, scores, self.multipliers, growth, 0, len(scores))
         growth += self._row_sum(held - self.multipliers[self._members])
         self.multipliers[self._members] = held
-        self.minus_gradient = self.minus_gradient + oracle.mean_row(growth)
+        self._grow(growth)
         return int(oracle.total_of(held.size))
 
     def _row_sum(self, changes: Floats) -> Floats:

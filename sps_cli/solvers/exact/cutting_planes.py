@@ -36,11 +36,8 @@ class CuttingPlanes:
 
     def steps(self, best: Best) -> Iterator[Record]:
         problem, oracle, gaps = self._problem, self._oracle, list[float]()
-        x, last, row_sum = (
-            np.zeros(oracle.dimension),
-            oracle.by_rows(),
-            oracle.to_data(np.zeros(oracle.dimension)),
-        )
+        x, last = np.zeros(oracle.dimension), oracle.by_rows()
+        row_sum = oracle.to_data(np.zeros(oracle.dimension))
         while len(gaps) <= STEPS or gaps[-1] < PROGRESS * gaps[-1 - STEPS]:
             residuals = oracle.targets - oracle.scores_unless_zero(x)
             x[-1], u = self._best_intercept(residuals)
@@ -51,16 +48,11 @@ class CuttingPlanes:
             mixed = self._add(
                 Cut(float(weighted @ oracle.targets) / oracle.rows, oracle.mean_row(row_sum), mass), u
             )
-            yield Record(
-                "cutting-planes",
-                x,
-                oracle.rows,
-                objective,
-                True,
-                oracle.fev,
-                problem.certificate.bound(mixed),
-            )
-            gaps.append(best.gap or 0.0)
+            bound = problem.certificate.bound(mixed) or 0.0
+            # Zero weights may be within the tolerance, but they rank no rows and hide a flattened model.
+            shown = bound if gaps else None
+            yield Record("cutting-planes", x, oracle.rows, objective, True, oracle.fev, shown)
+            gaps.append(best.objective - bound)
             x = np.append(mixed.minus_gradient[:-1] / (2 * problem.regulariser.l2), 0.0)
 
     def _best_intercept(self, residuals: Floats) -> tuple[float, Floats]:
