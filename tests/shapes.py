@@ -13,7 +13,7 @@ from sps_cli.settings import Settings
 from sps_cli.solvers.methods import make_solver
 from sps_cli.solvers.run import Limits, Run
 from sps_cli.system.team import Watch
-from sps_cli.workflows.formulation import Formulation
+from sps_cli.workflows.fit import formulate
 
 SHAPES = ("tall", "few rows", "text", "one-hot")
 RECORD = ROOT / "tests" / "work.json"
@@ -53,9 +53,17 @@ def arrays(shape):
     return X, np.sign(scores - np.median(scores) + 0.5 * scores.std() * rng.normal(size=len(scores)))
 
 
+def with_classes(shape, count):
+    """The same rows, each in the class of its highest noisy score."""
+    X, rng = arrays(shape)[0], np.random.default_rng(1)
+    scores = X @ rng.normal(size=(X.shape[1], count))
+    scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
+    return X, (scores + 0.5 * rng.normal(size=scores.shape)).argmax(axis=1)
+
+
 def problem_of(X, y, **options):
     settings = Settings(**options)
-    return Formulation(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch()), settings
+    return formulate(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch()), settings
 
 
 def named(problem, settings, start):
@@ -75,9 +83,11 @@ def solve(X, y, make, **options):
         return run.outcome(run.solve(lambda progress: None)), problem
 
 
-def check_work(request, shape, make, **options):
+def check_work(request, shape, make, classes=2, **options):
     """It converges, with little more work than is on record. `pytest --record-work` renews the record."""
-    outcome, problem = solve(*arrays(shape), make, **options)
+    outcome, problem = solve(
+        *(arrays(shape) if classes == 2 else with_classes(shape, classes)), make, **options
+    )
     assert outcome.stop_reason == "gap"
     work = problem.oracle.work
     counts = [outcome.iterations, round(work.products / problem.oracle.rows), work.factorisations]

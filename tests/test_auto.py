@@ -193,6 +193,8 @@ PROBLEMS = {
     "intercept": {"c": 1, "intercept": True},
     "nonneg": {"c": 1, "constraint": "nonneg"},
     "strong penalty": {"l2": 10},
+    "huber": {"c": 1, "loss": "huber"},
+    "linear": {"c": 1, "linear": ["w0 + w1 + w2 >= 1", "w0 <= 2*w3"]},
 }
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from independent import pull_inside
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
+from shapes import SHAPES, check_work, named
 from sklearn.datasets import load_digits, load_wine
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
@@ -199,3 +200,9 @@ def test_flows_are_cut_to_a_circulation_by_about_their_imbalance(seed, nodes, de
     assert 0 <= shares.min() <= shares.max() <= 1
     assert_allclose(left.sum(axis=0), left.sum(axis=1), rtol=0, atol=1e-13 * flows.sum())
     assert flows.sum() - left.sum() <= nodes * imbalance
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_work(shape, loss, request):
+    check_work(request, shape, named, classes=5, loss=loss, c=1)

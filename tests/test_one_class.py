@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from shapes import check_work, named
 from sklearn.datasets import load_digits
 from sklearn.svm import OneClassSVM
 from support import CLEAN, codes_of, read_json, refusal, sps, sps_json, trace, write, write_svm
@@ -88,3 +89,8 @@ def test_centred_rows_get_a_warning():
 def test_what_cannot_work_is_named(command, more):
     message = refusal(command, CLEAN, "--loss", "one-class", *more)
     assert "--loss one-class" in message and (more or ["tune"])[0] in message
+
+
+@pytest.mark.parametrize("shape", ["few rows", "text", "one-hot"])  # the tall rows surround the origin
+def test_work(shape, request):
+    check_work(request, shape, named, loss="one-class")
