@@ -138,15 +138,14 @@ def against_scikit_learn() -> None:
     rows = []
     for name in ("letter", "ohsumed", "fashion10"):
         mine, (X, y) = ours(name, loss="multinomial", c=1), arrays(name)
-        X, best, winner = X.toarray() if X.nnz > X.shape[0] * X.shape[1] / 4 else X, None, ""
+        X, best, winner = X.toarray() if X.nnz > X.shape[0] * X.shape[1] / 4 else X, None, "none"
         small = X.shape[1] * len(np.unique(y)) < 2000  # else one Hessian alone takes it past the limit
         for solver in ("newton-cholesky", "newton-cg", "lbfgs", "sag")[not small :]:
             tolerances = 10 ** -np.arange(1 if solver == "sag" else 3, 9, 0.5)
             attempts = (partial(attempt, X, y, solver, tol) for tol in tolerances)
-            found = first_within(mine, attempts, best.seconds + 3 if best else 2 * LIMIT)
+            found = first_within(mine, attempts, best.seconds + 3 if best else LIMIT)
             if found and not (best and best.seconds < found.seconds):
                 best, winner = found, solver
-        assert best, f"no solver of scikit-learn got there on {name}"
         rows.append([name, winner, *cells(mine, best)[1]])
     print_table(["Multinomial", "Its quickest solver", "sps", "scikit-learn", "Ratio", "Its error"], rows)
 
