@@ -69,6 +69,10 @@ def test_products(layout, seed, rows, columns):
     assert_allclose(matrix.combine(factors, 1), [*(factors @ dense), factors.sum()], atol=1e-11)
     assert_allclose(matrix.row_squares(x, 1), ((dense * x) ** 2).sum(axis=1))
     assert_allclose(matrix.column_sums(factors, x, False, 1), factors @ np.abs(dense * x), atol=1e-11)
+    short = x[: (len(x) + 1) // 2]
+    padded = np.pad(short, (0, len(x) - len(short)), "edge")
+    assert_allclose(matrix.row_squares(short, 1), ((dense * padded) ** 2).sum(axis=1))
+    assert_allclose(matrix.column_sums(factors, x, True, 1), factors @ (dense * x) ** 2, atol=1e-11)
     assert_allclose(matrix.column_sums(factors, None, True, 1), factors @ dense**2, atol=1e-11)
     assert_array_equal(matrix.column_peaks(), np.abs(dense).max(axis=0))
     weighted = factors * (dense @ x + 0.5)

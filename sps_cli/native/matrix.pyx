@@ -169,8 +169,9 @@ cdef class Matrix:
         """Each column's weighted sum of magnitudes or squares, scaled unless `scale` is None."""
         require(weights.shape[0] == self.rows, "one weight a row")
         require(scale is None or scale.shape[0] >= self.columns, "scale is too short")
-        if self.values is None and scale is None:
-            return self.combine(weights, threads)[:self.columns]
+        if self.values is None:
+            plain = self.combine(weights, threads)[:self.columns]
+            return plain if scale is None else plain * np.abs(scale[:self.columns]) ** (2 if squared else 1)
         cdef const double *factors = NULL
         if scale is not None:
             factors = &scale[0]
@@ -196,6 +197,11 @@ cdef class Matrix:
         if self.values is None and not scaled:
             return (self.ends - self.starts).astype(np.float64)
         result = np.zeros(self.rows)
+        if self.values is None:
+            own = np.square(scale[:self.columns])
+            rest = np.full(self.columns + 1 - len(own), scale[limit] ** 2)
+            self.multiply(np.append(own, rest), 0, result, threads)
+            return result
         cdef double[::1] squares = result
         cdef Parts parts
         cdef int part

@@ -15,6 +15,7 @@ ICML 2015).
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -192,7 +193,10 @@ class CoordinateAscent:
         if self._damped_for and 0.5 < freedom / self._damped_for < 2:
             return
         self._damped_for = freedom
-        damped, shares = choose_damping(problem, restless, softness, self._kept_leverage, self._wide)
+        choose = partial(self._metric, restless, softness)
+        # The first scores are 0 for every class. Only a ball gives each its own ridge.
+        own = self.passes or self._ball
+        damped, shares, metric, squares = choose() if own else columns.shared(("metric", self._wide), choose)
         self._damped = damped[damped < problem.regulariser.size]
         memory, centres = np.where(damped < problem.regulariser.size, 1 - shares, 1.0), raw[damped]
         sums = columns.to_data(self._minus_gradient / self._ridge)
@@ -201,17 +205,23 @@ class CoordinateAscent:
             raw[:] = sums
         else:
             self._map(sums, damped, shares)
-        own = damped < last
-        length = last if columns.scaled else min(int(damped[own].max(initial=-1)) + 2, last)
-        metric = columns.factors[:length] ** 2
-        metric[damped[own]] *= shares[own]
-        if own.any():
-            squares = oracle.matrix.row_squares(np.sqrt(metric), oracle.threads)
-        offset = columns.constant**2 * float(shares[~own].prod())
+        offset = columns.constant**2 * float(shares[damped >= last].prod())
         gain *= oracle.team.size
         self._ascent.set_metric(
             gain * metric, gain * offset, gain * (squares + offset), damped, memory, centres
         )
+
+    def _metric(self, restless: Integers, softness: Floats) -> tuple[Integers, Floats, Floats, Floats]:
+        """The damped columns and their shares; the metric, and the rows' squared lengths in it."""
+        oracle, columns = self._problem.oracle, self._problem.oracle.columns
+        damped, shares = choose_damping(self._problem, restless, softness, self._kept_leverage, self._wide)
+        own, last = damped < oracle.matrix.columns, oracle.matrix.columns
+        length = last if columns.scaled else min(int(damped[own].max(initial=-1)) + 2, last)
+        metric = columns.factors[:length] ** 2
+        metric[damped[own]] *= shares[own]
+        if own.any():
+            return damped, shares, metric, oracle.matrix.row_squares(np.sqrt(metric), oracle.threads)
+        return damped, shares, metric, columns.row_squares(oracle.threads) + 1e-300
 
     def _map(self, sums: Floats, damped: Integers, shares: Floats) -> None:
         assert self._mapped is not None
