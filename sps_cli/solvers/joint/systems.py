@@ -7,7 +7,7 @@ a sample of the rows, drawn by their curvature, and is renewed by the same rule.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sps_cli.native.dense import cholesky_solve, run_in_parallel
 from sps_cli.native.vectors import uniform
 from sps_cli.problem.gram import damped_cholesky, outer_sum, row_cost
 from sps_cli.problem.joint import JointOracle
+from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.conjugate_gradients import (
     FINAL_SHARE,
@@ -24,7 +25,7 @@ from sps_cli.solvers.exact.conjugate_gradients import (
 )
 from sps_cli.solvers.exact.newton_systems import Direction, PenaltyHessian
 from sps_cli.solvers.plan import OverClasses, factorisation_cost
-from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.arrays import Array, Floats, Integers
 
 DRAWS_PER_UNKNOWN = 8  # fewer leave eigenvalues scattered; more cost as much as the CG steps that they save
 MISSED = 0.25  # a sample with less than this share of a diagonal entry has missed a rare column's rows
@@ -32,6 +33,8 @@ LIGHT = 1e-4  # of the rows' mean curvature: a lighter row is left out of the pr
 CLASSES_PER_VISIT = 4  # whose products cost what one nonzero costs with one score
 KINKS_TIGHTENING = 10.0  # of CG: cheap with a whole factor, and rough steps on separable rows lose their way
 SHORT_STEP = 0.01
+FEW_ROWS = 0.5  # for each column: up to here, a block is cheaper to factorise and to apply through its rows
+MOST_CANCELLATION = 1e12  # that Woodbury's identity may suffer, and still be positive definite
 STEP_OVERHEAD = 3e4  # the Python of a CG step
 VECTOR_WORK = 4  # of a CG step, for each unknown
 
@@ -140,12 +143,12 @@ class JointGradients:
         oracle, weights = self._oracle, self._sampled(rows, rows.own_curvatures)
         classes, threads = oracle.scores_per_row, oracle.threads if oracle.team.size == 1 else 1
         true, own = (entries.reshape(-1, classes) for entries in (rows.diagonal(), penalty.diagonal))
-        lowers: dict[int, Array] = {}
+        inverses: dict[int, Linear] = {}
 
         def factorise(k: int) -> None:
             drawn = np.flatnonzero(weights[:, k])
-            block = outer_sum(oracle.of_one_score, rows.places[drawn], weights[drawn, k])
-            lowers[k] = _factor(oracle.total(block.ravel()).reshape(block.shape), true[:, k], own[:, k])
+            block = oracle.of_one_score, rows.places[drawn], weights[drawn, k], true[:, k], own[:, k]
+            inverses[k] = _inverse_by_rows(*block) or _inverse_by_columns(*block)
 
         for first in range(0, classes, threads):
             oracle.check_stop()
@@ -157,7 +160,7 @@ class JointGradients:
 
             def solve_part(part: int) -> None:
                 for k in range(part, classes, threads):
-                    by_class[k] = cholesky_solve(lowers[k], by_class[k])
+                    by_class[k] = inverses[k](by_class[k])
 
             run_in_parallel(solve_part, threads)
             return np.ascontiguousarray(by_class.T)
@@ -191,6 +194,38 @@ class JointGradients:
         lower = _factor(hessian, true_diagonal, penalty.diagonal)
         oracle.work.factorisations += 1
         return lambda residual: cholesky_solve(lower, residual)
+
+
+def _inverse_by_columns(
+    oracle: Oracle, rows: Integers, weights: Floats, true_diagonal: Floats, penalty: Floats
+) -> Linear:
+    block = outer_sum(oracle, rows, weights)
+    return partial(
+        cholesky_solve, _factor(oracle.total(block.ravel()).reshape(block.shape), true_diagonal, penalty)
+    )
+
+
+def _inverse_by_rows(
+    oracle: Oracle, rows: Integers, weights: Floats, true_diagonal: Floats, penalty: Floats
+) -> Linear | None:
+    """The same by Woodbury's identity, if the rows are few: (I + S' S)^-1 = I - S' (I + S S')^-1 S."""
+    if oracle.team.size > 1 or len(rows) > FEW_ROWS * oracle.dimension:
+        return None
+    scaled: Array = np.empty((len(rows), oracle.dimension))
+    oracle.matrix.densify(rows, weights, oracle.columns.factors, scaled)
+    with np.errstate(all="ignore"):
+        own = np.einsum("ij,ij->j", scaled, scaled)
+        soft: Array = (penalty + np.where(own < MISSED * true_diagonal, true_diagonal - own, 0)) ** -0.5
+        if not own @ soft**2 < MOST_CANCELLATION:
+            return None
+    scaled *= soft
+    lower = np.linalg.cholesky(scaled @ scaled.T + np.eye(len(rows)))
+
+    def inverse(right: Floats) -> Floats:
+        softened = soft * right
+        return soft * (softened - cholesky_solve(lower, scaled @ softened) @ scaled)
+
+    return inverse
 
 
 def _factor(sampled: Floats, true_diagonal: Floats, penalty: Floats) -> Array:
