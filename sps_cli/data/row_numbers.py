@@ -15,6 +15,7 @@ FEWEST_ROWS = 20
 SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 300_000
 MOST_CANDIDATES = 8  # each costs a pass
 IN_STEP = 0.9  # of the rows; numbers start again where files were joined
+LEAST_SPAN = 8  # numbers that start again sooner are not that often in step
 WIDEST_SPAN = 6  # times the rows: what is left of the numbers in a test split
 SURPRISE = 10  # minus the logarithm of the chance that so many whole numbers all differ
 _IDENTIFIER = re.compile(
@@ -54,6 +55,8 @@ def _candidates(data: Dataset, steps: Floats, all_rows: int) -> list[int]:
     count = min(count, SAMPLED_ROWS, data.rows)
     values, columns, offsets = data.matrix.take(np.arange(count)).to_csr()
     whole = (values == np.rint(values)) & (np.abs(values) < 2**53)
+    if not whole.any() or np.ptp(values[whole]) < LEAST_SPAN:
+        return []
     kept, entries = np.unique(columns[whole], return_counts=True)
     kept = kept[entries >= IN_STEP * count]
     wanted = np.isin(columns, kept) & whole

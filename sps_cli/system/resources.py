@@ -3,7 +3,9 @@
 import math
 import os
 import resource
+import time
 from collections.abc import Iterator
+from functools import lru_cache
 
 from sps_cli.system.errors import InputError
 
@@ -57,10 +59,16 @@ def _cpu_quotas(root: str) -> Iterator[int]:
             yield max(1, int(words[0]) // int(words[1]))
 
 
+@lru_cache(maxsize=1)
+def _cpu_quota(root: str, second: int) -> int:
+    """Read once a second at most, as that takes as long as a small fit."""
+    return min(_cpu_quotas(root), default=MOST_THREADS)
+
+
 def default_threads(root: str = "") -> int:
     """The least of the CPU affinity, the container's quota and OMP_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = [cores, MOST_THREADS, *_cpu_quotas(root)]
+    limits = [cores, MOST_THREADS, _cpu_quota(root, int(time.monotonic()))]
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         limits.append(int(asked))

@@ -146,9 +146,13 @@ class CoordinateAscent:
     def _iterates(self) -> Iterator[Record]:
         oracle = self._problem.oracle
         active, scores = np.flatnonzero(oracle.weights > 0), np.zeros(oracle.matrix.rows)
-        restless, goal, passes, earlier_bound = active, 0.0, self._pace.first_passes, 0.0
+        goal, passes, earlier_bound = 0.0, self._pace.first_passes, 0.0
         while True:
-            self._damp(restless, scores)
+            if not self._damped_for or self._wide or self._problem.free_intercept:
+                restless = (
+                    restless_rows(oracle.terms, self.multipliers, scores, 0.0) if self.passes else active
+                )
+                self._damp(restless, scores)
             ridge = self._ridge
             (self._work if oracle.team.size == 1 else self._work_together)(
                 active, goal, passes * self._one_pass
@@ -156,10 +160,7 @@ class CoordinateAscent:
             record, scores = self._certify()
             self.passes = max(self.passes + 1, oracle.total_of(self._ascent.work) / self._one_pass)
             yield record
-            active, restless = (
-                restless_rows(oracle.terms, self.multipliers, scores, margin)
-                for margin in (self._ascent.margin, 0.0)
-            )
+            active = restless_rows(oracle.terms, self.multipliers, scores, self._ascent.margin)
             if not 0.9 < self._ridge / ridge < 1.1:  # all scores are about to change
                 active = np.flatnonzero(oracle.weights > 0)
                 self._ascent.margin = math.inf
@@ -184,8 +185,6 @@ class CoordinateAscent:
     def _damp(self, restless: Integers, scores: Floats) -> None:
         """Anew, whenever the number of rows that are free to move has halved or doubled."""
         problem, oracle, raw = self._problem, self._problem.oracle, self._raw
-        if self._damped_for and not (self._wide or problem.free_intercept):
-            return
         columns, gain, last = oracle.columns, 1 / (self._ridge * oracle.rows), oracle.matrix.columns
         softness = conjugate_curvatures(oracle.terms, scores) / (gain * oracle.weights)
         squares = columns.row_squares(oracle.threads) + 1e-300
