@@ -23,7 +23,9 @@ def wine(labels):
     X, y = load_wine(return_X_y=True)
     order = np.random.default_rng(3).permutation(len(y))
     X, y = ((X - X.mean(axis=0)) / X.std(axis=0) / 4 + np.eye(13)[4])[order], np.array(labels)[y[order]]
-    write("test", Path(write_svm("data", X, y)).read_text() + f"{y[0]}\n{y[0]} 1:0.1 14:50\n")
+    write_svm("data", X, y)
+    # Off the boundary, where LIBLINEAR's own answer depends on whether its compiler fuses products and sums.
+    write("test", Path(write_svm("test", 1.001 * X, y)).read_text() + f"{y[0]}\n{y[0]} 1:0.1 14:50\n")
 
 
 def theirs(flags, capfd=None):
@@ -61,6 +63,32 @@ def test_the_model_file_is_liblinears_and_each_reads_the_others(solver, labels):
         said = NUMBER.findall(sps("liblinear", "predict", "test", model, "out").out)[0]
         assert_allclose(np.loadtxt("out"), expected, atol=1e-12)
         assert float(said) == pytest.approx(error if solver in (11, 12, 13) else accuracy, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "head, columns",
+    [
+        ("ONECLASS_SVM\nnr_class 2\nnr_feature 12\nbias -1\nrho 0.25", 1),
+        ("L2R_LR\nnr_class 3\nlabel 0 1 2\nnr_feature 12\nbias -1", 3),
+    ],
+)
+def test_a_tie_is_decided_by_a_sum_from_left_to_right(head, columns):
+    rng = np.random.default_rng(0)
+    weights, X = rng.normal(size=(12, columns)), rng.normal(size=(200, 12))
+    normal, level = (weights[:, 0], 0.25) if columns == 1 else (weights[:, 0] - weights[:, 1], 0.0)
+    X -= np.outer(X @ normal - level, normal) / (normal @ normal)
+    write(
+        "model", f"solver_type {head}\nw\n" + "".join(f"{' '.join(map(repr, w))}\n" for w in weights.tolist())
+    )
+    write(
+        "test", "".join("1 " + " ".join(f"{j + 1}:{v!r}" for j, v in enumerate(x)) + "\n" for x in X.tolist())
+    )
+    scores = np.zeros((len(X), columns))
+    for column, weight in zip(X.T, weights, strict=True):
+        scores += column[:, None] * weight
+    expected = np.where(scores[:, 0] - level > 0, 1, -1) if columns == 1 else scores.argmax(axis=1)
+    sps("liblinear", "predict", "test", "model", "out")
+    assert np.loadtxt("out").tolist() == expected.tolist() and len(set(expected)) == max(columns, 2)
 
 
 @pytest.mark.parametrize("flags", ["-s 0 -B 1 -R", "-s 6 -B 1 -R -w5 2", "-s 11 -B 1 -R", "-s 2 -B 0", ""])

@@ -24,9 +24,9 @@ from sps_cli.workflows.advice import after_training
 from sps_cli.workflows.doubts import data_doubts
 from sps_cli.workflows.liblinear.lines import training_lines
 from sps_cli.workflows.liblinear.parameters import Parameters
+from sps_cli.workflows.liblinear.scoring import InOrderScorer
 from sps_cli.workflows.liblinear.training import train, unknown_weights
 from sps_cli.workflows.liblinear.validation import Validation, answers, squared_correlation
-from sps_cli.workflows.predict import Scorer
 
 FIELDS = {
     "-s": "number",
@@ -133,7 +133,7 @@ def run_predict(files: list[str], with_probabilities: bool, quiet: bool) -> None
         if with_probabilities:
             file.write(" ".join(["labels", *(str(labels[k]) for k in order)]).encode() + b"\n")
         reading = ReadOptions("numbers", format="libsvm", threads=usable_threads(None))
-        scorer = Scorer(model, [data], reading, reporter_for(display))
+        scorer = InOrderScorer(model, [data], reading, reporter_for(display))
         for block, scores in scorer:
             predicted.append(own := answers(model, scores))
             truth.append(block.targets)

@@ -14,6 +14,7 @@ from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.stream import BlockStream
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.matching import MOST_UNSEEN, Sightings, by_index, by_position, encoder_of, first_index
+from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
@@ -69,10 +70,13 @@ class Scorer:
                 matrix, features = self._encoder.matrix(matrix, features), model.features
             else:
                 self._sightings.add(matrix, features)
-            scores = model.scores(matrix, features, 1)
+            scores = self._scores(matrix, features)
             if (overflows := np.asarray(~np.isfinite(scores).all(axis=0))).any():
                 raise self.error(block, overflows, "the values are so large that the score overflows")
             yield block, scores
+
+    def _scores(self, matrix: Matrix, features: Array) -> Floats:
+        return self._model.scores(matrix, features, 1)
 
     @cached_property
     def _encoder(self) -> "Encoder":

@@ -1,0 +1,29 @@
+"""Scores that decide as LIBLINEAR's do, even where the last bit decides.
+
+That is usual for one class, whose support vectors lie on the boundary.
+"""
+
+import numpy as np
+
+from sps_cli.native.matrix import Matrix
+from sps_cli.system.arrays import Array, Floats
+from sps_cli.workflows.predict import Scorer
+
+NEAR_TIE = 1e-9  # of the scores' size: far more than the order of a sum can change
+
+
+class InOrderScorer(Scorer):
+    """Sums a row that is near a tie again, from its first entry to its last."""
+
+    def _scores(self, matrix: Matrix, features: Array) -> Floats:
+        model, scores = self._model, super()._scores(matrix, features)
+        if not model.classes or not np.isfinite(scores).all():
+            return scores
+        rival = model.threshold if len(scores) == 1 else np.partition(scores, -2, axis=0)[-2]
+        size = max(float(np.abs(scores).max(initial=1.0)), float(np.abs(model.intercept).max()))
+        if len(near := np.flatnonzero(np.abs(scores.max(axis=0) - rival) <= NEAR_TIE * size)):
+            values, columns, offsets = matrix.take(near).to_csr()
+            rows = np.repeat(np.arange(len(near)), np.diff(offsets))
+            for own, weights, offset in zip(scores, model.aligned(features), model.intercept, strict=True):
+                own[near] = np.bincount(rows, weights[columns] * values, len(near)) + offset
+        return scores
