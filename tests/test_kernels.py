@@ -23,6 +23,7 @@ from sps_cli.problem.gram import Gram
 from sps_cli.problem.losses import make_loss
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
+from sps_cli.system.selection import places_of_largest
 from sps_cli.system.team import Watch
 
 LAYOUTS = [(index, value) for index in (np.uint16, np.uint32, None) for value in ("ones", "coded", "double")]
@@ -237,3 +238,9 @@ def test_the_portable_kernels_pass_too():
         [sys.executable, "-m", "pytest", __file__, *selection], env=environment, capture_output=True
     )
     assert done.returncode == 0, done.stdout.decode()
+
+
+@given(st.lists(st.integers(0, 3), max_size=300), st.integers(0, 310))
+def test_of_equal_values_the_first_are_picked(values, count):
+    expected = sorted(sorted(range(len(values)), key=lambda k: -values[k])[:count])
+    assert places_of_largest(np.array(values, float), count).tolist() == expected

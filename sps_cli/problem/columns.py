@@ -10,6 +10,7 @@ import numpy as np
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import by_frequency, column_counts, permuted, renumbered, transposed
 from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.selection import places_of_largest
 from sps_cli.system.team import ALONE, Team
 
 Made = TypeVar("Made")
@@ -105,7 +106,7 @@ class Columns:
 
         def make() -> tuple[Integers, Columns]:
             counts = self.team.sum(self.counts.astype(np.float64))
-            kept = np.sort(np.argpartition(-counts, count - 1)[:count])
+            kept = places_of_largest(counts, count)
             kept = np.append(kept, np.arange(self.matrix.columns, self.count))
             return kept, self.subset(kept)
 

@@ -19,6 +19,7 @@ from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.programme import ExactSolver
 from sps_cli.solvers.exact.proximal import ProximalSteps, whole_hessian
 from sps_cli.system.arrays import Array, Floats, Integers
+from sps_cli.system.selection import places_of_largest
 
 
 class Descent(NamedTuple):
@@ -100,9 +101,7 @@ class ByColumns(ProximalSteps):
         gains = regulariser.binding.gains(downhill[: regulariser.size])
         wanting = np.flatnonzero((gains > DESCENT.near * regulariser.l1) & ~needed[: regulariser.size])
         room = max(DESCENT.least_newcomers, DESCENT.growth * int(np.count_nonzero(needed)))
-        if len(wanting) > room:
-            wanting = wanting[np.argpartition(-gains[wanting], room)[:room]]
-        needed[wanting] = True
+        needed[wanting[places_of_largest(gains[wanting], room)]] = True
         return np.flatnonzero(needed)
 
     def _minimum(

@@ -17,6 +17,7 @@ from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.conjugate_gradients import Linear, solve_by_columns
 from sps_cli.solvers.exact.newton_systems import DAMPINGS, CurvedRows, Direction, PenaltyHessian, cholesky
 from sps_cli.system.arrays import Floats
+from sps_cli.system.selection import places_of_largest
 
 LIGHT = 0.3  # a row whose curvature is less than this share of the penalty's is left to CG
 
@@ -36,7 +37,7 @@ class RowSpace:
         heft = rows.weights * self._kernel.diagonal()[rows.places] / penalty.diagonal[: self._size].min()
         heavy = np.flatnonzero(heft > LIGHT)
         if len(heavy) > self._most_rows:
-            heavy = np.sort(np.argpartition(-heft, self._most_rows)[: self._most_rows])
+            heavy = places_of_largest(heft, self._most_rows)
         inverse = self._inverse(CurvedRows(loss, rows.places[heavy]), penalty)
         if len(heavy) < rows.count:
             return solve_by_columns(rows, penalty, right, inverse)
