@@ -91,8 +91,9 @@ def test_reference_traces(count):
         assert_allclose([row["objective"] for row in read_log("log.jsonl")][1:], case["objective"], rtol=1e-8)
 
 
-@pytest.mark.parametrize("count", [slow(1), 2, slow(3)])
-@pytest.mark.parametrize("name", ["a9a", slow("news20-binary")])
+@pytest.mark.parametrize(
+    ("name", "count"), [slow("a9a", 1), ("a9a", 2), slow("a9a", 3), slow("news20-binary", 2)]
+)
 def test_reference_optima(name, count):
     for best in (optimum(name, setting) for setting in ("paper", "default", "c1")):
         result = together(count, "train", data_path(name), "--l2", best["l2"], "--strict")

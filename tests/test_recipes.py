@@ -89,8 +89,10 @@ def test_a_loss_and_its_option():
 @pytest.mark.slow
 def test_a_smooth_loss():
     assert len(follow("A smooth loss")) == 2
-    for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, name)
+    # Optimising the kernels would take minutes, and 80 rows do not need it.
+    Path("setup.py").write_text(re.sub(r'"-O\d"', '"-O0"', (ROOT / "setup.py").read_text()))
     subprocess.run([sys.executable, "setup.py", "build_ext", "--inplace"], check=True, capture_output=True)
     expected = optimum(lambda r: cp.logistic(2 * r) - r - np.log(2))
     result = solved("--loss", "log-cosh", "--tol", 1e-7)
