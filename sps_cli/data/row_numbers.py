@@ -9,11 +9,13 @@ import re
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
-from sps_cli.system.arrays import Floats
+from sps_cli.native.matrix import Matrix
+from sps_cli.native.rearrange import column_counts, renumbered
+from sps_cli.system.arrays import Floats, Integers
 
 FEWEST_ROWS = 20
 SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 300_000
-MOST_CANDIDATES = 8  # each costs a pass
+MOST_CANDIDATES = 8  # each costs a sort of the rows
 IN_STEP = 0.9  # of the rows; numbers start again where files were joined
 LEAST_SPAN = 8  # numbers that start again sooner are not that often in step
 WIDEST_SPAN = 6  # times the rows: what is left of the numbers in a test split
@@ -28,21 +30,28 @@ def row_number_columns(data: Dataset, all_rows: int) -> list[int]:
     if data.rows < FEWEST_ROWS or data.matrix.values is None:
         return []
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
-    found = []
-    for column in _candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES]:
-        unit, values = np.zeros(data.matrix.columns), np.empty(data.rows)
-        unit[column] = 1
-        data.matrix.multiply(unit, 0.0, values, 1)
+    candidates = _candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES]
+    if not candidates:
+        return []
+    narrow, found = _only(data.matrix, np.array(candidates)), []
+    for column, unit in zip(candidates, np.eye(len(candidates)), strict=True):
+        values = np.empty(data.rows)
+        narrow.multiply(unit, 0.0, values, 1)
         if (values != np.rint(values)).any():
             continue
         span = float(np.ptp(values)) + 1
-        unlikely = span <= WIDEST_SPAN * all_rows and data.rows**2 / (2 * span) >= SURPRISE + math.log(
-            len(unit)
-        )
+        surprise = data.rows**2 / (2 * span) - math.log(data.matrix.columns)
+        unlikely = span <= WIDEST_SPAN * all_rows and surprise >= SURPRISE
         in_step = np.mean(np.diff(values) == np.diff(places)) >= IN_STEP
         if in_step or (unlikely or _is_identifier(data, column)) and np.diff(np.sort(values)).all():
             found.append(column)
     return sorted(found)
+
+
+def _only(matrix: Matrix, columns: Integers) -> Matrix:
+    new_column = np.full(matrix.columns, -1, np.int32)
+    new_column[columns] = np.arange(len(columns))
+    return renumbered(matrix, new_column, len(columns))
 
 
 def _is_identifier(data: Dataset, column: int) -> bool:
@@ -53,15 +62,15 @@ def _candidates(data: Dataset, steps: Floats, all_rows: int) -> list[int]:
     """By the leading rows, the likeliest first."""
     count = max(FEWEST_ROWS, SAMPLED_ENTRIES * data.rows // max(data.matrix.nonzeros, 1))
     count = min(count, SAMPLED_ROWS, data.rows)
-    values, columns, offsets = data.matrix.take(np.arange(count)).to_csr()
-    whole = (values == np.rint(values)) & (np.abs(values) < 2**53)
-    if not whole.any() or np.ptp(values[whole]) < LEAST_SPAN:
+    leading = data.matrix.take(np.arange(count))
+    kept = np.flatnonzero(column_counts(leading, 1)[0] >= IN_STEP * count)
+    if not len(kept):
         return []
-    kept, entries = np.unique(columns[whole], return_counts=True)
-    kept = kept[entries >= IN_STEP * count]
-    wanted = np.isin(columns, kept) & whole
-    sample, rows = np.zeros((len(kept), count)), np.repeat(np.arange(count), np.diff(offsets))
-    sample[np.searchsorted(kept, columns[wanted]), rows[wanted]] = values[wanted]
+    sample = np.empty((count, len(kept)))
+    _only(leading, kept).densify(np.arange(count), np.ones(count), np.ones(len(kept)), sample)
+    whole = (sample == np.rint(sample)) & (np.abs(sample) < 2**53)
+    possible = whole.all(axis=0) & (np.ptp(sample, axis=0) >= LEAST_SPAN)
+    kept, sample = kept[possible], sample.T[possible]
     in_step = np.mean(np.diff(sample) == steps[: count - 1], axis=1) >= IN_STEP
     distinct = np.diff(np.sort(sample)).all(axis=1) & ~in_step
     narrow = np.ptp(sample, axis=1) < WIDEST_SPAN * all_rows
