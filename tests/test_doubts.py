@@ -1,6 +1,7 @@
 """Warnings of what is almost surely a mistake, in the shell and in Python; and none on clean data."""
 
 import re
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -10,6 +11,7 @@ from support import ROOT, TRAIN, TRAPS, codes_of, data_path, slow, sps, sps_json
 import sps_cli
 from benchmarks.shapes import SHAPES
 from sps_cli.data.arrays import dataset_of
+from sps_cli.data.row_numbers import row_number_columns
 from sps_cli.workflows.doubts import data_doubts
 
 RNG = np.random.default_rng(0)
@@ -64,6 +66,16 @@ def test_tune_warns_too():
 def test_row_numbers(column, found):
     X = np.column_stack([RNG.normal(size=400), column, RNG.integers(0, 9, 400)])
     assert doubts(X, np.arange(400) % 2) == ["row_number"] * found
+
+
+def test_looking_for_row_numbers_copies_no_matrix():
+    """A converted file may be larger than the memory."""
+    X = np.column_stack([np.arange(20_000), np.random.default_rng(0).normal(size=(20_000, 100))])
+    data = dataset_of(X, np.arange(len(X)) % 2, "classes")
+    tracemalloc.start()
+    found, peak = row_number_columns(data, data.rows), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == [0] and peak < X.nbytes / 4
 
 
 @pytest.mark.parametrize(

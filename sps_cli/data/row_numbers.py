@@ -15,7 +15,7 @@ from sps_cli.system.arrays import Floats, Integers
 
 FEWEST_ROWS = 20
 SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 300_000
-MOST_CANDIDATES = 8  # each costs a sort of the rows
+MOST_CANDIDATES = 8  # each costs a pass
 IN_STEP = 0.9  # of the rows; numbers start again where files were joined
 LEAST_SPAN = 8  # numbers that start again sooner are not that often in step
 WIDEST_SPAN = 6  # times the rows: what is left of the numbers in a test split
@@ -30,13 +30,12 @@ def row_number_columns(data: Dataset, all_rows: int) -> list[int]:
     if data.rows < FEWEST_ROWS or data.matrix.values is None:
         return []
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
-    candidates = _candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES]
-    if not candidates:
-        return []
-    narrow, found = _only(data.matrix, np.array(candidates)), []
-    for column, unit in zip(candidates, np.eye(len(candidates)), strict=True):
-        values = np.empty(data.rows)
-        narrow.multiply(unit, 0.0, values, 1)
+    found = []
+    for column in _candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES]:
+        # A product copies no rows, which may not fit in memory.
+        unit, values = np.zeros(data.matrix.columns), np.empty(data.rows)
+        unit[column] = 1
+        data.matrix.multiply(unit, 0.0, values, 1)
         if (values != np.rint(values)).any():
             continue
         span = float(np.ptp(values)) + 1
