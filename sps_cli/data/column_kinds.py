@@ -9,7 +9,7 @@ import numpy as np
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.vocabulary import GAP, MOST_CATEGORIES, NEARLY_UNIQUE
-from sps_cli.native.rearrange import renumbered
+from sps_cli.native.rearrange import selected
 
 FEWEST_UNIQUE = 20  # fewer cells may all differ by chance
 # Beside numbers, words are meant if they are nearly all; or many and varied, as in ticket numbers; or common
@@ -66,9 +66,7 @@ def contents_of(data: Dataset, counted: Collection[int]) -> dict[int, Contents]:
             found.setdefault(word.slot, Contents()).words[word.text] = count
     mixed = [slot for slot in sorted(counted) if found[slot].gaps + found[slot].words.total() < rows]
     if mixed:
-        new_column = np.full(data.matrix.columns, -1, np.int32)
-        new_column[mixed] = np.arange(len(mixed))
-        values, columns, _ = renumbered(data.matrix, new_column, len(mixed)).to_csr()
+        values, columns, _ = selected(data.matrix, np.array(mixed)).to_csr()
         ends = np.cumsum(np.bincount(columns, minlength=len(mixed)))
         for slot, own in zip(
             mixed, np.split(values[np.argsort(columns, kind="stable")], ends[:-1]), strict=True

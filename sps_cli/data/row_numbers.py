@@ -9,9 +9,8 @@ import re
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
-from sps_cli.native.matrix import Matrix
-from sps_cli.native.rearrange import column_counts, renumbered
-from sps_cli.system.arrays import Floats, Integers
+from sps_cli.native.rearrange import column_counts, selected
+from sps_cli.system.arrays import Floats
 
 FEWEST_ROWS = 20
 SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 300_000
@@ -47,12 +46,6 @@ def row_number_columns(data: Dataset, all_rows: int) -> list[int]:
     return sorted(found)
 
 
-def _only(matrix: Matrix, columns: Integers) -> Matrix:
-    new_column = np.full(matrix.columns, -1, np.int32)
-    new_column[columns] = np.arange(len(columns))
-    return renumbered(matrix, new_column, len(columns))
-
-
 def _is_identifier(data: Dataset, column: int) -> bool:
     return bool(data.feature_names and _IDENTIFIER.fullmatch(data.feature_names[column]))
 
@@ -66,7 +59,7 @@ def _candidates(data: Dataset, steps: Floats, all_rows: int) -> list[int]:
     if not len(kept):
         return []
     sample = np.empty((count, len(kept)))
-    _only(leading, kept).densify(np.arange(count), np.ones(count), np.ones(len(kept)), sample)
+    selected(leading, kept).densify(np.arange(count), np.ones(count), np.ones(len(kept)), sample)
     whole = (sample == np.rint(sample)) & (np.abs(sample) < 2**53)
     possible = whole.all(axis=0) & (np.ptp(sample, axis=0) >= LEAST_SPAN)
     kept, sample = kept[possible], sample.T[possible]

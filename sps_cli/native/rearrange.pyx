@@ -127,6 +127,13 @@ def renumbered(Matrix matrix, const int32_t[::1] new_column, int64_t columns):
     return entries.matrix(offsets)
 
 
+def selected(Matrix matrix, kept):
+    """Only these columns, in this order."""
+    new_column = np.full(matrix.columns, -1, np.int32)
+    new_column[kept] = np.arange(len(kept))
+    return renumbered(matrix, new_column, len(kept))
+
+
 def permuted(Matrix matrix, const int32_t[::1] new_column):
     """Column j becomes new_column[j]. The values are shared."""
     require(new_column.shape[0] == matrix.columns > np.max(new_column), "one new column for each old one")

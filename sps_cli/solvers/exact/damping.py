@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.native.rearrange import renumbered
+from sps_cli.native.rearrange import selected
 from sps_cli.problem.problem import Problem
 from sps_cli.system.arrays import Floats, Integers
 
@@ -44,9 +44,7 @@ def choose_damping(
     rare, total = leverage[leverage <= kept_leverage].sum(), leverage.sum()
     mixed = wide and LEAST_RARE * total < rare < total
     heavy = np.flatnonzero(leverage > (SHORTEST * kept_leverage if mixed else np.inf))
-    new_column = np.full(sample.columns, -1, np.int32)
-    new_column[heavy] = np.arange(len(heavy))
-    sample, factors = renumbered(sample, new_column, len(heavy)), np.append(columns.factors[heavy], 0.0)
+    sample, factors = selected(sample, heavy), np.append(columns.factors[heavy], 0.0)
     squares, shares = whole, np.ones(len(heavy) + 1)
     for _ in range(ROUNDS):
         leverage = np.append(
