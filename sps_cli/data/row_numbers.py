@@ -9,12 +9,13 @@ import re
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import column_counts, selected
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Floats, Integers
 
 FEWEST_ROWS = 20
-SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 300_000
-MOST_CANDIDATES = 8  # each costs a pass
+SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 120_000
+MOST_CANDIDATES = 8  # each is held whole
 IN_STEP = 0.9  # of the rows; numbers start again where files were joined
 LEAST_SPAN = 8  # numbers that start again sooner are not that often in step
 WIDEST_SPAN = 6  # times the rows: what is left of the numbers in a test split
@@ -30,11 +31,8 @@ def row_number_columns(data: Dataset, all_rows: int) -> list[int]:
         return []
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
     found = []
-    for column in _candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES]:
-        # A product copies no rows, which may not fit in memory.
-        unit, values = np.zeros(data.matrix.columns), np.empty(data.rows)
-        unit[column] = 1
-        data.matrix.multiply(unit, 0.0, values, 1)
+    candidates = np.array(_candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES], int)
+    for column, values in zip(candidates.tolist(), _entries(data.matrix, candidates).T, strict=True):
         if (values != np.rint(values)).any():
             continue
         span = float(np.ptp(values)) + 1
@@ -46,20 +44,32 @@ def row_number_columns(data: Dataset, all_rows: int) -> list[int]:
     return sorted(found)
 
 
+def _rows_at_once(matrix: Matrix) -> int:
+    return max(FEWEST_ROWS, SAMPLED_ENTRIES * matrix.rows // max(matrix.nonzeros, 1))
+
+
+def _entries(matrix: Matrix, columns: Integers) -> Floats:
+    """Of these columns. It copies a few rows at a time, as all may not fit in memory."""
+    entries, length = np.empty((matrix.rows, len(columns))), _rows_at_once(matrix)
+    for first in range(0, matrix.rows if len(columns) else 0, length):
+        part = selected(matrix.take(slice(first, first + length)), columns)
+        out = entries[first : first + length]
+        part.densify(np.arange(part.rows), np.ones(part.rows), np.ones(len(columns)), out)
+    return entries
+
+
 def _is_identifier(data: Dataset, column: int) -> bool:
     return bool(data.feature_names and _IDENTIFIER.fullmatch(data.feature_names[column]))
 
 
 def _candidates(data: Dataset, steps: Floats, all_rows: int) -> list[int]:
     """By the leading rows, the likeliest first."""
-    count = max(FEWEST_ROWS, SAMPLED_ENTRIES * data.rows // max(data.matrix.nonzeros, 1))
-    count = min(count, SAMPLED_ROWS, data.rows)
+    count = min(_rows_at_once(data.matrix), SAMPLED_ROWS, data.rows)
     leading = data.matrix.take(np.arange(count))
     kept = np.flatnonzero(column_counts(leading, 1)[0] >= IN_STEP * count)
     if not len(kept):
         return []
-    sample = np.empty((count, len(kept)))
-    selected(leading, kept).densify(np.arange(count), np.ones(count), np.ones(len(kept)), sample)
+    sample = _entries(leading, kept)
     whole = (sample == np.rint(sample)) & (np.abs(sample) < 2**53)
     possible = whole.all(axis=0) & (np.ptp(sample, axis=0) >= LEAST_SPAN)
     kept, sample = kept[possible], sample.T[possible]
