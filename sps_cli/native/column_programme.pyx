@@ -4,12 +4,12 @@ cimport cython
 from cython.parallel cimport prange, threadid
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from sps_cli.native.matrix cimport Matrix, Rows, column_at, require, value_at
 from sps_cli.native.quadratic cimport Variable, coordinate_step, is_free, within_piece
 from sps_cli.native.random cimport next_below
-from sps_cli.native.vector_products cimport axpy, dot, gather_dot, scatter_axpy
+from sps_cli.native.vector_products cimport axpy, dot, gather_dot, scatter_axpy, single_axpy, single_dot
 
 import numpy as np
 
@@ -19,6 +19,7 @@ cdef extern from *:
 
 cdef enum:
     COLUMN_COST = 16  # what visiting a column costs, counted in nonzeros
+    DENSE_ADVANTAGE = 4  # entries of a full column in the time of one nonzero of a sparse one
     DEEPEST = 3  # levels of ever hotter columns
     MOST_REPEATS = 200
     CHUNKS = 256  # of columns, for the threads to take in turn: their lengths differ widely
@@ -35,6 +36,7 @@ cdef class ColumnProgramme:
     """H = B'B. B's columns are some of the data's, with each row times its root.
 
     They are kept at length 1 in 32-bit floats: that makes H inexact, which costs a Newton step nothing.
+    A column with many entries is filled up with zeros, and then needs no `places`.
     """
 
     cdef Variable[::1] variables
@@ -58,14 +60,15 @@ cdef class ColumnProgramme:
         require(roots.shape[0] == by_column.columns, "one root a row")
         cdef Rows source = by_column.raw
         self.starts, self.ends = np.zeros((2, count + 1), np.int64)
+        curved = np.asarray(roots) != 0
+        cdef uint32_t[::1] place_of = (np.cumsum(curved, dtype=np.uint32) - curved).astype(np.uint32)
+        self.rows, self.variables = np.count_nonzero(curved), variables
         for n in range(count):
             require(0 <= columns[n] <= by_column.rows, "column out of range")
             i = columns[n]
             i = source.ends[i] - source.starts[i] if i < by_column.rows else roots.shape[0]
-            self.starts[n + 1], longest = self.starts[n] + i, max(longest, i)
-        curved = np.asarray(roots) != 0
-        cdef uint32_t[::1] place_of = (np.cumsum(curved, dtype=np.uint32) - curved).astype(np.uint32)
-        self.rows, self.variables = np.count_nonzero(curved), variables
+            longest = max(longest, i)
+            self.starts[n + 1] = self.starts[n] + (self.rows if self.is_filled(i) else i)
         self.seed, self.threads = seed, threads
         self.places = np.empty(self.starts[count] + 1, np.uint32)
         self.entries, self.lengths = np.empty(self.starts[count] + 1, np.float32), np.empty(count)
@@ -74,20 +77,31 @@ cdef class ColumnProgramme:
         self.start, self.product = variables.base["y"].copy(), np.zeros(self.rows)
         self.earlier_y, self.earlier_product = np.empty((2, count)), np.empty((2, self.rows))
         threads = self.threads_for(self.starts[count])
+        cdef uint32_t[:, ::1] scratch_places = np.empty((threads, longest + 16), np.uint32)
         cdef double[:, ::1] scratch = np.empty((threads, longest + 16))
         for n in prange(count, nogil=True, num_threads=threads, schedule="dynamic",
                         chunksize=1 + count // CHUNKS):
             self.copy_column(n, &source if columns[n] < by_column.rows else NULL, columns[n], factors[n],
-                             &roots[0], roots.shape[0], &place_of[0], &scratch[threadid(), 0])
-        self.nonzeros = self.work = np.subtract(self.ends[:count], self.starts[:count]).sum()
+                             &roots[0], roots.shape[0], &place_of[0], &scratch[threadid(), 0],
+                             &scratch_places[threadid(), 0])
+        self.nonzeros = self.work = self.nonzeros_of(self.order)
+
+    cdef inline bint is_filled(self, int64_t entries) noexcept nogil:
+        return DENSE_ADVANTAGE * entries >= self.rows
+
+    cdef inline bint is_full(self, int64_t n) noexcept nogil:
+        return self.ends[n] - self.starts[n] == self.rows
+
+    cdef inline int64_t cost(self, int64_t n) noexcept nogil:
+        return self.rows // DENSE_ADVANTAGE if self.is_full(n) else self.ends[n] - self.starts[n]
 
     cdef inline int threads_for(self, int64_t work) noexcept nogil:
         return max(1, min(self.threads, work // WORK_PER_THREAD))
 
     cdef void copy_column(self, int64_t n, const Rows *shared, int64_t j, double factor, const double *roots,
-                          int64_t rows, const uint32_t *place_of, double *scratch) noexcept nogil:
+                          int64_t rows, const uint32_t *place_of, double *scratch,
+                          uint32_t *places) noexcept nogil:
         cdef int64_t k, i, first, kept = 0
-        cdef uint32_t *places = &self.places[self.starts[n]]
         cdef float *entries = &self.entries[self.starts[n]]
         cdef Rows source
         if shared == NULL:
@@ -103,27 +117,40 @@ cdef class ColumnProgramme:
                 kept += roots[i] != 0
         self.lengths[n] = sqrt(dot(scratch, scratch, kept))
         factor = 1 / self.lengths[n] if self.lengths[n] > 1e-300 else 0.0
-        for k in range(kept):
-            entries[k] = <float>(scratch[k] * factor)
+        if self.is_filled(kept):
+            memset(entries, 0, self.rows * sizeof(float))
+            for k in range(kept):
+                entries[places[k]] = <float>(scratch[k] * factor)
+            kept = self.rows
+        else:
+            memcpy(&self.places[self.starts[n]], places, kept * sizeof(uint32_t))
+            for k in range(kept):
+                entries[k] = <float>(scratch[k] * factor)
         self.ends[n] = self.starts[n] + kept
 
     def dense(self):
         """B', with its rows at length 1, which `lengths` restores."""
         result = np.zeros((self.lengths.shape[0], self.rows))
         cdef double[:, ::1] out = result
-        cdef int64_t n, k
+        cdef int64_t n
         with nogil:
-            for n in range(out.shape[0]):
-                for k in range(self.starts[n], self.ends[n]):
-                    out[n, self.places[k]] = self.entries[k]
+            for n in range(out.shape[0] if self.rows else 0):
+                self.add(n, 1.0, &out[n, 0], self.starts[n], self.ends[n])
         return result
 
+    cdef inline void add(self, int64_t n, double factor, double *target, int64_t first,
+                         int64_t last) noexcept nogil:
+        """Adds a multiple of these entries of the column."""
+        if self.is_full(n):
+            single_axpy(factor, &self.entries[first], target + first - self.starts[n], last - first)
+        else:
+            scatter_axpy(factor, &self.places[first], &self.entries[first], target, last - first)
+
     cdef inline void move(self, int64_t n, double y) noexcept nogil:
-        cdef int64_t first = self.starts[n], length = self.ends[n] - first
-        scatter_axpy((y - self.variables[n].y) * self.lengths[n], &self.places[first], &self.entries[first],
-                     &self.product[0], length)
+        cdef double factor = (y - self.variables[n].y) * self.lengths[n]
+        self.add(n, factor, &self.product[0], self.starts[n], self.ends[n])
         self.variables[n].y = y
-        self.work += length
+        self.work += self.cost(n)
 
     def descend(self, double goal, int64_t budget):
         """Sweeps until one gains no more than `goal`, or `budget` work is done. Returns its gain."""
@@ -157,7 +184,7 @@ cdef class ColumnProgramme:
         cdef int64_t k, total = 0
         for k in range(some.shape[0]):
             require(0 <= some[k] < self.start.shape[0], "variable out of range")
-            total += self.ends[some[k]] - self.starts[some[k]]
+            total += self.cost(some[k])
         return total
 
     def leave_out(self, const int64_t[::1] some):
@@ -181,16 +208,17 @@ cdef class ColumnProgramme:
                 if y[k] != self.variables[n].y:
                     first = self.entry_at(n, self.rows * part // parts)
                     last = self.entry_at(n, self.rows * (part + 1) // parts)
-                    scatter_axpy((y[k] - self.variables[n].y) * self.lengths[n], &self.places[first],
-                                 &self.entries[first], &self.product[0], last - first)
+                    self.add(n, (y[k] - self.variables[n].y) * self.lengths[n], &self.product[0], first, last)
         for k in range(some.shape[0]):
             n = some[k]
-            self.work += (self.ends[n] - self.starts[n]) * (y[k] != self.variables[n].y)
+            self.work += self.cost(n) * (y[k] != self.variables[n].y)
             self.variables[n].y = y[k]
 
     cdef inline int64_t entry_at(self, int64_t n, int64_t place) noexcept nogil:
         """The column's first entry from this row on."""
         cdef int64_t middle, low = self.starts[n], high = self.ends[n]
+        if self.is_full(n):
+            return low + place
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if self.places[middle] < place else (low, middle)
@@ -199,7 +227,11 @@ cdef class ColumnProgramme:
     cdef inline double gradient(self, int64_t n) noexcept nogil:
         cdef int64_t first = self.starts[n], length = self.ends[n] - first
         cdef Variable *w = &self.variables[n]
-        cdef double product = gather_dot(&self.places[first], &self.entries[first], &self.product[0], length)
+        cdef double product
+        if self.is_full(n):
+            product = single_dot(&self.entries[first], &self.product[0], length)
+        else:
+            product = gather_dot(&self.places[first], &self.entries[first], &self.product[0], length)
         return w.gradient + self.lengths[n] * product + w.ridge * (w.y - self.start[n])
 
     cdef inline void fetch_column(self, int64_t later, int64_t sooner) noexcept nogil:
@@ -227,7 +259,7 @@ cdef class ColumnProgramme:
                 self.fetch_column(self.order[k + 4], self.order[k + 2])
             n = self.order[k]
             w, gradient = &self.variables[n], self.gradient(n)
-            self.work += self.ends[n] - self.starts[n] + COLUMN_COST
+            self.work += self.cost(n) + COLUMN_COST
             curvature = self.lengths[n] * self.lengths[n] + w.ridge
             y = coordinate_step(w, gradient, curvature)
             self.order[k], self.order[kept] = self.order[kept], n
@@ -246,7 +278,7 @@ cdef class ColumnProgramme:
         cdef double hot_gain
         for k in range(count):
             n = self.order[k]
-            if self.gains[n] * cost > HOT * gain * (self.ends[n] - self.starts[n] + COLUMN_COST):
+            if self.gains[n] * cost > HOT * gain * (self.cost(n) + COLUMN_COST):
                 self.order[k], self.order[hot] = self.order[hot], n
                 hot += 1
         for _ in range(MOST_REPEATS if hot > 1 else 0):
@@ -283,18 +315,17 @@ cdef class ColumnProgramme:
         cdef double *old_y = &self.earlier_y[turn % 2, 0]
         cdef double *way = &self.earlier_product[turn % 2, 0]
         cdef double *product = &self.product[0]
-        cdef int64_t n, i, first, count = self.start.shape[0]
+        cdef int64_t n, i, count = self.start.shape[0]
         cdef double change, step, before, y, slope = 0, curvature = 0
         cdef Variable *w
         if turn > 2:
             for i in range(self.rows):
                 way[i] = product[i] - way[i]
             for n in range(count):
-                w, first = &self.variables[n], self.starts[n]
+                w = &self.variables[n]
                 change = w.y - old_y[n]
                 if change != 0 and not is_free(w):  # it has arrived, and stays
-                    scatter_axpy(-change * self.lengths[n], &self.places[first], &self.entries[first], way,
-                                 self.ends[n] - first)
+                    self.add(n, -change * self.lengths[n], way, self.starts[n], self.ends[n])
                     old_y[n], change = w.y, 0
                 slope += change * (w.gradient + w.ridge * (w.y - self.start[n]))
                 slope += change * (w.threshold if w.y > 0 else -w.threshold)
