@@ -79,6 +79,7 @@ class Newton:
         least_gap, idle_rounds = math.inf, 0
         while True:
             here, count, solved = self._update_multipliers(best.objective), 0, False
+            cut_short = self._steps.cut_short
             while not solved and count < SCHEDULE.most_inner_steps:
                 count += 1
                 here, step, solved = self._step(here, self._is_rough(count), best.objective)
@@ -96,7 +97,7 @@ class Newton:
                 return
             if idle_rounds and self.sigma > SCHEDULE.drifting_sigma:
                 self.loss.refresh(self._x)
-            self.sigma = SCHEDULE.next_sigma(self.sigma, count, solved)
+            self.sigma = SCHEDULE.next_sigma(self.sigma, count, solved, self._steps.cut_short - cut_short)
 
     def _is_rough(self, step_in_round: int) -> bool:
         """Whether the optimum is still so far that a sampled Hessian will do."""
@@ -140,7 +141,7 @@ class Newton:
     def _record(self, here: Smoothed, step: float, solved: bool, least: float) -> Record:
         problem, x = self._problem, self._steps.feasible(self._x)
         oracle, regulariser = problem.oracle, problem.regulariser
-        value = here.value if x is self._x else oracle.loss_at(oracle.scores(x))
+        value = here.value if x is self._x else oracle.loss_at(self._steps.scores_near(self.loss, self._x, x))
         x, objective = problem.clear_of_margins(oracle, x, self.loss.scores, regulariser.value(x) + value)
         bound = self._bound(here, x, objective, solved, min(least, objective))
         return Record(self._steps.name, x, oracle.rows, objective, True, oracle.fev, bound, step)

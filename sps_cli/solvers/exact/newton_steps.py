@@ -19,6 +19,8 @@ class Step(NamedTuple):
 class NewtonSteps(Protocol):
     """Each deals with l1 and the set in its own way."""
 
+    cut_short: int = 0  # steps whose direction ran out of work before it was accurate
+
     @property
     def name(self) -> str: ...
 
@@ -54,6 +56,10 @@ class NewtonSteps(Protocol):
     def feasible(self, x: Floats) -> Floats:
         """The point to report for x."""
         return x
+
+    def scores_near(self, loss: SmoothedLoss, x: Floats, point: Floats) -> Floats:
+        """Those of the point to report. `loss` holds those of x."""
+        return loss.oracle.scores(point)
 
 
 class Semismooth(NewtonSteps):

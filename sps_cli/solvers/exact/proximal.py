@@ -42,9 +42,7 @@ class ProximalSteps(NewtonSteps):
 
     def __init__(self, problem: Problem) -> None:
         self._oracle, self._regulariser, self._steps = problem.oracle, problem.regulariser, 0
-        self._unfinished: Integers = np.empty(
-            0, np.int64
-        )  # weights that the last step left on their way to 0
+        self._unfinished: Integers = np.empty(0, np.int64)  # weights left on their way to 0
 
     @property
     def proximal_share(self) -> float:

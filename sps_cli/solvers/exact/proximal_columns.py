@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sps_cli.native.column_programme import ColumnProgramme
+from sps_cli.native.rearrange import column_counts, selected, transposed
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.gram import Gram
 from sps_cli.problem.problem import Problem
@@ -39,8 +40,16 @@ class Descent(NamedTuple):
     most_sweeps: int = 60
     # An exact solve takes no more columns, as a signal must not wait.
     most_dense: int = 1200
+    # An exact solve of this cost takes less than the rest of a step's Python.
+    trivial_cost: float = 3e5
     # Once descent has failed, exact solves may cost this many times as much before it is tried again.
     dense_patience: float = 16.0
+    # Transposing the curved rows costs this many times as much for each nonzero as picking them from columns.
+    few_curved: float = 4.0
+    # A row that has just left a kink is likely to return. It keeps this share of its curvature from step to
+    # step, down to the second figure. Without that, each step overshoots along the rows that it cannot see.
+    memory: float = 0.2
+    least_remembered: float = 0.01
 
 
 class Repair(NamedTuple):
@@ -81,8 +90,10 @@ class ByColumns(ProximalSteps):
         super().__init__(problem)
         self._tol, self._repair_work, self._next_repair = problem.tol, 0, 0  # in FEV
         self._ridge: Floats = np.empty(0)
-        self._affordable = 0.0  # an exact solve that costs less needs no trial of descent
+        self._affordable = DESCENT.trivial_cost  # an exact solve that costs less needs no trial of descent
         self._reach: Floats = np.empty(0)
+        self._remembered: Floats | float = 0.0  # the last step's curvatures
+        self.cut_short = 0
         self._block: tuple[Integers, Gram] | None = None
         if block:
             frequent, columns = problem.oracle.columns.most_frequent(block)
@@ -100,7 +111,10 @@ class ByColumns(ProximalSteps):
         needed[regulariser.size :] = True
         gains = regulariser.binding.gains(downhill[: regulariser.size])
         wanting = np.flatnonzero((gains > DESCENT.near * regulariser.l1) & ~needed[: regulariser.size])
-        room = max(DESCENT.least_newcomers, DESCENT.growth * int(np.count_nonzero(needed)))
+        room = DESCENT.growth * int(np.count_nonzero(needed))
+        if not regulariser.l2:  # some optimum then has no more weights than rows
+            room = min(room, self._oracle.rows)
+        room = max(room, DESCENT.least_newcomers)
         needed[wanting[places_of_largest(gains[wanting], room)]] = True
         return np.flatnonzero(needed)
 
@@ -111,7 +125,7 @@ class ByColumns(ProximalSteps):
         variables, start = self._variables(kept, x, ridge, downhill), x[kept]
         if not len(kept):
             return kept, variables
-        programme = self._programme(loss.curvature_factor * loss.curvatures, kept, variables)
+        programme = self._programme(self._curvatures(loss), kept, variables)
         self._ridge = ridge
         variables["low"] = np.maximum(variables["low"], start - self._reach[kept])
         variables["high"] = np.minimum(variables["high"], start + self._reach[kept])
@@ -119,7 +133,9 @@ class ByColumns(ProximalSteps):
         if dense_cost > self._affordable:
             budget = min(dense_cost, DESCENT.most_sweeps * 2 * (programme.nonzeros + 16 * len(kept)))
             block_step = self._block_step(loss, kept, programme, variables)
-            if self._descend(programme, block_step, budget, DESCENT.forcing) or dense_cost > 2 * budget:
+            accurate = self._descend(programme, block_step, budget, DESCENT.forcing)
+            if accurate or dense_cost > 2 * budget:
+                self.cut_short += not accurate
                 return kept, variables
             self._affordable = DESCENT.dense_patience * dense_cost
         columns, lengths = programme.dense(), np.asarray(programme.lengths)
@@ -128,16 +144,24 @@ class ByColumns(ProximalSteps):
         self._solve_dense(hessian, variables)
         return kept, variables
 
+    def _curvatures(self, loss: SmoothedLoss) -> Floats:
+        if self._block or not self._oracle.loss.has_kinks:  # the block's Gram matrix has the true ones
+            return loss.curvature_factor * loss.curvatures
+        curvatures = np.maximum(loss.curvatures, DESCENT.memory * self._remembered)
+        curvatures[curvatures < DESCENT.least_remembered * self._oracle.weights] = 0
+        self._remembered = curvatures
+        return loss.curvature_factor * curvatures
+
     def _programme(self, curvatures: Floats, kept: Integers, variables: Array) -> ColumnProgramme:
         columns, roots = self._oracle.columns, np.sqrt(curvatures / self._oracle.rows)
+        by_column, places, curved = columns.transposed, kept, np.flatnonzero(roots)
+        rows = columns.matrix.take(curved) if DESCENT.few_curved * len(curved) < len(roots) else None
+        own = kept[kept < columns.matrix.columns]
+        if rows and DESCENT.few_curved * rows.nonzeros < columns.counts[own].sum():
+            rows, places, roots = selected(rows, own), np.arange(len(kept)), roots[curved]
+            by_column = transposed(rows, column_counts(rows, 1))
         return ColumnProgramme(
-            columns.transposed,
-            kept,
-            columns.factors[kept],
-            roots,
-            variables,
-            self._steps,
-            self._oracle.threads,
+            by_column, places, columns.factors[kept], roots, variables, self._steps, self._oracle.threads
         )
 
     def repaired(self, loss: SmoothedLoss, x: Floats, cut: Cut, objective: float) -> Floats | None:
@@ -229,6 +253,9 @@ class ByColumns(ProximalSteps):
             return float(moved @ hessian @ moved)
 
         return step
+
+    def scores_near(self, loss: SmoothedLoss, x: Floats, point: Floats) -> Floats:
+        return loss.scores - loss.products_by_columns(self._unfinished, x[self._unfinished])
 
     def _aim(self, loss: SmoothedLoss, kept: Integers, change: Floats) -> None:
         loss.aim_along(loss.products_by_columns(kept, change))

@@ -17,6 +17,9 @@ class Schedule(NamedTuple):
     last_sigma: float = 1e7
     # Growth after a round of (at most so many steps). Faster growth saves rounds, but each takes more steps.
     growth: tuple[tuple[float, float], ...] = ((2, 4.0), (6, 2.2), (math.inf, 1.6))
+    # Where this share of a round's directions ran out of work, a larger sigma would only make them worse.
+    short_share: float = 0.5
+    slow_growth: float = 1.1
     # From a good point, the first round or two would only lose it.
     warm_growth: float = 4.0
     # From good multipliers, sigma grows by this over the root of the gap, as the kink's width goes with that.
@@ -54,9 +57,11 @@ class Schedule(NamedTuple):
     settled_share: float = 0.1
     zero: float = 1e-12
 
-    def next_sigma(self, sigma: float, steps: int, solved: bool) -> float:
+    def next_sigma(self, sigma: float, steps: int, solved: bool, cut_short: int) -> float:
         if not solved:
             return sigma / 2
+        if cut_short >= self.short_share * steps:
+            return min(sigma * self.slow_growth, self.last_sigma)
         # A rough round is short however well sigma suits it.
         rules = self.growth if sigma > self.rough_sigma else self.growth[1:]
         return min(sigma * next(factor for most, factor in rules if steps <= most), self.last_sigma)
