@@ -106,7 +106,8 @@ def test_phases_follow_the_shape():
     assert phases(*wide_sparse())[0] == ["coordinate"]
     assert phases(*wide_sparse(), l2=0, l1=1e-3)[0] == ["proximal-newton"]
     assert phases(*awkward("wide"), c=1)[0] == ["kernel-dual"]
-    assert phases(*awkward("wide"), c=1, loss="logistic")[0] == ["newton-rows"]
+    assert phases(*awkward("wide"), c=1, loss="logistic")[0] == ["kernel-newton"]
+    assert phases(*awkward("wide"), c=1, intercept=True)[0] == ["newton-rows"]
     assert {row["phase"] for row in trace(tall, labels, method="sps", max_iter=3)[1]} == {"sps"}
 
 

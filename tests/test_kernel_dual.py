@@ -12,6 +12,7 @@ from sps_cli.native.column_programme import ColumnProgramme
 from sps_cli.problem.variables import make_variables
 from sps_cli.solvers.exact import programme
 from sps_cli.solvers.exact.kernel_dual import KernelDual
+from sps_cli.solvers.exact.kernel_newton import KernelNewton
 
 
 def kernel_dual(problem, settings, x):
@@ -31,8 +32,23 @@ def test_it_is_exact(kind, loss):
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=1e-6)
 
 
-def test_a_set_that_binds_is_respected_and_not_certified():
-    outcome, _ = solve(*awkward("wide"), kernel_dual, constraint="l1-ball:0.5")
+def kernel_newton(most_rows):
+    return lambda problem, settings, x: as_solver(lambda best: KernelNewton(problem, most_rows).steps())
+
+
+@pytest.mark.parametrize("most_rows", [5, 1000])
+@pytest.mark.parametrize("kind", ["wide", "duplicates", "collinear"])
+def test_newton_on_the_kernel_matrix_matches_cvxpy(kind, most_rows):
+    X, y = awkward(kind)
+    X, options = np.clip(X, -9, 9), {"loss": "logistic", "l2": 1e-3}
+    outcome, _ = solve(X, y, kernel_newton(most_rows), tol=1e-7, **options)
+    assert outcome.stop_reason == "gap"
+    assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=1e-6)
+
+
+@pytest.mark.parametrize("solver, loss", [(kernel_dual, "hinge"), (kernel_newton(1000), "logistic")])
+def test_a_set_that_binds_is_respected_and_not_certified(solver, loss):
+    outcome, _ = solve(*awkward("wide"), solver, loss=loss, constraint="l1-ball:0.5")
     assert outcome.stop_reason == "stalled" and np.abs(outcome.x).sum() == pytest.approx(0.5)
 
 

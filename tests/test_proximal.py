@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from independent import cvxpy_optimum
-from shapes import SHAPES, arrays, check_work, problem_of, solve
+from shapes import SHAPES, arrays, check_work, named, problem_of, solve
 
 from sps_cli.solvers.exact import proximal_columns
 from sps_cli.solvers.exact.newton import Newton, Start
@@ -40,6 +40,28 @@ def test_each_way_reaches_the_optimum(monkeypatch, options, block, most_dense):
     outcome, _ = solve(X, y, proximal(block), tol=1e-6, **options)
     assert outcome.stop_reason == "gap" and np.count_nonzero(outcome.x) < 110
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "options, screens",
+    [
+        ({"loss": "hinge"}, True),
+        ({"loss": "logistic", "intercept": True, "scale": True, "l1": 1e-2}, True),
+        ({"loss": "quantile", "quantile": 0.8, "l2": 1e-3}, True),
+        ({"loss": "squared-hinge"}, False),
+        ({"loss": "hinge", "constraint": "box:0.01:9"}, False),
+    ],
+    ids=str,
+)
+def test_columns_too_small_for_l1_are_left_out_and_the_optimum_stays(options, screens):
+    X, y = arrays("text")
+    X, y, options = X[:300, :1000], y[:300], {"l2": 0, "l1": 1e-3} | options
+    outcome, problem = solve(X, y, named, tol=1e-6, **options)
+    X = X.toarray()
+    peaks = np.where(X.any(axis=0), X.max(axis=0), 1) if "scale" in options else 1
+    optimum = cvxpy_optimum(X / peaks, y, **options)
+    assert (problem.screened() is not None) == screens
+    assert outcome.stop_reason == "gap" and outcome.objective == pytest.approx(optimum, rel=2e-6)
 
 
 @pytest.mark.parametrize("intercept", [False, True])

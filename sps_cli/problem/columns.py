@@ -112,6 +112,14 @@ class Columns:
 
         return self.shared(("most frequent", count), make)
 
+    def latest_subset(self, kept: Integers) -> "Columns":
+        """Shared while classifiers ask for the same one. Each is a copy, so earlier ones are not kept."""
+        with self._lock:
+            latest = self._shared.get("latest subset")
+            if latest is None or not np.array_equal(latest[0], kept):
+                latest = self._shared["latest subset"] = kept, self.subset(kept)
+            return latest[1]
+
     def subset(self, kept: Integers) -> "Columns":
         """Some columns in any order, but with the constant one last."""
         other, own = copy.copy(self), kept[kept < self.matrix.columns]

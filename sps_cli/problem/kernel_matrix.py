@@ -10,12 +10,12 @@ ENTRIES_PER_THREAD = 200_000
 MOST_PARTS = 4  # each holds a whole sum
 
 
-def kernel_matrix(columns: Columns, size: int) -> tuple[Floats, Floats]:
-    """The first `size` columns as a dense matrix A, and A A'. All classifiers share them."""
+def kernel_matrix(columns: Columns, size: int) -> Floats:
+    """A A' for the first `size` columns. All classifiers share it."""
     return columns.shared("kernel", lambda: _compute(columns, size))
 
 
-def _compute(columns: Columns, size: int) -> tuple[Floats, Floats]:
+def _compute(columns: Columns, size: int) -> Floats:
     rows = columns.matrix.rows
     parts = min(columns.threads, 1 + rows * columns.count // ENTRIES_PER_THREAD, MOST_PARTS)
     dense, products = np.empty((rows, columns.count)), np.empty((parts, rows, rows))
@@ -34,4 +34,4 @@ def _compute(columns: Columns, size: int) -> tuple[Floats, Floats]:
     run_in_parallel(multiply, parts)
     for product in products[1:]:
         products[0] += product
-    return dense[:, :size], products[0]
+    return products[0]

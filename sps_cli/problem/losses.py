@@ -34,7 +34,7 @@ class Loss(Protocol):
         """The middle of the multipliers at a classifier's kink, over the target. Else 0."""
 
     def largest_multiplier(self, mean: float) -> float:
-        """A bound on |u| for the allowance for rounding, given the mean |u|."""
+        """A bound on |u|. Where there is none, a likely size that grows with the mean |u|."""
 
     def envelope_curvature(self, sigma: float) -> float:
         """The factor that the kernels leave out of the smoothed loss's second derivative."""

@@ -1,5 +1,7 @@
 """An oracle and a regulariser: all that a solver sees."""
 
+import math
+
 import numpy as np
 
 from sps_cli.problem.certificate import Certificate, Cut
@@ -9,6 +11,7 @@ from sps_cli.problem.regulariser import Regulariser
 from sps_cli.system.arrays import Floats, Integers
 
 TINY_OBJECTIVE = 1e-4
+SCREENED_SHARE = 0.8  # of the columns: with more left, their copy costs more than it saves
 
 
 class Problem:
@@ -31,18 +34,38 @@ class Problem:
             regulariser, oracle.rows, target_peak, entry_peak, self._gradient_terms, tol
         )
         self.monitor, self.tol = oracle.monitor(), tol
-        self._magnitudes: Floats | None = None
+        self._column_means: Floats | None = None
 
     def with_columns(self, kept: Integers, columns: Columns) -> "Problem":
         """The same problem where the weights of all other columns are 0."""
         return Problem(self.oracle.with_columns(columns), self.regulariser.with_columns(kept), self.tol)
 
+    def screened(self) -> "tuple[Integers, Problem] | None":
+        """The columns that l1 may leave nonzero, and the problem on them. None if that is nearly all.
+
+        No multipliers give the others a gradient above l1, so the optimum is the same without them.
+        """
+        oracle, regulariser = self.oracle, self.regulariser
+        largest = oracle.loss.largest_multiplier(math.inf)
+        if regulariser.binding.constrains or largest == math.inf:
+            return None
+        needed = self._magnitudes * largest > regulariser.l1
+        needed[oracle.matrix.columns :] = True
+        kept = np.flatnonzero(needed)
+        if not 0 < len(kept) < SCREENED_SHARE * len(needed):
+            return None
+        return kept, self.with_columns(kept, oracle.columns.latest_subset(kept))
+
+    @property
+    def _magnitudes(self) -> Floats:
+        if self._column_means is None:
+            oracle = self.monitor
+            self._column_means = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
+        return self._column_means
+
     def _gradient_terms(self, mass: float) -> Floats:
-        oracle = self.monitor
-        sizes = mass * oracle.peaks(True)
-        if self._magnitudes is None:
-            self._magnitudes = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
-        return np.minimum(sizes, self._magnitudes * oracle.loss.largest_multiplier(mass))
+        sizes = mass * self.monitor.peaks(True)
+        return np.minimum(sizes, self._magnitudes * self.oracle.loss.largest_multiplier(mass))
 
     def bound_of(self, multipliers: Floats, cut: Cut | None = None) -> float | None:
         """The bound that any feasible multipliers prove. Their `cut`, if known, may save a pass.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -13,6 +14,7 @@ from sps_cli.solvers.exact.conjugate_gradients import ConjugateGradients, Escala
 from sps_cli.solvers.exact.coordinate import CoordinateAscent
 from sps_cli.solvers.exact.cutting_planes import CuttingPlanes
 from sps_cli.solvers.exact.kernel_dual import KernelDual
+from sps_cli.solvers.exact.kernel_newton import KernelNewton
 from sps_cli.solvers.exact.newton import Newton, Start
 from sps_cli.solvers.exact.newton_steps import NewtonSteps
 from sps_cli.solvers.exact.proximal import ByGram
@@ -52,16 +54,24 @@ class Auto:
         shape = measure_shape(
             problem, min(at_start, at_origin), at_start < at_origin, self.multipliers is not None
         )
-        order: Integers | None = None  # of the columns, once they are renumbered
+        order: Integers | None = None  # of the columns, once they are renumbered or screened
+        warm = best.objective < at_origin  # a start that is worse than zero is ignored
+        x = best.x if warm else origin
         for phase in plan.plan(shape):
             if isinstance(phase, plan.Renumbering):
                 order, columns = oracle.columns.by_frequency()
                 problem = problem.with_columns(order, columns)
                 continue
-            warm = best.objective < at_origin  # a start that is worse than zero is ignored
-            x = best.x if warm else origin
+            if isinstance(phase, plan.Screening):
+                if screened := problem.screened():
+                    kept, problem = screened
+                    order = kept if order is None else order[kept]
+                continue
             for record in self._run(phase, problem, x if order is None else x[order], warm, best):
-                yield record if order is None else record._replace(x=_in_place(record.x, order))
+                yield record if order is None else record._replace(x=_in_place(record.x, order, len(x)))
+            # Projected onto a set that binds, the kernel's weights are dense where the optimum is sparse.
+            if best.objective < at_origin and not (isinstance(phase, plan.Kernel) and shape.sparse_solution):
+                warm, x = True, best.x
 
     def _objective_at(self, x: Floats) -> float:
         oracle = self._problem.oracle
@@ -77,8 +87,9 @@ class Auto:
                 planes = CuttingPlanes(problem)
                 yield from planes.steps(best)
                 self.multipliers = planes.multipliers
-            case plan.Kernel():
-                dual = KernelDual(problem, self._seed)
+            case plan.Kernel(most_rows):
+                piecewise = problem.oracle.loss.has_prox
+                dual = KernelDual(problem, self._seed) if piecewise else KernelNewton(problem, most_rows)
                 if problem.regulariser.smooth:  # otherwise they are those of another problem
                     self.multipliers = dual.multipliers
                 yield from dual.steps()
@@ -112,8 +123,8 @@ class Auto:
         self, problem: Problem, phase: plan.Lagrangian, start: Start, best: Best
     ) -> Newton | WorkingSet:
         match phase.steps:
-            case plan.OnWorkingSet():
-                return WorkingSet(problem, self._on_picked_columns, start)
+            case plan.OnWorkingSet(most_rows):
+                return WorkingSet(problem, partial(self._on_picked_columns, most_rows), start)
             case plan.ProximalByGram():
                 return self._newton(problem, ByGram(problem), start)
             case plan.ProximalByColumns(block):
@@ -131,13 +142,14 @@ class Auto:
                 system = _escalating(problem, budget, block, best)
                 return self._newton(problem, smooth_or_split(problem, system), start)
 
-    def _on_picked_columns(self, problem: Problem, start: Start) -> Newton:
-        budget = plan.cg_budget(problem.oracle.dimension, free_bytes(problem.oracle), picked=True)
-        if problem.regulariser.polyhedron and not problem.regulariser.l2 and budget < math.inf:
+    def _on_picked_columns(self, most_rows: int, problem: Problem, start: Start) -> Newton:
+        regulariser, oracle = problem.regulariser, problem.oracle
+        # A set that couples the weights makes CG slow, however sparse the columns are.
+        budget = plan.cg_budget(oracle.dimension, free_bytes(oracle), picked=regulariser.binding.separable)
+        if regulariser.polyhedron and not regulariser.l2 and budget < math.inf:
             budget = 0.0  # a constraint spreads weight over columns with next to no curvature, where CG fails
-        return self._newton(
-            problem, smooth_or_split(problem, _escalating(problem, budget, 0), balanced=True), start
-        )
+        system = RowSpace(problem, most_rows) if most_rows else _escalating(problem, budget, 0)
+        return self._newton(problem, smooth_or_split(problem, system, balanced=True), start)
 
     def _newton(self, problem: Problem, steps: NewtonSteps, start: Start) -> Newton:
         solver = Newton(problem, steps, start)
@@ -168,7 +180,7 @@ def _escalating(problem: Problem, budget: float, block: int, best: Best | None =
     return Escalating(oracle, ConjugateGradients(by_rows, frequent, _allowed_gap(problem, best)), budget)
 
 
-def _in_place(x: Floats, order: Integers) -> Floats:
-    original = np.empty(len(x))
+def _in_place(x: Floats, order: Integers, length: int) -> Floats:
+    original = np.zeros(length)
     original[order] = x
     return original

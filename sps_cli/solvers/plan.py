@@ -90,6 +90,8 @@ class Thresholds(NamedTuple):
     renumbered_columns: int = 100_000
     # With l1, the whole Gram matrix pays from this many rows a column. With fewer, few weights are in use.
     gram_rows_per_column: float = 5.0
+    # With an l1 ball or the simplex, a working set pays on more columns than it starts with.
+    working_set_columns: int = 200
 
 
 class Costs(NamedTuple):
@@ -129,8 +131,14 @@ class Renumbering(NamedTuple):
     """The later phases see the columns by frequency."""
 
 
+class Screening(NamedTuple):
+    """The later phases see only the columns that are large enough to outweigh l1."""
+
+
 class Kernel(NamedTuple):
-    """The dual, exactly, on the kernel matrix."""
+    """On the kernel matrix: the dual, exactly, or for a smooth loss Newton's method."""
+
+    most_rows: int  # that Newton's method factorises
 
 
 class Ascent(NamedTuple):
@@ -156,7 +164,9 @@ class InRowSpace(NamedTuple):
 
 
 class OnWorkingSet(NamedTuple):
-    """In column space, on the columns that can be nonzero."""
+    """On the columns that can be nonzero."""
+
+    most_rows: int  # to factorise in row space, or 0 for column space
 
 
 class ProximalByGram(NamedTuple):
@@ -186,7 +196,7 @@ class Lagrangian(NamedTuple):
     head_start: float = 1.0  # multiplies the first sigma
 
 
-Phase = Opening | Planes | Renumbering | Kernel | Ascent | AscentOverClasses | Lagrangian
+Phase = Opening | Planes | Renumbering | Screening | Kernel | Ascent | AscentOverClasses | Lagrangian
 
 
 def factorisation_cost(columns: int) -> float:
@@ -249,10 +259,13 @@ def _newton_steps(shape: Shape) -> Steps:
         # Descent over columns cannot be shared among ranks.
         if alone and COSTS.column_bytes * shape.nonzeros < shape.free_bytes:
             return ProximalByColumns(block)
-    if shape.sparse_solution and not few and not shape.on_disk:
-        return OnWorkingSet()
-    if _has_few_rows(shape) and not shape.has_linear:
-        return InRowSpace(_factorisable_in(limits.row_factor_passes, shape))
+    in_rows = _has_few_rows(shape) and not shape.has_linear
+    most_rows = _factorisable_in(limits.row_factor_passes, shape)
+    many = not few or shape.columns > limits.working_set_columns and not (shape.separable or shape.has_linear)
+    if shape.sparse_solution and many and not shape.on_disk:
+        return OnWorkingSet(most_rows * in_rows)
+    if in_rows:
+        return InRowSpace(most_rows)
     return InColumnSpace(cg_budget(shape.columns, shape.free_bytes, False), block)
 
 
@@ -309,9 +322,12 @@ def plan(shape: Shape) -> list[Phase]:
     sparse = shape.nonzeros < min(shape.rows * shape.columns / 4, shape.free_bytes / COSTS.renumbering_bytes)
     if shape.columns >= limits.renumbered_columns and shape.ranks == 1 and by_rows and sparse:
         phases.append(Renumbering())
+    if isinstance(steps, ProximalByColumns) and shape.l1_hardness and sparse and shape.columns > shape.rows:
+        phases.append(Screening())
     # It ignores the set, and is worth a try if that is of a kind that may well not bind.
-    if _has_few_rows(shape) and shape.has_prox and not (shape.free_intercept or shape.l1_hardness):
-        phases += [Kernel()] if shape.smooth_penalty or not shape.separable else []
+    if _has_few_rows(shape) and not (shape.free_intercept or shape.l1_hardness):
+        kernel = Kernel(_factorisable_in(limits.row_factor_passes, shape))
+        phases += [kernel] if shape.smooth_penalty or not shape.separable else []
     first_sigma = math.inf
     if (
         shape.columns > limits.few_columns or isinstance(steps, InRowSpace)

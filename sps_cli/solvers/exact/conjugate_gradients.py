@@ -34,7 +34,7 @@ class Hessian(Protocol):
     def hessian_times(self, vector: Floats) -> Floats: ...
 
 
-def _iterates(
+def iterates(
     times: Linear, precondition: Linear, right: Floats, total: Callable[[float], float]
 ) -> Iterator[tuple[Floats, Floats, float]]:
     """Yields the solution so far, its residual and the residual's size. `total` sums over a team."""
@@ -97,7 +97,7 @@ def solve_by_columns(
         return product if penalty.normal is None else product + penalty.normal * (penalty.normal @ vector)
 
     goal, mix, gap = math.inf, _LeastGap(right, penalty.diagonal) if final_gap else None, math.inf
-    for count, (solution, residual, size) in enumerate(_iterates(times, precondition, right, float)):
+    for count, (solution, residual, size) in enumerate(iterates(times, precondition, right, float)):
         if not count:
             goal = (ACCURACY / tightening) ** 2 * size
         elif mix and (gap := mix.add(solution, residual)) <= final_gap and mix.solution.any():
@@ -127,9 +127,7 @@ def _solve_by_rows(rows: CurvedRows, penalty: PenaltyHessian, right: Floats) -> 
         rows.matrix.row_squares(np.sqrt(inverse) * oracle.columns.factors, oracle.threads) + 1 / rows.weights
     )
     row_right, ceiling = rows.times(solve_penalty(right)), float(right @ solve_penalty(right))
-    for factors, residual, _ in _iterates(
-        times, lambda vector: vector / diagonal, row_right, oracle.total_of
-    ):
+    for factors, residual, _ in iterates(times, lambda vector: vector / diagonal, row_right, oracle.total_of):
         # The first sum bounds the direction's squared error, in the Hessian's norm.
         error, explained = oracle.total(np.array([rows.weights @ residual**2, row_right @ factors]))
         if error <= ACCURACY**2 * (ceiling - explained):

@@ -39,7 +39,7 @@ class KernelDual:
 
     def steps(self) -> Iterator[Record]:
         oracle, gains, constants = self._problem.oracle, self._gains, self._problem.oracle.loss.constants
-        kernel = kernel_matrix(oracle.columns, oracle.dimension)[1]
+        kernel = kernel_matrix(oracle.columns, oracle.dimension)
         variables = make_variables(
             y=np.zeros(oracle.rows),
             gradient=-oracle.targets,

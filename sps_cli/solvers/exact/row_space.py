@@ -12,14 +12,31 @@ import numpy as np
 
 from sps_cli.native.dense import cholesky_solve
 from sps_cli.problem.kernel_matrix import kernel_matrix
+from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.conjugate_gradients import Linear, solve_by_columns
 from sps_cli.solvers.exact.newton_systems import DAMPINGS, CurvedRows, Direction, PenaltyHessian, cholesky
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.selection import places_of_largest
 
 LIGHT = 0.3  # a row whose curvature is less than this share of the penalty's is left to CG
+
+
+def heavy_rows(heft: Floats, most: int) -> Integers:
+    """Those to factorise, by their curvature over the penalty's."""
+    heavy = np.flatnonzero(heft > LIGHT)
+    return heavy if len(heavy) <= most else places_of_largest(heft, most)
+
+
+def factorise_rows(oracle: Oracle, system: Floats, weights: Floats) -> Array | None:
+    """Of 1 / W + `system`, which it overwrites."""
+    diagonal = system.diagonal() + 1 / weights
+    for damping in DAMPINGS:
+        np.fill_diagonal(system, diagonal * (1 + damping))
+        if (lower := cholesky(oracle, system, 1e-15)) is not None:
+            return lower
+    return None
 
 
 class RowSpace:
@@ -30,14 +47,14 @@ class RowSpace:
 
     def __init__(self, problem: Problem, most_rows: int) -> None:
         self._oracle, self._size, self._most_rows = problem.oracle, problem.regulariser.size, most_rows
-        self._dense, self._kernel = kernel_matrix(problem.oracle.columns, self._size)
+        columns = problem.oracle.columns
+        penalised_constant = columns.constant if self._size > columns.matrix.columns else 0.0
+        self._squares = columns.row_squares(problem.oracle.threads) + penalised_constant**2
 
     def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         rows = CurvedRows(loss)
-        heft = rows.weights * self._kernel.diagonal()[rows.places] / penalty.diagonal[: self._size].min()
-        heavy = np.flatnonzero(heft > LIGHT)
-        if len(heavy) > self._most_rows:
-            heavy = places_of_largest(heft, self._most_rows)
+        heft = rows.weights * self._squares[rows.places] / penalty.diagonal[: self._size].min()
+        heavy = heavy_rows(heft, self._most_rows)
         inverse = self._inverse(CurvedRows(loss, rows.places[heavy]), penalty)
         if len(heavy) < rows.count:
             return solve_by_columns(rows, penalty, right, inverse)
@@ -46,17 +63,15 @@ class RowSpace:
     def _inverse(self, rows: CurvedRows, penalty: PenaltyHessian) -> Linear:
         """Of the Hessian with only these rows."""
         size, soft = self._size, 1 / penalty.diagonal[: self._size]
+        columns = self._oracle.columns
         if soft.min() == soft.max():
-            system = self._kernel[np.ix_(rows.places, rows.places)] * soft[0]
+            system = kernel_matrix(columns, size)[np.ix_(rows.places, rows.places)] * soft[0]
         else:
-            scaled = self._dense[rows.places] * np.sqrt(soft)
+            scaled, roots = np.empty((len(rows.places), columns.count)), np.zeros(columns.count)
+            roots[:size] = np.sqrt(soft)
+            columns.matrix.densify(rows.places, np.ones(len(scaled)), columns.factors * roots, scaled)
             system = scaled @ scaled.T
-        diagonal = system.diagonal() + 1 / rows.weights
-        for damping in DAMPINGS:
-            np.fill_diagonal(system, diagonal * (1 + damping))
-            if (lower := cholesky(self._oracle, system, 1e-15)) is not None:
-                break
-        else:
+        if (lower := factorise_rows(self._oracle, system, rows.weights)) is None:
             return lambda right: right / penalty.diagonal
         ones = cholesky_solve(lower, np.ones(len(lower))) if len(penalty.diagonal) > size else None
 

@@ -11,6 +11,7 @@ from sps_cli.solvers.exact.newton import Newton, Start
 from sps_cli.solvers.exact.schedule import SCHEDULE
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.selection import places_of_largest
 
 LEAST_NEWCOMERS = 200  # a factorisation of so many columns is almost free
 NEWCOMER_SHARE = 0.5  # of the nonzero weights. More saves restarts, and slows each step
@@ -78,8 +79,8 @@ class WorkingSet:
         if polyhedron := problem.regulariser.polyhedron:
             needed[polyhedron.needed_columns()] = True
         newcomers = max(LEAST_NEWCOMERS, int(NEWCOMER_SHARE * np.count_nonzero(needed)))
-        ranked = np.argsort(np.where(needed[: len(gains)], np.inf, -gains), kind="stable")
-        needed[ranked[:newcomers]] = True
+        outside = np.flatnonzero(~needed[: len(gains)])
+        needed[outside[places_of_largest(gains[outside], newcomers)]] = True
         return np.flatnonzero(needed)
 
     def _left_out(self, gains: Floats, kept: Integers) -> int:
