@@ -57,6 +57,22 @@ def test_damped_columns_change_no_optimum(options):
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-5)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"loss": "squared-hinge", "intercept": True}, {"loss": "epsilon-insensitive", "bias": 1.0}],
+    ids=str,
+)
+def test_near_copies_with_opposite_labels_take_few_passes(options):
+    """One coordinate at a time, they take thousands."""
+    X, y = arrays("text")
+    X, y, options = X[:400, :1500].toarray(), y[:400].copy(), {"l2": 1e-8} | options
+    X[:4], y[:4] = X[4:8] + np.eye(4, 1500) / 1000, -y[4:8]
+    outcome, problem = solve(X, y, ascent(math.inf), **options)
+    X = np.column_stack([X, np.full(400, options.get("bias", 0.0))])
+    assert outcome.stop_reason == "gap" and problem.oracle.fev < 300 * problem.oracle.rows
+    assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-4)
+
+
 @pytest.mark.parametrize("wide", [False, True])
 def test_where_all_columns_are_frequent_none_is_damped(wide):
     outcome, problem = solve(*arrays("tall"), ascent(math.inf, wide), l2=0.1)

@@ -183,6 +183,35 @@ cdef class Ascent:
             self.mapped[j].sum += change
             self.x[j] = weight_of(&self.mapped[j])
 
+    def products_of(self, const int64_t[::1] some):
+        """These rows' inner products in the metric, and their scores."""
+        cdef const Rows *rows = &self.terms.matrix.raw
+        cdef int64_t m, n, k, i, count = some.shape[0], last = self.terms.matrix.columns
+        require(0 <= np.min(some) and np.max(some) < self.terms.matrix.rows, "row out of range")
+        kernel, scores = np.empty((count, count)), np.empty(count)
+        cdef double[:, ::1] out = kernel
+        cdef double[::1] own_scores = scores, spread = np.zeros(last + 1)
+        with nogil:
+            for n in range(count):
+                i = some[n]
+                own_scores[n] = rows.dot(rows, i, &self.x[0]) + self.x[last]
+                rows.scaled_axpy(rows, i, 1.0, &spread[0], &self.metric[0], self.metric.shape[0] - 1)
+                for m in range(n + 1):
+                    out[n, m] = out[m, n] = rows.dot(rows, some[m], &spread[0]) + self.offset_metric
+                for k in range(rows.ends[i] - rows.starts[i]):
+                    spread[column_at(rows, rows.starts[i], k)] = 0
+        self.products += count * (count + 1) // 2
+        return kernel, scores
+
+    def move_to(self, const int64_t[::1] some, const double[::1] multipliers):
+        require(some.shape[0] == multipliers.shape[0], "one multiplier a row")
+        cdef int64_t n, i
+        for n in range(some.shape[0]):
+            i = some[n]
+            require(0 <= i < self.terms.matrix.rows, "row out of range")
+            self.add_row(i, self.terms.weights[i] * (multipliers[n] - self.multipliers[i]))
+            self.multipliers[i] = multipliers[n]
+
     def recentre(self):
         return self.move_centres()
 

@@ -26,6 +26,7 @@ from sps_cli.problem.problem import Problem
 from sps_cli.problem.sets import soft_threshold
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.exact.damping import choose_damping
+from sps_cli.solvers.exact.leap import leap
 from sps_cli.solvers.exact.ridge_search import RidgeSearch
 from sps_cli.solvers.plan import COSTS
 from sps_cli.solvers.record import Record
@@ -49,6 +50,8 @@ class Pace(NamedTuple):
     tol_share: float = 0.3
     # A row that gains this many times the mean is revisited. Fewer such rows get more visits each.
     hot: float = 10.0
+    # Passes between leaps: see leap.py. Sooner, the slow rows have not yet shown themselves.
+    leap_passes: float = 3.0
     # See damping.py. It halves while the centres' lag is a smaller share of the gap than the first figure,
     # and doubles above the second. From about 2 down, the centres overshoot.
     first_leverage: float = 20.0
@@ -235,10 +238,13 @@ class CoordinateAscent:
     def _work(self, active: Integers, goal: float, budget: float) -> None:
         oracle, ascent = self._problem.oracle, self._ascent
         products, stop = ascent.products, ascent.work + budget
+        leaps = self._wide and oracle.loss.has_prox
+        stretch = self._pace.leap_passes * self._one_pass if leaps else budget
+        earlier, next_leap = self.multipliers.copy(), ascent.work + stretch
         while ascent.work < stop and len(active):
             # Large data goes in interleaved parts, so that no call keeps a signal waiting.
             parts = 1 + int(len(active) / oracle.rows * self._one_pass / WORK_BETWEEN_LOOKS)
-            each = min(stop - ascent.work, WORK_BETWEEN_LOOKS / 2) if parts == 1 else 0
+            each = min(stop - ascent.work, stretch, WORK_BETWEEN_LOOKS / 2) if parts == 1 else 0
             kept, gap = [], 0.0
             for part in range(parts):
                 oracle.check_stop()
@@ -250,6 +256,9 @@ class CoordinateAscent:
             gap += ascent.recentre() if parts > 1 else 0.0
             if not gap > goal:
                 break
+            if leaps and ascent.work >= next_leap:
+                leap(oracle, ascent, self.multipliers, earlier)
+                earlier, next_leap = self.multipliers.copy(), ascent.work + stretch
         oracle.count(ascent.products - products)
 
     def _work_together(self, active: Integers, goal: float, budget: float) -> None:
