@@ -80,8 +80,16 @@ class ProximalSteps(NewtonSteps):
         new_x[kept] = (
             ends if length == 1 else regulariser.with_columns(kept).project_binding(x[kept] + length * change)
         )
-        self._unfinished = kept[(ends == 0) & (new_x[kept] != 0) & (thresholds > 0)]
-        return Step(new_x, length, decrement)
+        unfinished, levelled = (
+            kept[(ends == 0) & (new_x[kept] != 0) & (thresholds > 0)],
+            self._levelled(new_x),
+        )
+        self._unfinished = unfinished[levelled[unfinished] == new_x[unfinished]]
+        return Step(levelled, length, decrement)
+
+    def _levelled(self, x: Floats) -> Floats:
+        """A point with the same scores, and no more penalty."""
+        return x
 
     def feasible(self, x: Floats) -> Floats:
         """With exact zeros, also after a step that was not the full one."""

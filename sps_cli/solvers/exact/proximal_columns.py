@@ -15,6 +15,7 @@ from sps_cli.native.column_programme import ColumnProgramme
 from sps_cli.native.rearrange import column_counts, selected, transposed
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.gram import Gram
+from sps_cli.problem.nested_fields import Lines, level_lines, with_least_l1
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.exact.programme import ExactSolver
@@ -98,12 +99,19 @@ class ByColumns(ProximalSteps):
         if block:
             frequent, columns = problem.oracle.columns.most_frequent(block)
             self._block = frequent, Gram(problem.oracle.with_columns(columns))
+        self._level_lines: list[Lines] = []
+        if block and not (problem.regulariser.l2 or problem.regulariser.binding.constrains):
+            columns = problem.oracle.columns
+            self._level_lines = columns.shared("level lines", lambda: level_lines(columns.matrix))
 
     def start(self, loss: SmoothedLoss, x: Floats, column_squares: Floats) -> None:
         oracle = self._oracle
         counts = np.maximum(np.append(oracle.columns.counts, oracle.rows)[: len(x)], 1)
         reach = DESCENT.trust if oracle.loss.classifies else math.inf  # a regression's scores have no unit
         self._reach = reach * np.sqrt(counts / oracle.rows / column_squares)
+
+    def _levelled(self, x: Floats) -> Floats:
+        return with_least_l1(x, self._level_lines)
 
     def _working_set(self, x: Floats, downhill: Floats) -> Integers:
         """The weights in use, and those that would gain most by leaving 0."""
