@@ -122,7 +122,9 @@ class ByColumns(ProximalSteps):
         room = DESCENT.growth * int(np.count_nonzero(needed))
         if not regulariser.l2:  # some optimum then has no more weights than rows
             room = min(room, self._oracle.rows)
-        room = max(room, DESCENT.least_newcomers)
+        # In one-hot data a step's cost is in its rows and frequent columns, so the rest all come at once.
+        at_once = self._block and not self._oracle.loss.has_kinks
+        room = len(x) if at_once else max(room, DESCENT.least_newcomers)
         needed[wanting[places_of_largest(gains[wanting], room)]] = True
         return np.flatnonzero(needed)
 
