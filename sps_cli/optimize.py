@@ -11,7 +11,7 @@ import numpy as np
 from sps_cli.problem.function import Extend, FunctionSample, GivenSet, checked_vector
 from sps_cli.problem.sets import make_set
 from sps_cli.settings import DEFAULT_ITERATIONS, make_settings, names_in
-from sps_cli.solvers.methods import first_sample_size, sps_rules
+from sps_cli.solvers.paper.methods import first_sample_size, sps_rules
 from sps_cli.solvers.paper.sps import SpectralProjectedSubgradient
 from sps_cli.solvers.run import Limits, Progress, Run
 from sps_cli.system.arrays import Array, Floats

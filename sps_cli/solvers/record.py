@@ -8,6 +8,8 @@ from sps_cli.system.arrays import Floats
 
 State = dict[str, Any]  # numbers, lists, arrays and more such dicts
 
+BAND_PHASE = "kink-band"  # the results say when it opened
+
 
 class Record(NamedTuple):
     """One iterate. Nobody may change `x` once it is here."""

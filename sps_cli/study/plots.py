@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from sps_cli.model.linear import LinearModel
-from sps_cli.solvers.paper import kink_band
+from sps_cli.solvers.record import BAND_PHASE
 from sps_cli.study.lanes import separate_lines
 from sps_cli.system.errors import InputError, missing_extra, printable
 from sps_cli.system.files import atomic_output
@@ -115,7 +115,7 @@ def draw_run(rows: list[dict[str, Any]], name: str, model: LinearModel, path: st
         objective.plot([], [], **bound, label="proven lower bound")
         if model.result["tol"]:
             gap.axhline(model.result["tol"], linestyle=":", label="tolerance", **marks)
-        if not many and (banded := [row["fev"] for row in rows if row["phase"] == kink_band.PHASE]):
+        if not many and (banded := [row["fev"] for row in rows if row["phase"] == BAND_PHASE]):
             gap.axvline(banded[0], linestyle="-.", label="the kink band opens", **marks)
         objective.set(
             ylabel="objective on all rows", yscale="log" if model.result["objective"] > 0 else "linear"

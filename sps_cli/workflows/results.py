@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from sps_cli.problem.certificate import relative_gap
-from sps_cli.solvers.paper import kink_band
+from sps_cli.solvers.record import BAND_PHASE
 from sps_cli.solvers.run import Outcome
 from sps_cli.workflows.advice import REASONS
 from sps_cli.workflows.formulation import Formulation
@@ -34,7 +34,7 @@ def _verdict(outcomes: list[Outcome], tol: float) -> dict[str, Any]:
 
 def summarise(formulation: Formulation, solved: list[Solved]) -> dict[str, Any]:
     settings, outcomes = formulation.settings, [each.outcome for each in solved]
-    openings = [outcome.phases[kink_band.PHASE] for outcome in outcomes if kink_band.PHASE in outcome.phases]
+    openings = [outcome.phases[BAND_PHASE] for outcome in outcomes if BAND_PHASE in outcome.phases]
     summary = {
         "method": settings.method,
         "vss": settings.method != "auto" and bool(settings.vss),

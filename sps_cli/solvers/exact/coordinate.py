@@ -26,7 +26,6 @@ from sps_cli.problem.problem import Problem
 from sps_cli.problem.sets import soft_threshold
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.exact.damping import choose_damping
-from sps_cli.solvers.exact.leap import leap
 from sps_cli.solvers.exact.ridge_search import RidgeSearch
 from sps_cli.solvers.plan import COSTS
 from sps_cli.solvers.record import Record
@@ -257,6 +256,8 @@ class CoordinateAscent:
             if not gap > goal:
                 break
             if leaps and ascent.work >= next_leap:
+                from sps_cli.solvers.exact.leap import leap
+
                 leap(oracle, ascent, self.multipliers, earlier)
                 earlier, next_leap = self.multipliers.copy(), ascent.work + stretch
         oracle.count(ascent.products - products)

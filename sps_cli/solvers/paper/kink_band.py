@@ -29,7 +29,6 @@ from sps_cli.system.arrays import Floats
 if TYPE_CHECKING:
     from sps_cli.problem.joint import JointOracle
 
-PHASE = "kink-band"
 PUBLISHED_STEPS = 50  # enough for strong penalties, and for the sample to fill
 ORDER_STREAM = 5
 FIRST_WIDTH = 0.3  # of a typical residual. It matters little, as the width then follows the steps

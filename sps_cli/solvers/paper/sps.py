@@ -12,11 +12,11 @@ from sps_cli.problem.regulariser import Geometry
 from sps_cli.problem.sample import RowSample, SampledLoss
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.paper.descent import descent_subgradient
-from sps_cli.solvers.paper.kink_band import PHASE, KinkBand
+from sps_cli.solvers.paper.kink_band import KinkBand
 from sps_cli.solvers.paper.sample_size import Growth
 from sps_cli.solvers.paper.spectral import Spectral
 from sps_cli.solvers.paper.step_size import Search, StepRule
-from sps_cli.solvers.record import Record, State
+from sps_cli.solvers.record import BAND_PHASE, Record, State
 from sps_cli.system.arrays import Floats
 
 if TYPE_CHECKING:
@@ -146,7 +146,7 @@ class SpectralProjectedSubgradient:
         full = loss.size == loss.total
         x, value, name = self._x, self._value, self._rules.name
         if self._band:
-            (x, value, bound), name = self._band.certify(x, value), PHASE
+            (x, value, bound), name = self._band.certify(x, value), BAND_PHASE
         else:
             bound = self._bounds.add(self._here.cut) if full and self._bounds else None
         return Record(
