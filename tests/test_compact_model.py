@@ -1,6 +1,9 @@
 """Format version 2 of the model file."""
 
+import errno
 import json
+import os
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +63,20 @@ def test_stored_ones_open(name):
     first = weights["colour=red"] + 3 * weights["size"] + weights["size=NA"] + weights["code=7"]
     expected = np.array([first, 2 * weights["size"] + weights["code=0"]]) + stored["intercept"]
     assert scores(FIXTURES / name, "new.csv") == pytest.approx(expected)
+
+
+def test_a_disk_error_while_a_large_model_is_written_keeps_the_old_file(monkeypatch):
+    """The system reports it to one sync only, which may be the one in the background."""
+    model, faults = sps_cli.train(np.eye(3), np.arange(3)), [OSError(errno.EIO, "Input/output error")]
+    model.save("m.npz")
+    before = Path("m.npz").read_bytes()
+
+    def fsync(descriptor):
+        if threading.current_thread() is not threading.main_thread() and faults:
+            raise faults.pop()
+
+    monkeypatch.setattr("sps_cli.system.files.LEAST_SYNCED", 0)
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match=r"cannot write m\.npz"):
+        model.save("m.npz")
+    assert Path("m.npz").read_bytes() == before and os.listdir() == ["m.npz"]

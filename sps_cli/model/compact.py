@@ -2,11 +2,13 @@
 
 import io
 import zipfile
+from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from sps_cli.system.arrays import Array
+from sps_cli.system.files import syncing_behind
 
 DOCUMENT = "model.json"  # the first member, by which the form is known
 
@@ -14,21 +16,25 @@ DOCUMENT = "model.json"  # the first member, by which the form is known
 def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Array) -> None:
     """Where it saves room, only the weights that are not 0 are kept, with a bit for each place."""
     present = coef.view(np.uint64) != 0
-    arrays = {"features": features, "coef": coef}
-    if 64 * np.count_nonzero(present) < 56 * coef.size:
-        arrays = {
-            "features": features,
-            "present": np.packbits(present, axis=1),
-            "coef": np.concatenate(
-                [row.take(np.flatnonzero(own)) for row, own in zip(coef, present, strict=True)]
-            ),
-        }
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(DOCUMENT), document)
-        for name, array in arrays.items():
+    count = int(np.count_nonzero(present))
+    with zipfile.ZipFile(file, "w") as archive, syncing_behind(file) as sync:
+
+        def write(name: str, shape: tuple[int, ...], kind: np.dtype[Any], parts: Iterable[Array]) -> None:
+            header = {"descr": kind.str, "fortran_order": False, "shape": shape}
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(array))
-                member.write(array.data.cast("B") if array.size else b"")
+                np.lib.format.write_array_header_1_0(member, header)
+                for part in parts:
+                    member.write(part.ravel().view(np.uint8).data)
+                    sync()
+
+        archive.writestr(zipfile.ZipInfo(DOCUMENT), document)
+        write("features", features.shape, features.dtype, [features])
+        if 64 * count < 56 * coef.size:
+            bits = np.packbits(present, axis=1)
+            write("present", bits.shape, bits.dtype, [bits])
+            write("coef", (count,), coef.dtype, map(np.take, coef, map(np.flatnonzero, present)))
+        else:
+            write("coef", coef.shape, coef.dtype, coef)
 
 
 def read_compact(content: bytes) -> tuple[bytes, dict[str, Any]]:

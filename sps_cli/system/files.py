@@ -3,13 +3,14 @@
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from sps_cli.system.errors import InputError, OutputError, reason
 
 STANDARD = "-"
+LEAST_SYNCED = 1 << 22  # bytes: a smaller file is on the disk as soon with one sync
 
 
 def is_stream(path: str) -> bool:
@@ -107,6 +108,25 @@ def _replacing(path: str) -> Iterator[BinaryIO]:
         with suppress(OSError):
             os.unlink(temporary)
         raise
+
+
+@contextmanager
+def syncing_behind(file: BinaryIO) -> Iterator[Callable[[], None]]:
+    """Gives a function that sends what is written so far to the disk, while the writer goes on."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    on_disk = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(lambda: None)
+
+        def sync() -> None:
+            nonlocal running
+            if on_disk and file.tell() > LEAST_SYNCED and running.done():
+                running.result()  # a disk's error is reported once only
+                running = pool.submit(os.fsync, file.fileno())
+
+        yield sync
+        running.result()
 
 
 def read_whole(path: str) -> bytes:
