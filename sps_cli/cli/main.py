@@ -11,6 +11,7 @@ from sps_cli.cli import signals
 def main() -> None:
     signals.install()
     gc.disable()  # imports make many objects and no garbage; each command turns it on again
+    gc.set_threshold(100_000)
     try:
         from sps_cli.system.parallel import prepare_thread_pools
 

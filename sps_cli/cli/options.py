@@ -93,7 +93,6 @@ class Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         console.begin_command(ctx.params.pop("quiet"))
         ctx.meta["config"] = ctx.params.pop("config")
-        gc.set_threshold(100_000)
         gc.enable()
         try:
             return super().invoke(ctx)
