@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import os
 import sys
 import tempfile
 import warnings
@@ -18,7 +19,16 @@ from pyarrow import csv
 
 import sps_cli
 from benchmarks.datasets import CACHE, given, path_of
-from benchmarks.measuring import SPS, clock, commands_in_turns, duration, in_turns, print_machine, print_table
+from benchmarks.measuring import (
+    SPS,
+    clock,
+    commands_in_turns,
+    duration,
+    in_turns,
+    print_machine,
+    print_table,
+    run,
+)
 from sps_cli.formats import source
 
 # The label, and the columns that give it away or only number the rows.
@@ -124,6 +134,20 @@ def model_rows() -> Iterator[list[str]]:
         yield row("Loading it", "JSON", *loading)
 
 
+def memory_rows() -> Iterator[list[str]]:
+    """`predict` on ever more copies of the words."""
+    words = cached("words.csv", write_words)
+    header, body = words.read_bytes().split(b"\n", 1)
+    with tempfile.TemporaryDirectory() as folder:
+        model, table = Path(folder, "model.json"), Path(folder, "table.csv")
+        run(*SPS, "train", words, "--preset", "table", "-o", model)
+        for copies in (1, 4, 16):
+            with table.open("wb") as file:
+                file.writelines([header, b"\n", *[body] * copies])
+            peak = run(*SPS, "predict", model, table, "-o", os.devnull).megabytes
+            yield [f"{table.stat().st_size / 1e6:,.0f} MB", f"{peak:.0f} MB"]
+
+
 def five_folds(name: str) -> float:
     """Accuracy, or for prices the mean absolute error, with `--preset table`."""
     label, left_out = REAL[name]
@@ -143,6 +167,7 @@ def main() -> None:
     print_machine()
     rows = [*reading_rows(), *compression_rows(), *model_rows()]
     print_table(["Measure", "sps", "Peer", "Its time", "sps is as fast by"], rows)
+    print_table(["Table", "Peak memory of `predict`"], list(memory_rows()))
     print_table(["Table", "Five-fold score"], [[name, f"{five_folds(name):.5g}"] for name in REAL])
 
 

@@ -1,5 +1,7 @@
 """Words and gaps in tables, against pandas and scikit-learn."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,11 @@ from support import FIXTURES, read_json, refusal, same_report, slow, sps, sps_js
 import sps_cli
 from benchmarks.tables import REAL, five_folds
 from sps_cli.data import vocabulary
+from sps_cli.formats.options import ReadOptions
+from sps_cli.system.reporter import Reporter
 from sps_cli.workflows import calibration
 from sps_cli.workflows import tune as tuning
+from sps_cli.workflows.predict import Scorer
 
 RNG = np.random.default_rng(0)
 PEOPLE = pd.DataFrame(
@@ -232,3 +237,22 @@ def test_real_tables_score_as_with_scikit_learn(name, reference):
     """The references are of one-hot columns, mean imputation and standardising, then LinearSVC or Ridge."""
     table_path(name)
     assert five_folds(name) <= 1.1 * reference if reference > 1 else five_folds(name) >= reference - 0.015
+
+
+@pytest.mark.filterwarnings("ignore:X. one feature a category")
+def test_predict_holds_no_more_of_a_longer_table(monkeypatch):
+    """Each row brings a category that the model has never seen."""
+    monkeypatch.setattr("sps_cli.formats.cells.MOST_REMEMBERED", 500)
+    model = sps_cli.train(PEOPLE, label_column="lived", preset="table")._model
+
+    def peak(copies):
+        frame = pd.concat([PEOPLE] * copies).assign(port=lambda own: [f"p{k}" for k in range(len(own))])
+        scorer = Scorer(model, [people(frame)], ReadOptions(block_bytes=20_000, threads=1), Reporter())
+        tracemalloc.start()
+        rows, most = sum(len(block.lines) for block, _ in scorer), tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert rows == len(frame)
+        return most
+
+    peak(1)  # for the imports
+    assert peak(200) < 1.2 * peak(20)

@@ -134,6 +134,8 @@ cdef class SplitBlock:
                       for k in range(self.word_count)]
         self.odd_records = [(line, row, self.text[start:end])
                             for line, start, end, row in self.odd_view.base[:self.odd_count].tolist()]
+        # These are sized for the worst case, and several blocks wait in line.
+        self.word_view, self.table, self.odd_view = None, None, None
 
     cdef void split(self, int64_t first_line) noexcept nogil:
         cdef Text p = self.text
