@@ -13,7 +13,7 @@ from sps_cli.solvers.exact.damping import choose_damping
 
 def ascent(rival_passes, wide=True):
     def make(problem, settings, x):
-        solver = CoordinateAscent(problem, x, None, settings.seed, wide)
+        solver = CoordinateAscent(problem, x, None, settings.seed, wide, wide)
         return as_solver(lambda best: solver.steps(best, rival_passes))
 
     return make

@@ -87,7 +87,7 @@ class Auto:
             case plan.Ascent():
                 from sps_cli.solvers.exact.coordinate import CoordinateAscent
 
-                ascent = CoordinateAscent(problem, x, self.multipliers, self._seed, phase.wide)
+                ascent = CoordinateAscent(problem, x, self.multipliers, self._seed, phase.wide, phase.damped)
                 self.multipliers = ascent.multipliers
                 yield from ascent.steps(best, phase.rival_passes)
             case plan.AscentOverClasses():

@@ -62,6 +62,8 @@ class Thresholds(NamedTuple):
     hard_for_coordinates: float = 40.0
     # The same where the loss joins the classes, and a step on one row costs more.
     hard_over_classes: float = 10.0
+    # Below this hardness one step crosses a multiplier's whole interval, so damping adds only its lag.
+    damped_hardness: float = 1.0
     # Of Newton's likely cost: coordinate ascent starts only if it is likely to need less than this.
     coordinate_share: float = 0.75
     # CG needs a first sigma of this over the hardness. A larger one saves rounds and costs CG steps.
@@ -145,7 +147,8 @@ class Ascent(NamedTuple):
     """Dual coordinate ascent."""
 
     rival_passes: float  # the likely cost of the next phase, against which it judges its own progress
-    wide: bool = True  # so that frequent columns may need damping
+    wide: bool  # its pace: a certificate is dear, and takes several passes to earn
+    damped: bool  # the frequent columns
 
 
 class AscentOverClasses(NamedTuple):
@@ -281,10 +284,12 @@ def _ascent(shape: Shape, steps: Steps) -> Ascent | None:
     if shape.columns <= limits.few_columns:
         can_start = shape.has_multipliers or not shape.has_point  # weights alone are no start for it
         pays = easy and shape.hardness <= limits.coordinate_share * rival and shape.has_prox
-        return Ascent(rival, wide=False) if can_start and pays else None
+        return Ascent(rival, wide=False, damped=False) if can_start and pays else None
+    damped = shape.hardness > limits.damped_hardness
+    ascent = Ascent(rival, damped or shape.nonzeros > limits.short_row * shape.rows, damped)
     if isinstance(steps, ProximalByColumns):
-        return Ascent(min(rival, COSTS.proximal_passes)) if easy else None
-    return Ascent(rival) if shape.has_kinks and shape.separable or not _has_short_rows(shape) else None
+        return ascent._replace(rival_passes=min(rival, COSTS.proximal_passes)) if easy else None
+    return ascent if shape.has_kinks and shape.separable or not _has_short_rows(shape) else None
 
 
 def _joint_plan(shape: Shape) -> list[Phase]:

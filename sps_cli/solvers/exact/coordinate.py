@@ -112,9 +112,9 @@ class CoordinateAscent:
     """An iteration works on the restless rows, then scores all rows for the certificate."""
 
     def __init__(
-        self, problem: Problem, x: Floats, multipliers: Floats | None, seed: int, wide: bool
+        self, problem: Problem, x: Floats, multipliers: Floats | None, seed: int, wide: bool, damps: bool
     ) -> None:
-        self._problem, self._wide = problem, wide
+        self._problem, self._wide, self._damps = problem, wide, damps
         self._pace = TEAM_PACE if problem.oracle.team.size > 1 else WIDE_PACE if wide else NARROW_PACE
         oracle, regulariser, columns = problem.oracle, problem.regulariser, problem.oracle.columns
         self.multipliers = np.zeros(oracle.matrix.rows) if multipliers is None else multipliers.copy()
@@ -150,7 +150,7 @@ class CoordinateAscent:
         active, scores = np.flatnonzero(oracle.weights > 0), np.zeros(oracle.matrix.rows)
         goal, passes, earlier_bound = 0.0, self._pace.first_passes, 0.0
         while True:
-            if not self._damped_for or self._wide or self._problem.free_intercept:
+            if not self._damped_for or self._damps or self._problem.free_intercept:
                 restless = (
                     restless_rows(oracle.terms, self.multipliers, scores, 0.0) if self.passes else active
                 )
@@ -197,7 +197,7 @@ class CoordinateAscent:
         choose = partial(self._metric, restless, softness)
         # The first scores are 0 for every class. Only a ball gives each its own ridge.
         own = self.passes or self._ball
-        damped, shares, metric, squares = choose() if own else columns.shared(("metric", self._wide), choose)
+        damped, shares, metric, squares = choose() if own else columns.shared(("metric", self._damps), choose)
         self._damped = damped[damped < problem.regulariser.size]
         memory, centres = np.where(damped < problem.regulariser.size, 1 - shares, 1.0), raw[damped]
         sums = columns.to_data(self._minus_gradient / self._ridge)
@@ -215,7 +215,7 @@ class CoordinateAscent:
     def _metric(self, restless: Integers, softness: Floats) -> tuple[Integers, Floats, Floats, Floats]:
         """The damped columns and their shares; the metric, and the rows' squared lengths in it."""
         oracle, columns = self._problem.oracle, self._problem.oracle.columns
-        damped, shares = choose_damping(self._problem, restless, softness, self._kept_leverage, self._wide)
+        damped, shares = choose_damping(self._problem, restless, softness, self._kept_leverage, self._damps)
         own, last = damped < oracle.matrix.columns, oracle.matrix.columns
         length = last if columns.scaled else min(int(damped[own].max(initial=-1)) + 2, last)
         metric = columns.factors[:length] ** 2

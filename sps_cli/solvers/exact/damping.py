@@ -27,14 +27,14 @@ class Damping(NamedTuple):
 
 
 def choose_damping(
-    problem: Problem, rows: Integers, softness: Floats, kept_leverage: float, wide: bool
+    problem: Problem, rows: Integers, softness: Floats, kept_leverage: float, frequent: bool
 ) -> Damping:
     """`softness` is what each row's loss adds to its q. A free intercept is always among the columns.
 
-    Unless the data is `wide`, no other column is.
+    Unless `frequent` ones are wanted, no other column is.
     """
     oracle, columns = problem.oracle, problem.oracle.columns
-    if not (wide or problem.free_intercept):
+    if not (frequent or problem.free_intercept):
         return Damping(np.empty(0, np.int64), np.empty(0))
     stride = min(STRIDE, 1 + len(rows) // LEAST_SAMPLE)
     rows = rows[::stride]
@@ -42,7 +42,7 @@ def choose_damping(
     whole = columns.row_squares(oracle.threads)[rows] + softness[rows] + constant + 1e-300
     leverage = oracle.total(sample.column_sums(stride / whole, columns.scale, True, oracle.threads))
     rare, total = leverage[leverage <= kept_leverage].sum(), leverage.sum()
-    mixed = wide and LEAST_RARE * total < rare < total
+    mixed = frequent and LEAST_RARE * total < rare < total
     heavy = np.flatnonzero(leverage > (SHORTEST * kept_leverage if mixed else np.inf))
     sample, factors = selected(sample, heavy), np.append(columns.factors[heavy], 0.0)
     squares, shares = whole, np.ones(len(heavy) + 1)
