@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 from independent import awkward, cvxpy_optimum, objective
 from numpy.testing import assert_allclose
-from shapes import SHAPES, check_work, named, rows_of, zipf
+from shapes import SHAPES, arrays, check_work, named, rows_of, solve, zipf
 from sklearn.datasets import load_breast_cancer
 from sklearn.svm import SVC, LinearSVC
 from support import data_path, datasets, dense_weights, optimum, peer_read, read_json, slow, trace, train
@@ -203,3 +203,14 @@ PROBLEMS = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_work(shape, problem, request):
     check_work(request, shape, named, **PROBLEMS[problem])
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("l2", [1e-2, 1e-3])
+def test_a_strong_penalty_on_one_hot_data_takes_few_passes(l2, intercept):
+    rng, sizes = np.random.default_rng(0), [2, 3, 7, 50, 2000]
+    fields = [zipf(rng, size, 40_000) + 2000 * k for k, size in enumerate(sizes)]
+    X = rows_of(np.column_stack(fields), 10_000)
+    y = np.sign(X @ rng.normal(size=10_000) + rng.normal(size=40_000) - 1.5)
+    outcome, problem = solve(X, y, named, l2=l2, intercept=intercept)
+    assert outcome.stop_reason == "gap" and problem.oracle.fev < 15 * problem.oracle.rows

@@ -58,6 +58,7 @@ BALL = {"smooth_penalty": False, "separable": False, "scales_weights": True}
         (TEXT._replace(**L1, free_bytes=1e7), "OnWorkingSet"),
         (ONE_HOT, "Ascent InColumnSpace"),
         (ONE_HOT._replace(has_kinks=False), "InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, condition=500), "Ascent InColumnSpace"),
         (FEW_ROWS, "Kernel InRowSpace"),
         (FEW_ROWS._replace(has_prox=False, has_kinks=False), "Kernel InRowSpace"),
         (

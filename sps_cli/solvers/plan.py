@@ -289,7 +289,8 @@ def _ascent(shape: Shape, steps: Steps) -> Ascent | None:
     ascent = Ascent(rival, damped or shape.nonzeros > limits.short_row * shape.rows, damped)
     if isinstance(steps, ProximalByColumns):
         return ascent._replace(rival_passes=min(rival, COSTS.proximal_passes)) if easy else None
-    return ascent if shape.has_kinks and shape.separable or not _has_short_rows(shape) else None
+    beats_newton = shape.separable and (shape.has_kinks or shape.has_prox and not damped)
+    return ascent if beats_newton or not _has_short_rows(shape) else None
 
 
 def _joint_plan(shape: Shape) -> list[Phase]:

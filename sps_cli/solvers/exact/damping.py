@@ -6,11 +6,13 @@ that the weight follows the multipliers only as its centre moves, at a rate that
 leverage, sum over the restless rows of a_ij^2 / q_i. So m_j = min(1, kept_leverage / leverage).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sps_cli.native.rearrange import selected
+from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
 from sps_cli.system.arrays import Floats, Integers
 
@@ -19,6 +21,8 @@ ROUNDS = 3  # between q and m, which depend on each other
 SHORTEST = 0.1  # of a row's own q. Where all columns are frequent, the rounds would shrink it without end
 LEAST_RARE = 0.03  # of the rows' q. With less in rare columns, all weights would lag and none would lead
 WORTHWHILE = 0.85  # of the rows' q: a smaller saving does not pay for the slower kernel
+# A free intercept's part of a typical q. With less it crawls wherever the columns can stand in for it.
+LEAST_INTERCEPT = 0.1
 
 
 class Damping(NamedTuple):
@@ -56,5 +60,15 @@ def choose_damping(
         squares = np.maximum(whole - saved, SHORTEST * whole)
     damped = (shares < 1) & (oracle.total_of(float((squares / whole).sum()) - WORTHWHILE * len(rows)) < 0)
     if problem.free_intercept:  # it has no curvature of its own, so its share may exceed 1
-        damped[-1], shares[-1] = True, kept_leverage / (leverage[-1] or kept_leverage)
+        saved = sample.row_squares(factors * np.sqrt(1 - shares) * damped, 1)
+        typical = _typical(oracle, columns.row_squares(oracle.threads)[rows] - saved)
+        by_leverage = kept_leverage / (leverage[-1] or kept_leverage)
+        damped[-1], shares[-1] = True, max(by_leverage, LEAST_INTERCEPT * typical / constant)
     return Damping(np.append(heavy, oracle.matrix.columns)[damped], shares[damped])
+
+
+def _typical(oracle: Oracle, squares: Floats) -> float:
+    """The geometric mean of the positive ones, which a few long rows do not sway."""
+    logs = np.log(squares[squares > 0])
+    total, count = oracle.total(np.array([logs.sum(), len(logs)]))
+    return math.exp(total / count) if count else 0.0
