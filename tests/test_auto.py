@@ -13,6 +13,7 @@ from sklearn.svm import SVC, LinearSVC
 from support import data_path, datasets, dense_weights, optimum, peer_read, read_json, slow, trace, train
 
 import sps_cli
+from sps_cli.solvers import plan
 
 
 @functools.lru_cache(1)
@@ -214,3 +215,13 @@ def test_a_strong_penalty_on_one_hot_data_takes_few_passes(l2, intercept):
     y = np.sign(X @ rng.normal(size=10_000) + rng.normal(size=40_000) - 1.5)
     outcome, problem = solve(X, y, named, l2=l2, intercept=intercept)
     assert outcome.stop_reason == "gap" and problem.oracle.fev < 15 * problem.oracle.rows
+
+
+def test_screened_and_then_renumbered_columns_come_back_in_their_places(monkeypatch):
+    monkeypatch.setattr(plan, "THRESHOLDS", plan.THRESHOLDS._replace(renumbered_columns=100, few_columns=50))
+    X, y = arrays("text")
+    X, y = X[:300, np.random.default_rng(0).permutation(1000)], y[:300]
+    options = {"l1": 1e-3, "l2": 1e-3, "intercept": True}
+    outcome, problem = solve(X, y, named, tol=1e-6, **options)
+    assert "by frequency" in problem.screened(800)[1].oracle.columns._shared
+    assert outcome.objective == pytest.approx(cvxpy_optimum(X.toarray(), y, **options), rel=2e-6)

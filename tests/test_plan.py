@@ -52,8 +52,7 @@ BALL = {"smooth_penalty": False, "separable": False, "scales_weights": True}
         (TEXT._replace(on_disk=True, condition=5, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**L1, on_disk=True, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**BALL), "Ascent InColumnSpace"),
-        (TEXT._replace(**L1), "Screening ProximalByColumns"),
-        (ONE_HOT._replace(**L1), "ProximalByColumns"),
+        (TEXT._replace(**L1), "ProximalByColumns"),
         (TEXT._replace(**L1, ranks=2), "OnWorkingSet"),
         (TEXT._replace(**L1, free_bytes=1e7), "OnWorkingSet"),
         (ONE_HOT, "Ascent InColumnSpace"),
@@ -82,6 +81,17 @@ def test_phases(shape, expected):
 
 def test_only_short_rows_get_a_block_of_frequent_columns():
     assert plan(ONE_HOT)[-1].steps.block > 0 == plan(TEXT)[-1].steps.block
+
+
+def test_only_l1_on_many_sparse_columns_is_screened():
+    shapes = (
+        TEXT._replace(**L1),
+        ONE_HOT._replace(**L1),
+        TEXT,
+        TALL._replace(**L1),
+        TEXT._replace(**L1, ranks=2),
+    )
+    assert [parts.most_screened_columns(shape) for shape in shapes] == [72_000, 5000, 0, 0, 0]
 
 
 def test_factorisations_start_at_once_later_or_never():

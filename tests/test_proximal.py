@@ -60,7 +60,7 @@ def test_columns_too_small_for_l1_are_left_out_and_the_optimum_stays(options, sc
     X = X.toarray()
     peaks = np.where(X.any(axis=0), X.max(axis=0), 1) if "scale" in options else 1
     optimum = cvxpy_optimum(X / peaks, y, **options)
-    assert (problem.screened() is not None) == screens
+    assert (problem.screened(800) is not None) == screens
     assert outcome.stop_reason == "gap" and outcome.objective == pytest.approx(optimum, rel=2e-6)
 
 

@@ -11,7 +11,6 @@ from sps_cli.problem.regulariser import Regulariser
 from sps_cli.system.arrays import Floats, Integers
 
 TINY_OBJECTIVE = 1e-4
-SCREENED_SHARE = 0.8  # of the columns: with more left, their copy costs more than it saves
 
 
 class Problem:
@@ -40,19 +39,19 @@ class Problem:
         """The same problem where the weights of all other columns are 0."""
         return Problem(self.oracle.with_columns(columns), self.regulariser.with_columns(kept), self.tol)
 
-    def screened(self) -> "tuple[Integers, Problem] | None":
-        """The columns that l1 may leave nonzero, and the problem on them. None if that is nearly all.
+    def screened(self, most: int) -> "tuple[Integers, Problem] | None":
+        """The columns that l1 may leave nonzero, and the problem on them. None if they exceed `most`.
 
         No multipliers give the others a gradient above l1, so the optimum is the same without them.
         """
         oracle, regulariser = self.oracle, self.regulariser
         largest = oracle.loss.largest_multiplier(math.inf)
-        if regulariser.binding.constrains or largest == math.inf:
+        if not most or regulariser.binding.constrains or largest == math.inf:
             return None
         needed = self._magnitudes * largest > regulariser.l1
         needed[oracle.matrix.columns :] = True
         kept = np.flatnonzero(needed)
-        if not 0 < len(kept) < SCREENED_SHARE * len(needed):
+        if not 0 < len(kept) <= most:
             return None
         return kept, self.with_columns(kept, oracle.columns.latest_subset(kept))
 

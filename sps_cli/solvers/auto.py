@@ -35,21 +35,21 @@ class Auto:
         at_start = at_origin if np.array_equal(given, origin) else self._objective_at(given)
         if not self._resumed:
             yield Record("start", given, oracle.rows, at_start, True, oracle.fev)
-        shape = measure_shape(
-            problem, min(at_start, at_origin), at_start < at_origin, self.multipliers is not None
-        )
-        order: Integers | None = None  # of the columns, once they are renumbered or screened
+        at_best, has_multipliers = min(at_start, at_origin), self.multipliers is not None
+        shape = measure_shape(problem, at_best, at_start < at_origin, has_multipliers)
+        order: Integers | None = None  # of the columns, once they are screened or renumbered
+        if screened := problem.screened(plan.most_screened_columns(shape)):
+            order, problem = screened
+            shape = measure_shape(problem, at_best, at_start < at_origin, has_multipliers)
         warm = best.objective < at_origin  # a start that is worse than zero is ignored
         x = best.x if warm else origin
         for phase in plan.plan(shape):
             if isinstance(phase, plan.Renumbering):
-                order, columns = oracle.columns.by_frequency()
-                problem = problem.with_columns(order, columns)
-                continue
-            if isinstance(phase, plan.Screening):
-                if screened := problem.screened():
-                    kept, problem = screened
-                    order = kept if order is None else order[kept]
+                ranked, columns = problem.oracle.columns.by_frequency()
+                problem, order = (
+                    problem.with_columns(ranked, columns),
+                    ranked if order is None else order[ranked],
+                )
                 continue
             for record in self._run(phase, problem, x if order is None else x[order], warm, best):
                 yield record if order is None else record._replace(x=_in_place(record.x, order, len(x)))

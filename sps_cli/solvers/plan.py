@@ -94,6 +94,9 @@ class Thresholds(NamedTuple):
     gram_rows_per_column: float = 5.0
     # With an l1 ball or the simplex, a working set pays on more columns than it starts with.
     working_set_columns: int = 200
+    # Of the columns: with more left by screening, their copy costs more than it saves. The second is for
+    # one-hot data, which loses its whole fields by it.
+    screened_shares: tuple[float, float] = (0.8, 0.25)
 
 
 class Costs(NamedTuple):
@@ -131,10 +134,6 @@ class Planes(NamedTuple):
 
 class Renumbering(NamedTuple):
     """The later phases see the columns by frequency."""
-
-
-class Screening(NamedTuple):
-    """The later phases see only the columns that are large enough to outweigh l1."""
 
 
 class Kernel(NamedTuple):
@@ -199,7 +198,7 @@ class Lagrangian(NamedTuple):
     head_start: float = 1.0  # multiplies the first sigma
 
 
-Phase = Opening | Planes | Renumbering | Screening | Kernel | Ascent | AscentOverClasses | Lagrangian
+Phase = Opening | Planes | Renumbering | Kernel | Ascent | AscentOverClasses | Lagrangian
 
 
 def factorisation_cost(columns: int) -> float:
@@ -293,6 +292,20 @@ def _ascent(shape: Shape, steps: Steps) -> Ascent | None:
     return ascent if beats_newton or not _has_short_rows(shape) else None
 
 
+def _is_sparse(shape: Shape) -> bool:
+    """And small enough for a copy with other columns."""
+    return shape.nonzeros < min(shape.rows * shape.columns / 4, shape.free_bytes / COSTS.renumbering_bytes)
+
+
+def most_screened_columns(shape: Shape) -> int:
+    """If l1 leaves no more columns than this, the plan is for those alone. 0 means not to look."""
+    by_columns = shape.scores_per_row == 1 and isinstance(_newton_steps(shape), ProximalByColumns)
+    if not (shape.l1_hardness and by_columns and _is_sparse(shape)):
+        return 0
+    wide, one_hot = THRESHOLDS.screened_shares
+    return int(shape.columns * (one_hot if _has_short_rows(shape) else wide))
+
+
 def _joint_plan(shape: Shape) -> list[Phase]:
     limits, classes = THRESHOLDS, shape.scores_per_row
     unknowns = shape.columns * classes
@@ -325,11 +338,8 @@ def plan(shape: Shape) -> list[Phase]:
         # Rows so alike move coordinate ascent's weights and intercept together, and it circles.
         ascent = None if _has_short_rows(shape) or shape.columns <= limits.few_columns else ascent
     by_rows = ascent or isinstance(steps, InColumnSpace)
-    sparse = shape.nonzeros < min(shape.rows * shape.columns / 4, shape.free_bytes / COSTS.renumbering_bytes)
-    if shape.columns >= limits.renumbered_columns and shape.ranks == 1 and by_rows and sparse:
+    if shape.columns >= limits.renumbered_columns and shape.ranks == 1 and by_rows and _is_sparse(shape):
         phases.append(Renumbering())
-    if isinstance(steps, ProximalByColumns) and shape.l1_hardness and sparse and shape.columns > shape.rows:
-        phases.append(Screening())
     # It ignores the set, and is worth a try if that is of a kind that may well not bind.
     if _has_few_rows(shape) and not (shape.free_intercept or shape.l1_hardness):
         kernel = Kernel(_factorisable_in(limits.row_factor_passes, shape))
