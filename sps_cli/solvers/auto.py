@@ -46,10 +46,8 @@ class Auto:
         for phase in plan.plan(shape):
             if isinstance(phase, plan.Renumbering):
                 ranked, columns = problem.oracle.columns.by_frequency()
-                problem, order = (
-                    problem.with_columns(ranked, columns),
-                    ranked if order is None else order[ranked],
-                )
+                problem = problem.with_columns(ranked, columns)
+                order = ranked if order is None else order[ranked]
                 continue
             for record in self._run(phase, problem, x if order is None else x[order], warm, best):
                 yield record if order is None else record._replace(x=_in_place(record.x, order, len(x)))
