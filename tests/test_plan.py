@@ -91,7 +91,8 @@ def test_only_l1_on_many_sparse_columns_is_screened():
         TALL._replace(**L1),
         TEXT._replace(**L1, ranks=2),
     )
-    assert [parts.most_screened_columns(shape) for shape in shapes] == [72_000, 5000, 0, 0, 0]
+    assert [parts.most_screened_columns(shape) for shape in shapes] == [0, 5000, 0, 0, 0]
+    assert parts.most_screened_columns(TEXT._replace(**L1, classifiers=10)) == 72_000
 
 
 def test_factorisations_start_at_once_later_or_never():

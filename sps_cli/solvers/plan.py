@@ -118,6 +118,7 @@ class Costs(NamedTuple):
     # Bytes a nonzero: for a copy by columns and a working set of it, and for new indices with room to spare.
     column_bytes: float = 24.0
     renumbering_bytes: float = 8.0
+    column_work: float = 16.0  # on one weight in a whole run with l1, in nonzeros copied
     square_matrices: int = 9  # that a factorising solver holds in memory
 
 
@@ -303,7 +304,10 @@ def most_screened_columns(shape: Shape) -> int:
     if not (shape.l1_hardness and by_columns and _is_sparse(shape)):
         return 0
     wide, one_hot = THRESHOLDS.screened_shares
-    return int(shape.columns * (one_hot if _has_short_rows(shape) else wide))
+    if _has_short_rows(shape):
+        return int(one_hot * shape.columns)
+    pays = shape.nonzeros < COSTS.column_work * shape.columns * shape.classifiers
+    return int(wide * shape.columns) * pays
 
 
 def _joint_plan(shape: Shape) -> list[Phase]:
