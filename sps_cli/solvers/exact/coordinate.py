@@ -150,7 +150,7 @@ class CoordinateAscent:
         active, scores = np.flatnonzero(oracle.weights > 0), np.zeros(oracle.matrix.rows)
         goal, passes, earlier_bound = 0.0, self._pace.first_passes, 0.0
         while True:
-            if not self._damped_for or self._damps or self._problem.free_intercept:
+            if not self._damped_for or self._damps:
                 restless = (
                     restless_rows(oracle.terms, self.multipliers, scores, 0.0) if self.passes else active
                 )
