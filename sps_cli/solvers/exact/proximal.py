@@ -80,10 +80,8 @@ class ProximalSteps(NewtonSteps):
         new_x[kept] = (
             ends if length == 1 else regulariser.with_columns(kept).project_binding(x[kept] + length * change)
         )
-        unfinished, levelled = (
-            kept[(ends == 0) & (new_x[kept] != 0) & (thresholds > 0)],
-            self._levelled(new_x),
-        )
+        unfinished = kept[(ends == 0) & (new_x[kept] != 0) & (thresholds > 0)]
+        levelled = self._levelled(new_x)
         self._unfinished = unfinished[levelled[unfinished] == new_x[unfinished]]
         return Step(levelled, length, decrement)
 
