@@ -20,7 +20,7 @@ def calendar(rows, seed=0):
 
 
 def lines_of(X):
-    return level_lines(problem_of(X, np.arange(X.shape[0]) % 2)[0].oracle.matrix)
+    return level_lines(problem_of(X, np.arange(X.shape[0]) % 2)[0].oracle.columns)
 
 
 @given(st.integers(2, 300), st.integers(0, 1000))
@@ -36,7 +36,7 @@ def test_each_line_is_followed_to_its_least_l1_and_no_score_changes(rows, seed):
     assert len(families) >= 3 and np.array_equal(X @ with_least_l1(start, families), X @ start)
 
 
-def test_one_odd_row_that_the_sample_misses_ends_a_nesting():
+def test_one_odd_row_ends_a_nesting():
     X = calendar(5000)[0]
     assert len(lines_of(X)) == 3
     X.indices[3] = (X.indices[3] + 1) % 6
@@ -45,7 +45,15 @@ def test_one_odd_row_that_the_sample_misses_ends_a_nesting():
 
 def test_other_data_has_no_lines():
     X = calendar(50)[0]
-    assert lines_of(2 * X) == lines_of(X[:, 1:]) == lines_of(X[:, np.argsort(np.arange(106) % 7)]) == []
+    assert lines_of(2 * X) == lines_of(X[:, np.argsort(np.arange(106) % 7)]) == []
+
+
+def test_no_line_runs_through_a_field_that_a_row_lacks():
+    X = calendar(500)[0]
+    X.data[0] = 0
+    X.eliminate_zeros()
+    (lines,) = lines_of(X)
+    assert lines.columns.min() == 6
 
 
 @pytest.mark.parametrize("options", [{"loss": "logistic", "intercept": True}, {"loss": "hinge"}], ids=str)

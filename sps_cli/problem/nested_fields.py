@@ -5,15 +5,16 @@ while theirs fall. So can all weights of one field against those of another. Alo
 changes, and coordinate descent creeps; the median is its minimum.
 """
 
-from itertools import pairwise, permutations
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.native.matrix import Matrix
+from sps_cli.native.fields import field_table, paired
+from sps_cli.problem.columns import Columns
+from sps_cli.problem.fields import edges_of
 from sps_cli.system.arrays import Floats, Integers
 
-SAMPLED_ROWS = 2000  # most pairs of fields show within these that they are not nested
 MOST_ROUNDS = 4  # over all lines, as some share weights. More gain next to nothing
 
 
@@ -47,27 +48,26 @@ def with_least_l1(x: Floats, families: list[Lines]) -> Floats:
     return x
 
 
-def level_lines(matrix: Matrix) -> list[Lines]:
-    """There are none unless each row has a 1 in each of some ranges of columns, and nothing else."""
-    lengths = matrix.ends - matrix.starts
-    if matrix.values is not None or matrix.indices is None or not len(lengths) or np.ptp(lengths):
+def level_lines(columns: Columns) -> list[Lines]:
+    """They run through the fields in which every row has an entry."""
+    if (edges := edges_of(columns)) is None:
         return []
-    fields = [matrix.indices[matrix.starts + k] for k in range(lengths[0])]
-    if len(fields) < 2 or any(one.max() >= other.min() for one, other in pairwise(fields)):
+    matrix, counts = columns.matrix, columns.counts
+    complete = np.flatnonzero(np.add.reduceat(counts, edges[:-1], dtype=np.int64) == matrix.rows)
+    if len(complete) < 2:
         return []
-    used = [np.flatnonzero(np.bincount(field)) for field in fields]
-    hub, parent_of = min(used, key=len), np.empty(matrix.columns, matrix.indices.dtype)
-    families = [_lines(own, 0 * own, hub, 0 * hub) for own in used if own is not hub]
-    for inner, outer in permutations(range(len(fields)), 2):
-        children, parents = used[inner], used[outer]
+    table = field_table(matrix, edges, columns.threads)
+    used = {
+        field: edges[field] + np.flatnonzero(counts[edges[field] : edges[field + 1]]) for field in complete
+    }
+    hub = min(used.values(), key=len)
+    families = [_lines(own, 0 * own, hub, 0 * hub) for own in used.values() if own is not hub]
+    for (inner, children), (outer, parents) in permutations(used.items(), 2):
         if len(children) < len(parents):
             continue
-        for rows in (slice(None, None, 1 + matrix.rows // SAMPLED_ROWS), slice(None)):
-            parent_of[fields[inner][rows]] = fields[outer][rows]
-            if not np.array_equal(parent_of[fields[inner][rows]], fields[outer][rows]):
-                break
-        else:
-            places = np.searchsorted(parents, parent_of[children])
+        # They are nested if no child has rows of two parents.
+        if split := paired(table[inner], edges[inner + 1], table[outer], 0):
+            places = np.searchsorted(parents, table[outer].take(split[1][children]))
             families.append(_lines(children, places, parents, np.arange(len(parents))))
     return families
 

@@ -45,6 +45,10 @@ class Auto:
         x = best.x if warm else origin
         for phase in plan.plan(shape):
             if isinstance(phase, plan.Renumbering):
+                from sps_cli.problem.fields import field_groups
+
+                if field_groups(problem.oracle.columns, phase.in_group):
+                    continue
                 ranked, columns = problem.oracle.columns.by_frequency()
                 problem = problem.with_columns(ranked, columns)
                 order = ranked if order is None else order[ranked]

@@ -70,8 +70,9 @@ def _steps(way: plan.Steps, best: Best, problem: Problem) -> NewtonSteps:
             from sps_cli.solvers.joint.systems import JointGradients
 
             system = JointGradients(cast("JointOracle", problem.oracle), way, _allowed_gap(problem, best))
-        case plan.InColumnSpace(budget, block):
-            system = _escalating(problem, budget, block, best)
+        case plan.InColumnSpace(budget, block, in_group):
+            grouped = _over_groups(problem, budget, in_group, best) if in_group else None
+            system = grouped or _escalating(problem, budget, block, best)
     return smooth_or_split(problem, system, balanced=isinstance(way, plan.OnWorkingSet))
 
 
@@ -88,6 +89,15 @@ def _allowed_gap(problem: Problem, best: Best | None) -> Callable[[], float]:
     regulariser = problem.regulariser
     by_gradient = regulariser.l2 > 0 and regulariser.smooth and not problem.oracle.loss.has_kinks
     return lambda: problem.tol * best.objective if best and by_gradient else 0.0
+
+
+def _over_groups(problem: Problem, budget: float, in_group: int, best: Best) -> Escalating | None:
+    from sps_cli.problem.fields import field_groups
+    from sps_cli.solvers.exact.group_gradients import GroupGradients
+
+    if not (fields := field_groups(problem.oracle.columns, in_group)):
+        return None
+    return Escalating(problem.oracle, GroupGradients(fields, _allowed_gap(problem, best)), budget)
 
 
 def _escalating(problem: Problem, budget: float, block: int, best: Best | None = None) -> Escalating:

@@ -88,6 +88,10 @@ class Thresholds(NamedTuple):
     short_row: float = 40.0
     # That block is as large as can be factorised in this many passes. A larger one saves fewer CG steps.
     block_passes: float = 0.5
+    # The same for each group of fields, beside its largest. More makes fewer groups, and dearer solves.
+    group_passes: float = 2.0
+    # On less data, the groups' Python costs as much as they save.
+    grouped_nonzeros: float = 5e5
     # From here on the weights outgrow the second-level cache so far that renumbering them pays.
     renumbered_columns: int = 100_000
     # With l1, the whole Gram matrix pays from this many rows a column. With fewer, few weights are in use.
@@ -136,6 +140,8 @@ class Planes(NamedTuple):
 class Renumbering(NamedTuple):
     """The later phases see the columns by frequency."""
 
+    in_group: int = 0  # as below. Fields that can be grouped stay in their order
+
 
 class Kernel(NamedTuple):
     """On the kernel matrix: the dual, exactly, or for a smooth loss Newton's method."""
@@ -160,6 +166,7 @@ class AscentOverClasses(NamedTuple):
 class InColumnSpace(NamedTuple):
     cg_budget: float  # the work of one CG solve from which it factorises
     block: int  # frequent columns in CG's preconditioner
+    in_group: int = 0  # the most columns in a group of one-hot fields, beside its leaves; 0 means not to look
 
 
 class InRowSpace(NamedTuple):
@@ -251,6 +258,14 @@ def _has_short_rows(shape: Shape) -> bool:
     return wide and shape.nonzeros <= THRESHOLDS.short_row * shape.rows and shape.rows > shape.columns
 
 
+def _most_columns_in_group(shape: Shape) -> int:
+    possible = shape.ranks == 1 and not shape.has_linear and _is_sparse(shape)
+    # With kinks few rows curve, which the block suits better. With a strong penalty few steps are needed.
+    pays = not shape.has_kinks and shape.hardness > THRESHOLDS.damped_hardness
+    pays &= shape.nonzeros >= THRESHOLDS.grouped_nonzeros
+    return min(_factorisable_in(THRESHOLDS.group_passes, shape), THRESHOLDS.few_columns) * (possible and pays)
+
+
 def _newton_steps(shape: Shape) -> Steps:
     limits, few = THRESHOLDS, shape.columns <= THRESHOLDS.few_columns
     block = min(_factorisable_in(limits.block_passes, shape), limits.few_columns) * _has_short_rows(shape)
@@ -269,7 +284,8 @@ def _newton_steps(shape: Shape) -> Steps:
         return OnWorkingSet(most_rows * in_rows)
     if in_rows:
         return InRowSpace(most_rows)
-    return InColumnSpace(cg_budget(shape.columns, shape.free_bytes, False), block)
+    in_group = _most_columns_in_group(shape) if block else 0
+    return InColumnSpace(cg_budget(shape.columns, shape.free_bytes, False), block, in_group)
 
 
 def _ascent(shape: Shape, steps: Steps) -> Ascent | None:
@@ -343,7 +359,7 @@ def plan(shape: Shape) -> list[Phase]:
         ascent = None if _has_short_rows(shape) or shape.columns <= limits.few_columns else ascent
     by_rows = ascent or isinstance(steps, InColumnSpace)
     if shape.columns >= limits.renumbered_columns and shape.ranks == 1 and by_rows and _is_sparse(shape):
-        phases.append(Renumbering())
+        phases.append(Renumbering(steps.in_group if isinstance(steps, InColumnSpace) else 0))
     # It ignores the set, and is worth a try if that is of a kind that may well not bind.
     if _has_few_rows(shape) and not (shape.free_intercept or shape.l1_hardness):
         kernel = Kernel(_factorisable_in(limits.row_factor_passes, shape))

@@ -188,7 +188,7 @@ class ConjugateGradients:
         self, by_rows: bool, block: FrequentBlock | None = None, allowed_gap: Callable[[], float] = float
     ) -> None:
         self._by_rows, self._block, self._allowed_gap = by_rows, block, allowed_gap
-        self.work = 0.0  # nonzeros visited by the latest solve
+        self.work = 0.0
 
     def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
         rows = CurvedRows(loss)
@@ -208,18 +208,22 @@ class ConjugateGradients:
         return direction
 
 
+class Iterative(System, Protocol):
+    work: float  # nonzeros visited by the latest solve
+
+
 class Escalating:
     """Conjugate gradients until one solve takes `trial` work, and factorisations from then on."""
 
     proximal_share = 1.0
 
-    def __init__(self, oracle: Oracle, first: ConjugateGradients, trial: float) -> None:
-        self._oracle, self._trial = oracle, trial
+    def __init__(self, oracle: Oracle, first: Iterative, trial: float) -> None:
+        self._oracle, self._first, self._trial = oracle, first, trial
         self._system: System = first
         self.name = first.name
 
     def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
-        if isinstance(self._system, ConjugateGradients) and self._system.work >= self._trial:
+        if self._system is self._first and self._first.work >= self._trial:
             self._system = Direct(Gram(self._oracle))
             self.name = self._system.name
         return self._system.solve(loss, penalty, right, rough)

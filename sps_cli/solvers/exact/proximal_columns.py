@@ -102,7 +102,7 @@ class ByColumns(ProximalSteps):
         self._level_lines: list[Lines] = []
         if block and not (problem.regulariser.l2 or problem.regulariser.binding.constrains):
             columns = problem.oracle.columns
-            self._level_lines = columns.shared("level lines", lambda: level_lines(columns.matrix))
+            self._level_lines = columns.shared("level lines", lambda: level_lines(columns))
 
     def start(self, loss: SmoothedLoss, x: Floats, column_squares: Floats) -> None:
         oracle = self._oracle
