@@ -6,7 +6,7 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from sps_cli.native.matrix cimport Matrix, Rows, column_at, require, value_at
+from sps_cli.native.matrix cimport WORK_PER_THREAD, Matrix, Rows, column_at, require, value_at
 from sps_cli.native.quadratic cimport Variable, coordinate_step, is_free, within_piece
 from sps_cli.native.random cimport next_below
 from sps_cli.native.vector_products cimport axpy, dot, gather_dot, scatter_axpy, single_axpy, single_dot
@@ -23,7 +23,6 @@ cdef enum:
     DEEPEST = 3  # levels of ever hotter columns
     MOST_REPEATS = 200
     CHUNKS = 256  # of columns, for the threads to take in turn: their lengths differ widely
-    WORK_PER_THREAD = 40000  # nonzeros: below this, waking a thread costs more than it saves
 
 cdef double HOT = 5  # a column is hot if its gain for its cost is this many times the mean
 cdef double HOT_SHARE = 0.6  # of a sweep's cost, spent again on its hot columns

@@ -4,12 +4,9 @@ cimport cython
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
-from sps_cli.native.matrix cimport Accumulators, Matrix, Parts, Rows, column_at, require
+from sps_cli.native.matrix cimport WORK_PER_THREAD, Accumulators, Matrix, Parts, Rows, column_at, require
 
 import numpy as np
-
-cdef enum:
-    WORK_PER_THREAD = 40000  # entries: below this, waking a thread costs more than it saves
 
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15  # Fibonacci hashing: 2^64 over the golden ratio
 

@@ -35,6 +35,7 @@ cdef extern from "rows.h" nogil:
 
 cdef enum:
     MOST_PARTS = 256
+    WORK_PER_THREAD = 40000  # nonzeros: below this, waking a thread costs more than it saves
 
 
 # A range of rows cut into one part a thread. The cuts alone decide the order of every sum.

@@ -12,7 +12,6 @@ import numpy as np
 
 cdef enum:
     ROW_COST = 8  # what visiting a row costs, counted in nonzeros
-    WORK_PER_THREAD = 40000  # below this, waking a thread costs more than it saves
     TILE = 64  # rows that stay in cache between their products and their updates
     GUARD = 16  # doubles between accumulators, so that threads share no cache line
 
