@@ -98,8 +98,6 @@ def _rows_of(table: Array, columns: int) -> Matrix:
 
 def field_groups(columns: Columns, most_columns: int) -> FieldGroups | None:
     """None unless few groups hold all fields, each with at most so many columns beside its leaves."""
-    if not most_columns:
-        return None
     return columns.shared(("field groups", most_columns), lambda: _grouped(columns, most_columns))
 
 

@@ -45,9 +45,7 @@ class Auto:
         x = best.x if warm else origin
         for phase in plan.plan(shape):
             if isinstance(phase, plan.Renumbering):
-                from sps_cli.problem.fields import field_groups
-
-                if field_groups(problem.oracle.columns, phase.in_group):
+                if phase.in_group and _has_groups(problem, phase.in_group):
                     continue
                 ranked, columns = problem.oracle.columns.by_frequency()
                 problem = problem.with_columns(ranked, columns)
@@ -116,6 +114,12 @@ class Auto:
     def restore(self, state: State) -> None:
         self._resumed = True
         self.multipliers = state["multipliers"] if self._problem.oracle.team.size == 1 else None
+
+
+def _has_groups(problem: Problem, in_group: int) -> bool:
+    from sps_cli.problem.fields import field_groups
+
+    return field_groups(problem.oracle.columns, in_group) is not None
 
 
 def _in_place(x: Floats, order: Integers, length: int) -> Floats:
