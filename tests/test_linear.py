@@ -60,6 +60,20 @@ def in_cvxpy(normals, limits, equal):
     return lambda x: [normals @ x <= limits, (normals * equal[:, None]) @ x >= limits * equal]
 
 
+@pytest.mark.parametrize("l1", [0.0, 0.2])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_prox_in_a_metric_equals_cvxpys(seed, l1):
+    rng = np.random.default_rng(seed)
+    normals, limits, equal = random_constraints(rng, 3, 5)
+    lengths = np.linalg.norm(normals, axis=1)
+    linear = LinearConstraints(np.arange(5), normals / lengths[:, None], limits / lengths, equal)
+    polyhedron = Polyhedron(Box(np.zeros(7), np.full(7, np.inf)), linear, 7)
+    x, steps, y = rng.normal(size=7), 10 ** rng.uniform(-2, 2, 7), cp.Variable(7, nonneg=True)
+    cost = l1 * cp.norm1(y) + cp.sum(cp.square(y - x) / steps) / 2
+    cp.Problem(cp.Minimize(cost), in_cvxpy(normals, limits, equal)(y[:5])).solve(solver=cp.CLARABEL)
+    assert_allclose(polyhedron.prox_in_metric(x, l1, steps), y.value, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     "line, expected",
     [

@@ -39,6 +39,22 @@ def test_projection_is_the_nearest_feasible_point(constraint, x, other):
     assert (x == before).all()
 
 
+@pytest.mark.parametrize("constraint", SETS)
+@given(points, points, arrays(np.float64, SIZE, elements=st.floats(-6, 6)), st.sampled_from([0.0, 0.3]))
+def test_the_prox_in_a_metric_beats_every_other_feasible_point(constraint, x, other, exponents, l1):
+    steps, before = 10**exponents, x.copy()
+    nearest = feasible(constraint).prox_in_metric(x, l1, steps)
+    member = pull_inside(np.abs(other) + 0.1 if constraint == "simplex" else other, constraint)
+
+    def cost(y):
+        return l1 * np.abs(y).sum() + ((y - x) ** 2 / steps).sum() / 2
+
+    assert_allclose(pull_inside(nearest, constraint), nearest, atol=1e-12)
+    for share in (1.0, 1e-2, 1e-4):
+        assert cost(nearest) <= cost(nearest + share * (member - nearest)) * (1 + 1e-12) + 1e-20
+    assert (x == before).all()
+
+
 @pytest.mark.parametrize("constraint, expected", [("ball:1.5", 1.5), ("l1-ball:2", 2.0), ("simplex", 1.0)])
 def test_projection_of_a_huge_point(constraint, expected):
     assert_allclose(

@@ -64,16 +64,23 @@ class EmptySet(Exception):
 
 
 class Polyhedron(FeasibleSet):
+    """`anchor` is a point that is known to be feasible. Without one, an empty set raises EmptySet."""
+
     separable = False
 
-    def __init__(self, box: FeasibleSet, linear: LinearConstraints, size: int) -> None:
+    def __init__(
+        self, box: FeasibleSet, linear: LinearConstraints, size: int, anchor: Floats | None = None
+    ) -> None:
         self.box, self.linear, self.bounded = box, linear, box.bounded
         sides = (box.project(np.full(size, side))[linear.columns] for side in (-math.inf, math.inf))
         self._own_box = Box(*sides)
-        anchor, prices = self.nearest(np.zeros(size), 0.0, None)
-        if anchor is None:
+        self._anchor = self._nearest_to_zero(size) if anchor is None else anchor
+
+    def _nearest_to_zero(self, size: int) -> Floats:
+        nearest, prices = self.nearest(np.zeros(size), 0.0, None)
+        if nearest is None:
             raise EmptySet(np.abs(prices) > 1e-6 * np.abs(prices).max())
-        self._anchor = anchor  # a point that is known to be feasible
+        return nearest
 
     def as_polyhedron(self) -> "Polyhedron":
         return self
@@ -83,6 +90,29 @@ class Polyhedron(FeasibleSet):
 
     def prox(self, x: Floats, threshold: float | Floats) -> Floats:
         return self.exactly(x, float(np.max(threshold)), None)[0]
+
+    def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
+        return self.prox_in_metric(x, 0.0, steps)
+
+    def prox_in_metric(self, x: Floats, l1: float, steps: Floats) -> Floats:
+        """The metric is the plain one where each weight is measured in units of its step's root."""
+        columns = self.linear.columns
+        units = np.sqrt(steps[columns])
+        in_units, _ = self._in_units(units).solve(x[columns] / units, l1 * units, None, EXACT)
+        nearest = self.box.prox_in_metric(x, l1, steps).copy()
+        nearest[columns] = units * in_units
+        return self.project(nearest)  # the change of units has its own rounding
+
+    def _in_units(self, units: Floats) -> "Polyhedron":
+        """The set of the weights that the constraints name, each divided by its unit."""
+        linear, count = self.linear, len(units)
+        normals = linear.normals * units
+        lengths = np.hypot.reduce(normals, axis=1)
+        scaled = LinearConstraints(
+            np.arange(count), normals / lengths[:, None], linear.limits / lengths, linear.equal
+        )
+        box = Box(self._own_box.low / units, self._own_box.high / units)
+        return Polyhedron(box, scaled, count, self._anchor[linear.columns] / units)
 
     def exactly(self, v: Floats, threshold: float, prices: Floats | None) -> tuple[Floats, Floats]:
         """Always a feasible point, even where rounding defeats the search for the nearest."""
@@ -100,9 +130,12 @@ class Polyhedron(FeasibleSet):
         return None, prices
 
     def solve(
-        self, v: Floats, threshold: float, prices: Floats | None, tolerance: float
+        self, v: Floats, threshold: float | Floats, prices: Floats | None, tolerance: float
     ) -> tuple[Floats, Floats]:
-        """Until each constraint holds within the tolerance, and is as tight if it has a price."""
+        """Until each constraint holds within the tolerance, and is as tight if it has a price.
+
+        Each weight may have its own threshold only where the constraints name all weights.
+        """
         linear, own = self.linear, v[self.linear.columns]
         prices = np.zeros(len(linear.limits)) if prices is None else prices
         for done in range(MOST_ROUNDS):
@@ -125,7 +158,7 @@ class Polyhedron(FeasibleSet):
         whole[linear.columns] = x
         return whole, prices
 
-    def _moving(self, shifted: Floats, threshold: float) -> Floats:
+    def _moving(self, shifted: Floats, threshold: float | Floats) -> Floats:
         """1 for each weight that follows the prices, else 0."""
         shrunk = soft_threshold(shifted, threshold)
         return self._own_box.jacobian(shrunk, shrunk).diagonal * (np.abs(shifted) >= threshold)
@@ -146,7 +179,9 @@ class Polyhedron(FeasibleSet):
             ActiveSet(hessian, variables, free, factor).solve(1e-14, 20 * len(prices) + 20)
         return variables["y"].copy()
 
-    def _step(self, shifted: Floats, threshold: float, push: Floats, x: Floats, slope: float) -> float:
+    def _step(
+        self, shifted: Floats, threshold: float | Floats, push: Floats, x: Floats, slope: float
+    ) -> float:
         def growth(step: float) -> tuple[float, float]:
             moved = self._own_box.project(soft_threshold(shifted - step * push, threshold))
             return float(push @ (x - moved)), float(push**2 @ self._moving(shifted - step * push, threshold))

@@ -6,6 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from sps_cli.native.metric_projections import (
+    ball_in_metric,
+    l1_ball_in_metric,
+    shrink_in_metric,
+    simplex_in_metric,
+)
 from sps_cli.native.vectors import project_box, project_l1_ball, project_simplex, step_into_ball
 from sps_cli.system.arrays import Floats, Integers
 
@@ -37,6 +43,18 @@ class FeasibleSet(Protocol):
     def prox(self, x: Floats, threshold: float | Floats) -> Floats:
         """The y in the set with the least threshold |y|_1 + |y - x|^2 / 2."""
         return self.project(soft_threshold(x, threshold))
+
+    def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
+        """The y in the set with the least sum((y - x)^2 / steps). A box ignores the steps."""
+        if not self.separable:
+            raise NotImplementedError(f"{type(self).__name__} has no projection in a metric")
+        return self.project(x)
+
+    def prox_in_metric(self, x: Floats, l1: float, steps: Floats) -> Floats:
+        """The y in the set with the least l1 |y|_1 + sum((y - x)^2 / steps) / 2."""
+        if l1 and not self.fixes_l1_norm:
+            x = shrink_in_metric(x, l1, steps)
+        return self.project_in_metric(x, steps)
 
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         """A generalised derivative of the projection at x."""
@@ -91,6 +109,9 @@ class Ball(FeasibleSet):
 
     def project(self, x: Floats) -> Floats:
         return step_into_ball(x, x, 0.0, self.radius, len(x))[0]
+
+    def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
+        return ball_in_metric(x, self.radius, steps)
 
     def step(self, x: Floats, direction: Floats, length: float, size: int) -> tuple[Floats, float | None]:
         return step_into_ball(x, direction, length, self.radius, size)
@@ -151,6 +172,9 @@ class L1Ball(FeasibleSet):
     def project(self, x: Floats) -> Floats:
         return project_l1_ball(x, self.radius)
 
+    def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
+        return l1_ball_in_metric(x, self.radius, steps)
+
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         return Jacobian(np.ones(len(x))) if np.abs(x).sum() <= self.radius else _face(np.sign(projected))
 
@@ -163,6 +187,9 @@ class Simplex(FeasibleSet):
 
     def project(self, x: Floats) -> Floats:
         return project_simplex(x, 1.0)
+
+    def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
+        return simplex_in_metric(x, 1.0, steps)
 
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         return _face(np.sign(projected))
