@@ -224,11 +224,12 @@ class Settings:
         "sps",
         None,
         Parsed(parse_width, converts=True),
-        "Our extension: after step 50, that search takes rows this near a kink. 0 is the published method "
+        "The kink band is our extension. After step 50 it takes steps in the data's own metric, with all "
+        "rows near a kink. WIDTH limits how near, and 0 keeps the published method "
         "[auto for ls-sps, else 0].",
         "auto|0|WIDTH",
         applies=lambda s: s.band_can_act or not s.kink_band,
-        needs=f"--descent, a loss with kinks and a --method of {', '.join(BANDED_METHODS)}",
+        needs=f"--descent and a --method of {', '.join(BANDED_METHODS)}",
     )
 
     bundle_weight: float = _bundle(1.0, POSITIVE, "gamma: the first weight of the proximal term.")
@@ -259,8 +260,8 @@ class Settings:
 
     @property
     def band_can_act(self) -> bool:
-        """It needs kinks, and a descent procedure on a full sample."""
-        return self.method in BANDED_METHODS and self.descent and make_loss(self.loss).has_kinks
+        """The band extends the descent procedure of a method whose sample fills."""
+        return self.method in BANDED_METHODS and self.descent
 
     @property
     def band_width(self) -> float | str:

@@ -245,7 +245,7 @@ def test_changed_data_or_settings_are_refused():
     assert "l2 was" in refusal("train", CLEAN, "--resume", "state", "--l2", 1)
     assert "damaged" in refusal("train", CLEAN, "--resume", write("cut", Path("state").read_bytes()[:-30]))
     with zipfile.ZipFile("newer", "w") as archive, archive.open("document.npy", "w") as member:
-        np.save(member, np.frombuffer(b'{"format_version": 3}', np.uint8))
+        np.save(member, np.frombuffer(b'{"format_version": 4}', np.uint8))
     assert "newer" in refusal("train", CLEAN, "--resume", "newer")
 
 
@@ -270,8 +270,17 @@ def test_a_checkpoint_of_format_1_goes_on_without_the_kink_band():
     assert 'kink_band was 0, now "auto"' in refusal(*options, *old, "--kink-band", "auto")
 
 
-def test_a_checkpoint_of_format_2_opens_with_its_band():
+@pytest.mark.parametrize("name", ["v2-band", "v3-band"])
+def test_a_stored_checkpoint_opens_with_its_band(name):
     resumed = sps_json(
-        "train", CLEAN, "--method", "ls-sps", "--vss", "--resume", FIXTURES / "v2-band.checkpoint"
+        "train", CLEAN, "--method", "ls-sps", "--vss", "--resume", FIXTURES / f"{name}.checkpoint"
     )
     assert resumed["converged"] and resumed["kink_band_opened"] == 51 and resumed["iterations"] > 53
+
+
+@pytest.mark.parametrize("band", [[], ["--kink-band", "auto"]], ids=str)
+def test_a_smooth_loss_of_format_2_goes_on_without_the_band(band):
+    options = ["train", CLEAN, "--method", "ls-sps", "--loss", "logistic", "--tol", 0, "--max-iter", 60]
+    resumed = sps_json(*options, *band, "--resume", FIXTURES / "v2-logistic.checkpoint")
+    assert resumed["kink_band_opened"] is None and resumed["iterations"] == 60
+    assert resumed["objective"] == pytest.approx(sps_json(*options, "--kink-band", 0)["objective"], rel=1e-7)

@@ -14,7 +14,6 @@ from sklearn.datasets import load_breast_cancer, load_diabetes, load_wine
 from support import CLEAN, read_json, refusal, sps, trace, train, write
 
 import sps_cli
-from sps_cli.problem.losses import make_loss
 from sps_cli.settings import CLASSIFICATION_LOSSES
 
 SETS = ["none", "ball:0.5", "box:-0.2:0.3", "nonneg", "l1-ball:1", "simplex"]
@@ -182,7 +181,7 @@ def test_no_bound_on_the_way_exceeds_any_objective(method, seed, loss, constrain
     X *= 10 ** rng.uniform(-3, 6, X.shape[1]) if rng.integers(2) else 1
     options = {"loss": loss, "constraint": constraint, "l2": l2, "l1": l1, "intercept": intercept}
     model, rows = trace(X, y, tol=1e-12, max_iter=120, **options)
-    if method != "auto" and make_loss(loss).has_kinks:  # with the kink band
+    if method != "auto":  # with the kink band
         rows = trace(X, y, method=method, tol=0, max_iter=80, **options)[1]
     reached = objective(X, y, model.coef[0], model.intercept[0], **options)
     assert max(row["lower_bound"] or 0 for row in rows) <= reached * (1 + 1e-13)

@@ -1,11 +1,11 @@
 """The kink band: its multipliers, when it opens, and that it converges."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from independent import awkward, cvxpy_optimum, losses
+from independent import SCALAR_LOSSES, awkward, cvxpy_optimum
 from shapes import SHAPES, check_work, named
 from support import (
     CLEAN,
@@ -24,12 +24,15 @@ from support import (
 
 import sps_cli
 from sps_cli.data.arrays import dataset_of
-from sps_cli.problem.banded import BandedLoss
-from sps_cli.settings import Settings
+from sps_cli.settings import CLASSIFICATION_LOSSES, Settings
+from sps_cli.solvers.best import Best
+from sps_cli.solvers.paper.band.coefficient import Coefficient
+from sps_cli.solvers.paper.band.metric import metric_of
+from sps_cli.solvers.paper.band.steps import BandRules, KinkBand
+from sps_cli.solvers.paper.band.trial import Trial
 from sps_cli.system.team import Watch
 from sps_cli.workflows.formulation import Formulation
 
-KINKED = ["hinge", "absolute", "epsilon-insensitive", "quantile"]
 COMMAND = ["--method", "ls-sps", "--vss"]
 
 
@@ -37,48 +40,101 @@ def small_problem(loss, seed=0):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(90, 6)) * rng.uniform(0.5, 2, 6)
     y = X @ rng.normal(size=6) + rng.normal(size=90) + 1
-    return X, np.sign(y) if loss == "hinge" else y, rng
+    return X, np.sign(y) if loss in CLASSIFICATION_LOSSES else y, rng
 
 
-def banded(loss, X, y, **options):
-    settings = Settings(loss=loss, **options)
-    oracle = Formulation(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch()).oracle
-    return BandedLoss(oracle), oracle
+def problem_of(data, **options):
+    return Formulation(data, Settings(**options)).problem(0, 1, Watch())
 
 
-@given(st.integers(0, 10**6), st.sampled_from(KINKED), st.floats(0, 3), st.floats(0.01, 100))
-def test_the_cut_is_below_the_loss_and_within_the_width_at_the_point(seed, loss, width, step):
-    X, y, rng = small_problem(loss, seed)
-    x, elsewhere = rng.normal(size=(2, 6))
-    band, _ = banded(loss, X, y)
-    band.enclose(X @ x, width)
-    band.shorten(-band.minus_gradient, step, 0.0, 3, seed)
-    running, cut = band.minus_gradient, band.cut(balanced=False)
-    assert running == pytest.approx(cut.minus_gradient, abs=1e-12)
-    assert cut.constant - cut.minus_gradient @ elsewhere <= losses(loss, y, X @ elsewhere).mean() + 1e-12
-    assert losses(loss, y, X @ x).mean() - (cut.constant - cut.minus_gradient @ x) <= 2 * width + 1e-12
+def awkward_columns(X, rng):
+    """The same columns in other units, two of them as years and timestamps."""
+    X = X * 10 ** rng.uniform(-2, 4, X.shape[1])
+    X[:, 0] = np.round(2010 + 5 * X[:, 0] / X[:, 0].std())
+    X[:, 1] = np.round(1.7e9 + 1e6 * X[:, 1] / X[:, 1].std())
+    return X
 
 
-@pytest.mark.parametrize("options", [{}, {"scale": True, "bias": 2.0}])
-@pytest.mark.parametrize("loss", KINKED)
-def test_a_band_around_all_rows_gives_the_proximal_step(loss, options):
+def dense_metric(problem):
+    spreads, centred, means = metric_of(problem.oracle)
+    all_means = np.zeros(len(spreads))
+    all_means[centred] = means
+    return np.diag(spreads) + np.outer(all_means, all_means)
+
+
+def test_the_metric_has_the_columns_mean_squares_and_joins_those_far_from_zero():
+    X, y, rng = small_problem("hinge")
+    X[:, :2] += [50, -7]
+    weights = rng.integers(0, 4, len(y)).astype(float)
+    problem = problem_of(replace(dataset_of(X, y, "classes"), weights=weights), intercept=True)
+    A = np.column_stack([X, np.ones(len(X))])
+    gram, metric = A.T * weights @ A / weights.sum(), dense_metric(problem)
+    assert list(metric_of(problem.oracle).centred) == [0, 1, 6]
+    assert np.diag(metric) == pytest.approx(np.diag(gram), rel=1e-2)  # a constant gets a little spread
+    assert metric[0, [1, 6]] == pytest.approx(gram[0, [1, 6]], rel=1e-2)
+
+
+@pytest.mark.parametrize("offset, centred", [(0.9, []), (1.1, [0, 1])])
+def test_a_column_is_centred_once_its_mean_exceeds_its_deviation(offset, centred):
+    X, y, _ = small_problem("hinge")
+    X = (X - X.mean(axis=0)) / X.std(axis=0) + [offset, offset, 0, 0, 0, 0]
+    assert list(metric_of(problem_of(dataset_of(X, y, "classes")).oracle).centred) == centred
+
+
+@pytest.mark.parametrize("offset", [0, 5])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"scale": True, "bias": 2.0}, {"intercept": True}, {"l1": 0.05}, {"constraint": "ball:0.3"}],
+    ids=str,
+)
+@pytest.mark.parametrize("loss", ["hinge", "absolute", "squared"])
+def test_a_band_around_all_rows_gives_the_proximal_point(loss, options, offset):
     X, y, rng = small_problem(loss)
-    band, oracle = banded(loss, X, y, **options)
-    A = np.column_stack([X / np.abs(X).max(axis=0), np.full(len(X), 2.0)]) if options else X
-    x, step = rng.normal(size=A.shape[1]), 0.7
-    assert band.enclose(A @ x, 1e6) == len(X)
-    products, _ = band.shorten(-band.minus_gradient, step, 0.0, 3000, seed=1)
-    assert oracle.fev == products <= 3000 * len(X)
+    X[:, :2] += offset
+    problem = problem_of(dataset_of(X, y, "classes" if loss == "hinge" else "numbers"), loss=loss, **options)
+    A = X / np.abs(X).max(axis=0) if options.get("scale") else X
+    if constant := options.get("bias") or options.get("intercept"):
+        A = np.column_stack([A, np.full(len(X), float(constant))])
+    x, zeta = problem.feasible(0.3 * rng.normal(size=A.shape[1])), 0.7
+    multipliers = np.zeros(len(y))
+    trial = Trial(problem, multipliers)
+    for seed in range(60):
+        trial.begin(x, problem.oracle.cut_of(multipliers).minus_gradient, zeta)
+        trial.improve(A @ x, width=1e6, goal=0.0, seed=seed)
+
     point = cp.Variable(len(x))
-    residuals = y - A @ point
+    weights, residuals = point[: problem.regulariser.size], y - A @ point
     terms = {
         "hinge": cp.pos(cp.multiply(y, residuals)),
         "absolute": cp.abs(residuals),
-        "epsilon-insensitive": cp.pos(cp.abs(residuals) - 0.1),
-        "quantile": cp.abs(residuals) / 2,
+        "squared": cp.square(residuals) / 2,
     }[loss]
-    cp.Problem(cp.Minimize(cp.mean(terms) + cp.sum_squares(point - x) / (2 * step))).solve(solver=cp.CLARABEL)
-    assert x + step * band.minus_gradient == pytest.approx(point.value, abs=1e-4)
+    penalty = 0.001 * cp.sum_squares(weights) + options.get("l1", 0) * cp.norm1(weights)
+    proximal = cp.quad_form(point - x, dense_metric(problem)) / (2 * zeta)
+    limits = [cp.norm2(weights) <= 0.3] if "constraint" in options else []
+    cp.Problem(cp.Minimize(cp.mean(terms) + penalty + proximal), limits).solve(solver=cp.CLARABEL)
+    assert trial.point(1.0) == pytest.approx(point.value, abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    "lag, spectral, share, expected",
+    [
+        (0.31, 0.1, 1, 2.0),
+        (0.29, 0.1, 1, 1.0),
+        (0.031, 0.1, 1, 1.0),
+        (0.029, 0.1, 1, 0.8),
+        (0.029, 1.5, 1, 1.5),
+        (0.029, 9.0, 1, 2.0),
+        (0.31, 9.0, 0.5, 0.8),
+    ],
+)
+def test_the_gap_safeguards_the_spectral_coefficient(lag, spectral, share, expected):
+    """The last move had the square 1 and the curvature 1, and the error is 1."""
+    coefficient = Coefficient(1.0)
+    coefficient.restore({"value": 1.0, "last": [1.0, 1.0, 1.0]})
+    products = {"square": 2 * lag, "mixed": 1 - 1 / spectral, "ridge_square": 0.0, "ridge_mixed": 0.0}
+    coefficient.follow(products, share, error=1.0)
+    assert coefficient.value == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +163,7 @@ def test_the_command_is_certified_on_the_reference_sets(name, setting, options):
     ],
     ids=str,
 )
-@pytest.mark.parametrize("loss", KINKED)
+@pytest.mark.parametrize("loss", SCALAR_LOSSES)
 def test_every_loss_and_set_converges_with_weights(loss, options):
     X, y, rng = small_problem(loss)
     options = {"loss": loss, "quantile": 0.8, "weights": rng.integers(0, 4, len(y)).astype(float), **options}
@@ -115,6 +171,34 @@ def test_every_loss_and_set_converges_with_weights(loss, options):
     peer = cvxpy_optimum(X, y, **options)
     assert model.result["converged"] and max(row["lower_bound"] for row in rows) <= peer
     assert model.result["objective"] == pytest.approx(peer, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"intercept": True}, {"l1": 0.01}, {"constraint": "nonneg"}], ids=str
+)
+@pytest.mark.parametrize("loss", SCALAR_LOSSES)
+def test_unscaled_years_and_timestamps_converge(loss, options):
+    X, y, rng = small_problem(loss)
+    X, options = awkward_columns(X, rng), {"loss": loss, **options}
+    result, peer = train(X, y, method="ls-sps", vss=True, **options).result, cvxpy_optimum(X, y, **options)
+    assert result["converged"] and result["lower_bound"] <= peer and result["objective"] <= peer / (1 - 1e-4)
+
+
+def test_an_intercept_travels_to_targets_in_the_thousands():
+    X, y, _ = small_problem("absolute")
+    options = {"loss": "absolute", "intercept": True, "l2": 1.0}
+    result = train(X, y + 5000, method="ls-sps", vss=True, **options).result
+    assert result["converged"] and result["iterations"] < 120
+    assert result["objective"] == pytest.approx(cvxpy_optimum(X, y + 5000, **options), rel=1e-4)
+
+
+def test_it_takes_over_at_once_where_a_published_step_overflows():
+    X, y, _ = small_problem("squared")
+    options = {"loss": "squared", "method": "ls-sps", "l2": 0, "l1": 1e20}
+    with pytest.raises(sps_cli.InputError, match="overflowed"):
+        train(X * 1e21, y, kink_band=0, **options)
+    result = train(X * 1e21, y, **options).result
+    assert result["converged"] and result["kink_band_opened"] < 50
 
 
 def test_few_long_rows_converge():
@@ -149,7 +233,6 @@ def test_it_waits_for_the_full_sample():
         {"preset": "paper"},
         {"descent": False},
         {"descent": False, "kink_band": "auto"},
-        {"loss": "squared-hinge"},
         *({"method": method} for method in ("sps", "ls-ps", "subgradient", "pegasos", "pbm")),
     ],
     ids=str,
@@ -167,15 +250,20 @@ def test_it_can_be_asked_for(options):
 
 
 def test_a_given_width_is_never_exceeded():
-    """So narrow a band holds no row, and costs no product beside the line search's."""
-    _, rows = trace(*sample_arrays(), method="ls-sps", kink_band=1e-13, max_iter=60)
-    assert rows[-1]["phase"] == "kink-band" and rows[-1]["fev"] == 61 * 426
+    def widths(widest):
+        problem = problem_of(dataset_of(*sample_arrays(), "classes"))
+        band = KinkBand(problem, BandRules(memory=5, widest=widest, seed=0))
+        band.open([problem.origin])
+        steps = band.steps(Best(problem.origin, None, None))
+        return [band.state()["width"] for _ in zip(range(10), steps, strict=False)]
+
+    assert max(widths(0.01)) == 0.01 < max(widths(np.inf))
 
 
 def test_bad_and_idle_widths_are_named():
     for width in ("wide", -1, "nan"):
         assert "--kink-band must be auto" in refusal("train", CLEAN, "--kink-band", width)
-    for options in ([], [*COMMAND, "--no-descent"], [*COMMAND, "--loss", "logistic"], ["--method", "pbm"]):
+    for options in ([], [*COMMAND, "--no-descent"], ["--method", "pbm"]):
         assert "--kink-band has no effect" in sps("train", CLEAN, "--kink-band", 0.1, *options).err
     with pytest.raises(sps_cli.InputError, match="kink band"):
         sps_cli.minimize(lambda x: (x @ x, 2 * x), [1.0], kink_band="auto")

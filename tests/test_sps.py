@@ -9,12 +9,15 @@ from support import REFERENCE, data_path, optimum, read_log, sample_arrays, slow
 import sps_cli
 from sps_cli._kernels import Terms
 from sps_cli.data.arrays import dataset_of
-from sps_cli.native.band import Band
-from sps_cli.problem import banded
+from sps_cli.native.coordinate import Ascent, restless_rows
+from sps_cli.native.move import Move
 from sps_cli.problem import oracle as oracle_module
 from sps_cli.problem.sample import RowSample
 from sps_cli.settings import Settings
+from sps_cli.solvers.best import Best
 from sps_cli.solvers.methods import make_solver
+from sps_cli.solvers.paper.band import rows as band_rows
+from sps_cli.solvers.paper.band import trial as band_trial
 from sps_cli.solvers.paper.descent import descent_subgradient
 from sps_cli.solvers.paper.sample_size import ceiling_product
 from sps_cli.solvers.paper.spectral import Spectral
@@ -166,17 +169,33 @@ class CountingTerms:
         return self.real.sweep(x, scores, multipliers, slope, first, last)
 
 
-class CountingBand:
+class CountingAscent:
     def __init__(self, terms, *rest):
-        self.real, self.tally = Band(terms.real, *rest), terms.tally
+        vars(self).update(real=Ascent(terms.real, *rest), tally=terms.tally)
 
     def __getattr__(self, name):
         return getattr(self.real, name)
 
-    def shorten(self, *arguments):
-        sweeps, saved = self.real.shorten(*arguments)
-        self.tally.append(sweeps * self.real.count)
-        return sweeps, saved
+    def __setattr__(self, name, value):
+        setattr(self.real, name, value)
+
+    def run(self, *arguments):
+        before = self.real.products
+        result = self.real.run(*arguments)
+        self.tally.append(self.real.products - before)
+        return result
+
+
+class CountingMove:
+    def __init__(self, metric, *rest, **named):
+        self.real, self.has_lever = Move(metric, *rest, **named), len(metric.centred) > 0
+
+    def __getattr__(self, name):
+        return getattr(self.real, name)
+
+    def measure_rows(self, matrix, chosen, *rest):
+        matrix.tally.append(len(chosen) if self.has_lever else 0)
+        self.real.measure_rows(matrix.real, chosen, *rest)
 
 
 @pytest.mark.parametrize("method", ["sps", "ls-sps", "ls-ps", "pegasos", "pbm"])
@@ -188,8 +207,11 @@ def test_fev_equals_an_instrumented_count(monkeypatch, method, options):
     formulation = Formulation(dataset_of(*sample_arrays(), "classes"), settings)
     formulation.columns.matrix = CountingMatrix(formulation.columns.matrix, tally)
     monkeypatch.setattr(oracle_module, "Terms", CountingTerms)
-    monkeypatch.setattr(banded, "Band", CountingBand)
-    steps = make_solver(formulation.problem(0, 1, Watch()), settings, np.zeros(30)).steps()
+    monkeypatch.setattr(band_rows, "Ascent", CountingAscent)
+    monkeypatch.setattr(band_rows, "restless_rows", lambda terms, *rest: restless_rows(terms.real, *rest))
+    monkeypatch.setattr(band_trial, "Move", CountingMove)
+    start = np.zeros(30)
+    steps = make_solver(formulation.problem(0, 1, Watch()), settings, start).steps(Best(start, None, None))
     for _, record in zip(range(130), steps, strict=False):
         assert record.fev == sum(tally) > 0
 

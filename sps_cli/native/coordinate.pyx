@@ -36,6 +36,7 @@ cdef enum:
     DEEPEST = 3  # levels of ever hotter rows
     MOST_REPEATS = 200
     MOST_ROOT_STEPS = 30
+    CACHED_COLUMNS = 100_000  # more weights than the second-level cache holds
 
 cdef double HOT_SHARE = 0.6  # of a visit's cost, spent again on its hot rows
 cdef double MARGIN_SHARE = 0.3  # of the worst violation: a row with more slack is set aside
@@ -136,7 +137,11 @@ cdef class Ascent:
     cdef Mapped *mapped
     cdef double offset_metric
     cdef uint64_t seed
-    cdef public bint scattered  # whether the weights miss the cache, so that they are asked for early
+    cdef const double[::1] origin, levers
+    cdef double[::1] lever_amount
+    cdef bint from_origin, centred
+    cdef double coupling
+    cdef bint scattered  # whether the weights miss the cache, so that they are asked for early
     cdef public double hot  # a row is hot if its gain for its cost is this many times the mean
     cdef public double margin  # a row with more slack than this is set aside
     cdef readonly int64_t products, work
@@ -148,6 +153,7 @@ cdef class Ascent:
         require(mapped is None or mapped.shape[0] == x.shape[0], "one mapping a weight")
         self.terms, self.x, self.multipliers, self.seed, self.margin = terms, x, multipliers, seed, INFINITY
         self.gains, self.roots = np.empty(terms.matrix.rows), np.zeros(terms.matrix.rows)
+        self.scattered = terms.matrix.columns > CACHED_COLUMNS
         if mapped is not None:
             self.mapping, self.mapped = mapped, &mapped[0]
 
@@ -159,6 +165,27 @@ cdef class Ascent:
         require(np.max(damped, initial=0) < self.x.shape[0], "column out of range")
         self.metric, self.offset_metric, self.squares = metric, offset_metric, squares
         self.damped, self.memory, self.centres = damped, memory, centres
+
+    def set_origin(self, const double[::1] scores, uint64_t seed):
+        """Makes x a move from a point with these scores, and forgets all earlier visits."""
+        require(scores.shape[0] == self.terms.matrix.rows, "one score a row")
+        self.origin = scores
+        self.from_origin = True
+        self.seed = seed
+        self.margin = INFINITY
+        if self.terms.loss.formula:
+            self.roots[:] = scores
+
+    def set_lever(self, const double[::1] levers, double coupling, double[::1] amount):
+        """Takes coupling * lever lever' off the metric. `levers` holds each row's product with that vector.
+
+        The lever is dense, so a step does not add it to x. The one entry of `amount` keeps the sum instead.
+        """
+        require(levers.shape[0] == self.terms.matrix.rows and amount.shape[0] == 1, "wrong length")
+        self.levers = levers
+        self.coupling = coupling
+        self.lever_amount = amount
+        self.centred = True
 
     cdef inline void add_row(self, int64_t i, double change) noexcept nogil:
         cdef const Rows *rows = &self.terms.matrix.raw
@@ -175,6 +202,8 @@ cdef class Ascent:
         else:
             rows.axpy(rows, i, change * metric[0], x)
         self.shift(self.terms.matrix.columns, change * self.offset_metric)
+        if self.centred:
+            self.lever_amount[0] -= change * self.coupling * self.levers[i]
 
     cdef inline void shift(self, int64_t j, double change) noexcept nogil:
         if self.mapped == NULL:
@@ -292,6 +321,10 @@ cdef class Ascent:
                 fetch(&weights[i])
                 fetch(&multipliers[i])
                 fetch(&self.squares[i])
+                if self.from_origin:
+                    fetch(&self.origin[i])
+                if self.centred:
+                    fetch(&self.levers[i])
                 prefetch_whole(rows, active[n + 5 if self.scattered else n + 2])
                 if self.scattered:
                     i = active[n + 2]
@@ -300,6 +333,10 @@ cdef class Ascent:
             i = active[n]
             y, u, length = targets[i], multipliers[i], rows.ends[i] - rows.starts[i]
             score = rows.dot(rows, i, x) + offset[0]
+            if self.centred:
+                score += self.lever_amount[0] * self.levers[i]
+            if self.from_origin:
+                score += self.origin[i]
             room = slack(&loss, y, u, y - score)
             active[visit.kept], self.gains[visit.kept] = i, 0
             visit.kept += not room > margin

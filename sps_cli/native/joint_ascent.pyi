@@ -13,6 +13,7 @@ class _Visit(TypedDict):
 class RowSteps:
     gains: Floats
     def __init__(self, terms: JointTerms, multipliers: Floats, metric: Floats, squares: Floats) -> None: ...
+    def set_lever(self, levers: Floats, coupling: float, amounts: Floats) -> None: ...
     def visit(
         self,
         active: Integers,

@@ -34,7 +34,10 @@ cdef class RowSteps:
     cdef JointTerms terms
     cdef double[:, ::1] multipliers
     cdef const double[::1] metric, squares
-    cdef double[::1] row_gains
+    cdef double[::1] row_gains, lever_amounts
+    cdef const double[::1] levers
+    cdef bint centred
+    cdef double coupling
     cdef readonly object gains
 
     def __init__(self, JointTerms terms, double[:, ::1] multipliers, const double[::1] metric,
@@ -44,6 +47,15 @@ cdef class RowSteps:
         require(metric.shape[0] == terms.matrix.columns + 1, "the metric has the wrong length")
         self.terms, self.multipliers, self.metric, self.squares = terms, multipliers, metric, squares
         self.row_gains = self.gains = np.zeros(terms.matrix.rows)
+
+    def set_lever(self, const double[::1] levers, double coupling, double[::1] amounts):
+        """This is `Ascent.set_lever` of coordinate.pyx, with an amount for each class."""
+        require(levers.shape[0] == self.terms.matrix.rows, "wrong number of rows")
+        require(amounts.shape[0] == self.terms.joint.classes, "one amount a class")
+        self.levers = levers
+        self.coupling = coupling
+        self.lever_amounts = amounts
+        self.centred = True
 
     def visit(self, int64_t[::1] active, double[::1] x, double gain, double margin, uint64_t seed,
               const double[:, ::1] offsets=None):
@@ -92,6 +104,8 @@ cdef class RowSteps:
         loss.kernels.unpack(&self.terms.matrix.raw, i, self.terms.matrix.columns, &desk.row)
         loss.kernels.dot(&desk.row, x, z)
         visit.work += desk.row.count
+        for k in range(classes if self.centred else 0):
+            z[k] += self.lever_amounts[k] * self.levers[i]
         for k in range(classes if base != NULL else 0):
             z[k] += base[i * classes + k]
         gap = loss_of(loss, y, z, wanted) if loss.smooth else larger(0, 1 + rival_score(z, classes, y) - z[y])
@@ -112,6 +126,8 @@ cdef class RowSteps:
         for k in range(classes):
             u[k] = wanted[k] - (1 - share) * change[k]
             change[k] *= share * gain * weight
+        for k in range(classes if self.centred else 0):
+            self.lever_amounts[k] -= change[k] * self.coupling * self.levers[i]
         for k in range(desk.row.count):
             desk.row.values[k] *= self.metric[desk.row.columns[k]]
         loss.kernels.axpy(&desk.row, change, x)

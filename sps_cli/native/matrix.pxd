@@ -13,6 +13,7 @@ cdef extern from "rows.h" nogil:
         const double *table
         int index_kind, value_kind
         double (*dot)(const Rows *rows, int64_t row, const double *x) noexcept nogil
+        double (*weighted_square)(const Rows *rows, int64_t row, const double *weights) noexcept nogil
         void (*axpy)(const Rows *rows, int64_t row, double factor, double *x) noexcept nogil
         void (*scaled_axpy)(
             const Rows *rows, int64_t row, double factor, double *x, const double *scale, int64_t limit

@@ -16,6 +16,8 @@ struct sps_rows {
     const double *table;
     int index_kind, value_kind;
     double (*dot)(const sps_rows *, int64_t row, const double *x);
+    /* The sum of the row's squared entries, each times its column's weight. */
+    double (*weighted_square)(const sps_rows *, int64_t row, const double *weights);
     void (*axpy)(const sps_rows *, int64_t row, double factor, double *x);
     /* The same with each entry times scale[min(column, limit)]. */
     void (*scaled_axpy)(const sps_rows *, int64_t row, double factor, double *x, const double *scale, int64_t limit);
@@ -77,6 +79,19 @@ SPS_INLINE double sps_dot(const sps_rows *rows, int64_t row, const double *x, in
         SPS_ADD_TERM(c, count - 1);
     }
     return (a + b) + (c + d);
+}
+
+SPS_INLINE double sps_weighted_square(const sps_rows *rows, int64_t row, const double *weights, int index_kind,
+                                      int value_kind) {
+    SPS_OPEN_ROW;
+    double even = 0, odd = 0;
+    for (; k + 2 <= count; k += 2) {
+        even += SPS_VALUE(k) * SPS_VALUE(k) * weights[SPS_COLUMN(k)];
+        odd += SPS_VALUE(k + 1) * SPS_VALUE(k + 1) * weights[SPS_COLUMN(k + 1)];
+        SPS_KEEP_SCALAR(even);
+    }
+    if (k < count) even += SPS_VALUE(k) * SPS_VALUE(k) * weights[SPS_COLUMN(k)];
+    return even + odd;
 }
 
 SPS_INLINE void sps_axpy(const sps_rows *rows, int64_t row, double factor, double *restrict x, int index_kind,
@@ -154,6 +169,10 @@ SPS_INLINE double sps_combine(const sps_rows *shared, int64_t first, int64_t las
     TARGET static inline double dot_##NAME(const sps_rows *rows, int64_t row, const double *x) {         \
         return sps_dot(rows, row, x, I, V);                                                              \
     }                                                                                                    \
+    TARGET static inline double weighted_square_##NAME(const sps_rows *rows, int64_t row,                \
+                                                       const double *weights) {                          \
+        return sps_weighted_square(rows, row, weights, I, V);                                            \
+    }                                                                                                    \
     TARGET static inline void axpy_##NAME(const sps_rows *rows, int64_t row, double factor, double *x) { \
         sps_axpy(rows, row, factor, x, I, V);                                                            \
     }                                                                                                    \
@@ -176,7 +195,7 @@ SPS_EACH_LAYOUT(SPS_DEFINE)
 #define SPS_BIND(I, V)                                  \
     if (rows->index_kind == I && rows->value_kind == V) \
         SPS_PICK(dot, I##V), SPS_PICK(axpy, I##V), SPS_PICK(scaled_axpy, I##V), \
-            SPS_PICK(multiply, I##V), SPS_PICK(combine, I##V);
+            SPS_PICK(weighted_square, I##V), SPS_PICK(multiply, I##V), SPS_PICK(combine, I##V);
 static inline void sps_bind(sps_rows *rows, int avx2) { SPS_EACH_LAYOUT(SPS_BIND) }
 
 SPS_INLINE int64_t sps_column_at(const sps_rows *rows, int64_t start, int64_t k) {

@@ -131,9 +131,12 @@ class Oracle:
 
     def scores(self, x: Floats, out: Floats | None = None, rows: int | None = None) -> Floats:
         """The local rows' products with x. With `out`, only the leading ones; `rows` is the team's count."""
+        return self.scores_in_data(self.to_data(x), self.by_rows() if out is None else out, rows)
+
+    def scores_in_data(self, raw: Floats, out: Floats, rows: int | None = None) -> Floats:
+        """The same for a point in the form that `to_data` gives."""
         self.check_stop()
-        out = self.by_rows() if out is None else out
-        self._multiply(self.to_data(x), out)
+        self._multiply(raw, out)
         self.count((rows or self.rows) * self.scores_per_row)
         return out
 
@@ -145,14 +148,23 @@ class Oracle:
         return self.scores(x) if x.any() else self.by_rows()
 
     def loss_at(self, scores: Floats) -> float:
-        return float(self.total(self.terms.loss_along(scores, scores, 0.0, len(scores)))[0]) / self.rows
+        return self.loss_along(scores, scores, 0.0)
+
+    def loss_along(self, scores: Floats, along: Floats, step: float) -> float:
+        """The mean loss at scores + step * along."""
+        return float(self.total(self.terms.loss_along(scores, along, step, len(scores)))[0]) / self.rows
+
+    def typical_residual(self, scores: Floats | float) -> float:
+        """The mean distance of a regression's scores from its targets. A classifier's is the margin, 1."""
+        if self.loss.classifies:
+            return 1.0
+        return self.total_of(float((self.weights * np.abs(self.targets - scores)).sum())) / self.rows or 1.0
 
     def residual_per_multiplier(self, scores: Floats | float) -> float:
         """The unit of a regression's smoothing and of its penalty. For a classifier it is 1."""
         if self.loss.classifies:
             return 1.0
-        mean = self.total_of(float((self.weights * np.abs(self.targets - scores)).sum())) / self.rows
-        return self.loss.residual_per_multiplier(mean or 1.0)
+        return self.loss.residual_per_multiplier(self.typical_residual(scores))
 
     def evaluate(self, x: Floats) -> Evaluation:
         """Loss and subgradient in one pass."""

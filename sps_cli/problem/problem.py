@@ -14,7 +14,10 @@ TINY_OBJECTIVE = 1e-4
 
 
 class Problem:
-    """`places` says where each local row stands among the rows of a whole team."""
+    """`places` says where each local row stands among the rows of a whole team.
+
+    `zero_weights` is the x that is saved as a model without weights, if that is not 0.
+    """
 
     def __init__(
         self,
@@ -23,7 +26,9 @@ class Problem:
         tol: float,
         places: Integers | None = None,
         shift: float = 0.0,
+        zero_weights: Floats | None = None,
     ) -> None:
+        self._zero_weights = zero_weights
         self.oracle, self.regulariser, self.places, self.shift = oracle, regulariser, places, shift
         self.free_intercept = oracle.dimension > regulariser.size
         target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
@@ -34,6 +39,12 @@ class Problem:
         )
         self.monitor, self.tol = oracle.monitor(), tol
         self._column_means: Floats | None = None
+
+    @property
+    def origin(self) -> Floats:
+        """The model without weights, or the nearest to it that the set allows."""
+        zero_weights = np.zeros(self.oracle.dimension) if self._zero_weights is None else self._zero_weights
+        return self.regulariser.project_binding(zero_weights)
 
     def with_columns(self, kept: Integers, columns: Columns) -> "Problem":
         """The same problem where the weights of all other columns are 0."""
@@ -100,9 +111,8 @@ class Problem:
         if objective > TINY_OBJECTIVE or not (oracle.loss.classifies and regulariser.smooth):
             return x, objective
         stretch = max(self.tol / 8, 1e-13)
-        loss = oracle.total(oracle.terms.loss_along(scores, scores, stretch, len(scores)))[0] / oracle.rows
         stretched = (1 + stretch) * x
-        value = regulariser.value(stretched) + float(loss)
+        value = regulariser.value(stretched) + oracle.loss_along(scores, scores, stretch)
         return (stretched, value) if value < objective else (x, objective)
 
     def measure(self, x: Floats) -> tuple[Floats, float, Floats]:

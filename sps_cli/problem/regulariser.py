@@ -70,15 +70,6 @@ class Regulariser:
             head[:] = np.where(weights == 0, soft_threshold(head, self.l1), head + self.l1 * np.sign(weights))
         return total
 
-    def gradient_mapping(self, x: Floats, of_loss: Floats, step: float) -> Floats:
-        """The g for which x - step * g is the proximal gradient step. Without l1 or a set, the gradient."""
-        weights, total = x[: self.size], of_loss.copy()
-        head = total[: self.size]
-        head += 2 * self.l2 * weights
-        if not self.smooth:
-            head[:] = (weights - self.prox(weights - step * head, 1 / step)) / step
-        return total
-
     def project(self, x: Floats) -> Floats:
         return np.concatenate([self.feasible.project(x[: self.size]), x[self.size :]])
 

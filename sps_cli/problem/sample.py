@@ -122,11 +122,6 @@ class RowSample:
             oracle.total(oracle.terms.loss_along(self.scores, self._along, step, local))[0] / rows
         )
 
-    def mean_change(self) -> float:
-        """Of a score, in a unit step along the last line."""
-        total = self.oracle.total_of(float(np.abs(self._along[: self._lined]).sum()))
-        return total / (self.rows * self.oracle.scores_per_row)
-
     def steepest(self, direction: Floats) -> Floats:
         change = self.oracle.steepest_change(self.scores[: self._local], self._multipliers, direction)
         return -self.oracle.mean_row(self._row_sum + change, self.rows)

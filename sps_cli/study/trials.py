@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.splits import hold_out
 from sps_cli.settings import Settings
-from sps_cli.solvers.paper.kink_band import PUBLISHED_STEPS
+from sps_cli.solvers.paper.band.handover import PUBLISHED_STEPS
 from sps_cli.solvers.run import Progress
 from sps_cli.study.entrants import Entrant
 from sps_cli.system.errors import InputError
@@ -23,6 +23,7 @@ from sps_cli.workflows.evaluate import evaluate_dataset
 from sps_cli.workflows.fit import Hooks, fit
 
 OPTIMUM_TOL = 1e-9
+BAND_VERSION = 2  # in the key of a trial with the kink band, so that no study mixes two versions of it
 Trial = dict[str, Any]
 
 
@@ -136,8 +137,9 @@ def run_trials(name: str, data: Dataset, plan: Plan, journal: Journal) -> Iterat
                 known = journal.find([*identity, describe_settings(published), limit, stop_at])
                 if known and len(known["fev"]) <= PUBLISHED_STEPS:  # it ended before a band could open
                     settings = published
+                version = [BAND_VERSION] if settings.band_width else []
                 trial = journal.result(
-                    [*identity, describe_settings(settings), limit, stop_at],
+                    [*identity, describe_settings(settings), limit, stop_at, *version],
                     partial(run.trial, settings, optimum["objective"], stop_at),
                 )
                 errors = [objective / optimum["objective"] - 1 for objective in trial["objective"]]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.problem.losses import make_loss
 from sps_cli.settings import OPTIONS, Settings
 from sps_cli.solvers.record import State
 from sps_cli.solvers.run import Run
@@ -20,7 +21,8 @@ from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.values import parse_class_weights
 from sps_cli.workflows.formulation import describe_bounds
 
-FORMAT_VERSION = 2  # adds the kink band, and `own_features`
+# Format 2 added the kink band and `own_features`. Format 3 has the band in a metric, and for smooth losses.
+FORMAT_VERSION = 3
 # Format 1 stated all of these. Any later option is stated only where it is not at its default, so that adding
 # one changes no key of a study's journal. This list never changes.
 ALWAYS_STATED = {
@@ -102,6 +104,14 @@ def _unpack(path: str) -> dict[str, Any]:
     return document
 
 
+def _began_without_band(saved: dict[str, Any], settings: Settings) -> bool:
+    """Whether the saved run had no kink band, and these settings do not ask for a change of that."""
+    if "kink_band" in saved["settings"]:
+        return False
+    option_was_idle = saved["format_version"] < 3 and not make_loss(settings.loss).has_kinks
+    return settings.kink_band is None or option_was_idle
+
+
 class Checkpoints:
     """Resumes from one file, if given, and saves to one, if given. A failed save does not end the run."""
 
@@ -110,7 +120,7 @@ class Checkpoints:
     ) -> None:
         self._path, self._resumed_from, self._every = save_to, resume_from, every
         saved = _unpack(resume_from) if resume_from else None
-        if saved and "kink_band" not in saved["settings"] and settings.kink_band is None:
+        if saved and _began_without_band(saved, settings):
             settings = replace(settings, kink_band=0.0)  # a run goes on as it began
         self.settings = settings
         self._document: dict[str, Any] = {

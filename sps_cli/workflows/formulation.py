@@ -41,6 +41,7 @@ LARGEST_VALUE = 1e140  # its square, times the largest spectral coefficient, mus
 
 class Formulation:
     shift = 0.0  # see `Audit`
+    zero_weights: Floats | None = None  # see `Problem`
     oracle_class: type[Oracle] = Oracle
 
     def __init__(self, data: Dataset, settings: Settings) -> None:
@@ -179,7 +180,8 @@ class Formulation:
         regulariser = Regulariser(
             l2, self.settings.l1, feasible or make_set("none", (), 0), self.size, implied
         )
-        return Problem(oracle, regulariser, self.settings.tol, self.data.global_rows, self.shift)
+        places = self.data.global_rows
+        return Problem(oracle, regulariser, self.settings.tol, places, self.shift, self.zero_weights)
 
     def starts(self, model: LinearModel | None) -> Floats:
         """A start for each classifier, not yet projected."""

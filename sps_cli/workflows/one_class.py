@@ -35,6 +35,7 @@ class OneClassFormulation(Formulation):
         self._mean[-1] = 0
         self._targets = -oracle.scores(self._mean)
         self.shift = float(self._mean @ self._mean) / 2
+        self.zero_weights = -self._mean
         self._mean_square = mean_square(oracle)
 
     def _checked_labels(self) -> list[str]:

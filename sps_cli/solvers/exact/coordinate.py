@@ -32,7 +32,6 @@ from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats, Integers
 
 ORDER_STREAM = 4
-CACHED_COLUMNS = 100_000  # more weights than the second-level cache holds
 WORK_BETWEEN_LOOKS = 1e8  # at the watch
 WORK_PER_SUM = 4  # nonzeros for each weight: about what it costs to join the ranks' weights
 
@@ -134,7 +133,7 @@ class CoordinateAscent:
         self._minus_gradient = (
             np.zeros(len(x)) if multipliers is None else oracle.cut_of(multipliers).minus_gradient
         )
-        self._ascent.scattered, self._ascent.hot = oracle.dimension > CACHED_COLUMNS, self._pace.hot
+        self._ascent.hot = self._pace.hot
         self._damped: Integers = np.empty(0, np.int64)  # without a free intercept
         self._lag = 0.0  # the part of the gap that is owed to their proximal terms
         self._kept_leverage, self._damped_for = self._pace.first_leverage, 0.0

@@ -1,11 +1,13 @@
 """From the settings to the rules of an SPS loop, or to the bundle method."""
 
+import math
 from functools import partial
 
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.sample import RowSample
 from sps_cli.settings import Settings
-from sps_cli.solvers.paper.kink_band import KinkBand
+from sps_cli.solvers.paper.band.handover import PublishedThenBand
+from sps_cli.solvers.paper.band.steps import BandRules
 from sps_cli.solvers.paper.sample_size import Adaptive, Fixed, Geometric, Growth, Linear, ceiling_product
 from sps_cli.solvers.paper.spectral import Spectral
 from sps_cli.solvers.paper.sps import Rules, SpectralProjectedSubgradient
@@ -78,17 +80,16 @@ def paper_solver(problem: Problem, settings: Settings, start: Floats) -> Solver:
             problem, make_sample, first_size, growth_rule(settings, first_size, rows), constants, start
         )
     rules = sps_rules(settings, first_size, rows, problem.regulariser.l2)
-    sample, width = make_sample(), settings.band_width
-    band = (
-        KinkBand(problem, sample, rules.spectral, None if isinstance(width, str) else width, settings.seed)
-        if width
-        else None
-    )
     inexact = None
     if polyhedron := problem.regulariser.polyhedron:
         from sps_cli.solvers.paper.inexact import InexactProjection
 
         inexact = InexactProjection(polyhedron, problem.regulariser.size)
-    return SpectralProjectedSubgradient(
-        sample, problem.regulariser, problem.certificate, rules, start, band, inexact
+    published = SpectralProjectedSubgradient(
+        make_sample(), problem.regulariser, problem.certificate, rules, start, inexact
     )
+    width = settings.band_width
+    if not width:
+        return published
+    widest = math.inf if isinstance(width, str) else width
+    return PublishedThenBand(problem, published, BandRules(settings.memory, widest, settings.seed))

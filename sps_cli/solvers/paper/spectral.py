@@ -26,16 +26,6 @@ class Spectral:
         wanted = self._choose(float(s @ s) / curvature, curvature, y) if curvature > 0 else self._high
         self.value = min(self._high, max(self._low, wanted))
 
-    def shift_safeguards(self, low: float, high: float) -> None:
-        """Lowers each safeguard to the given one, if that is lower. A constant coefficient stays."""
-        if self._low < self._high:
-            self._high = min(self._high, high)
-            self._low = min(self._low, low, self._high / 2)
-            self.confine(self._low, self._high)
-
-    def confine(self, low: float, high: float) -> None:
-        self.value = min(self._high, max(self._low, min(high, max(low, self.value))))
-
     def _choose(self, long: float, curvature: float, y: Floats) -> float:
         if self._rule == "bb1":
             return long

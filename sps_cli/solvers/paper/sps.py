@@ -12,11 +12,10 @@ from sps_cli.problem.regulariser import Geometry
 from sps_cli.problem.sample import RowSample, SampledLoss
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.paper.descent import descent_subgradient
-from sps_cli.solvers.paper.kink_band import KinkBand
 from sps_cli.solvers.paper.sample_size import Growth
 from sps_cli.solvers.paper.spectral import Spectral
 from sps_cli.solvers.paper.step_size import Search, StepRule
-from sps_cli.solvers.record import BAND_PHASE, Record, State
+from sps_cli.solvers.record import Record, State
 from sps_cli.system.arrays import Floats
 
 if TYPE_CHECKING:
@@ -46,7 +45,6 @@ class SpectralProjectedSubgradient:
         certificate: Certificate | None,
         rules: Rules,
         start: Floats,
-        band: KinkBand | None = None,
         inexact: "InexactProjection | None" = None,
     ) -> None:
         self._loss, self._geometry, self._rules, self._x = loss, geometry, rules, start
@@ -55,8 +53,15 @@ class SpectralProjectedSubgradient:
         self._k, self._next_size = 0, rules.first_size
         # At x, once it is evaluated: the sample's loss, the objective and the chosen subgradient.
         self._here, self._value, self._subgradient = Evaluation(0.0, Cut(0.0, start, 0.0)), math.inf, start
-        self._waiting_band, self._inexact = band, inexact
-        self._band: KinkBand | None = None  # once it is open
+        self._inexact = inexact
+
+    def has_reached_all_rows(self, least_steps: int) -> bool:
+        """Whether it has taken so many steps, and the next one would be on all rows."""
+        return self._k >= least_steps and self._next_size == self._loss.total
+
+    def point_on_sample(self) -> Floats | None:
+        """The last iterate, unless its objective on all rows is known."""
+        return None if self._loss.size == self._loss.total else self._x
 
     def steps(self, best: Best | None = None) -> Iterator[Record]:
         if not self._loss.size:
@@ -72,7 +77,6 @@ class SpectralProjectedSubgradient:
         self._k += 1
         if rules.difference == "same" and self._k > 1 and self._resample():
             self._evaluate()
-        self._open_band()
         self._history.append(self._value)
         # S1: direction
         subgradient, spectral = self._chosen_subgradient(), rules.spectral.value
@@ -81,7 +85,7 @@ class SpectralProjectedSubgradient:
         # S2: step size
         line = partial(self._line, direction)
         search = Search(self._k, line, max(self._history), float(direction @ direction), spectral)
-        step = self._band.choose(rules.step, search) if self._band else rules.step.choose(search)
+        step = rules.step.choose(search)
         # S3: main update
         if self._inexact:
             new_x, factor = self._inexact.step(x, direction, step, self._k)
@@ -101,15 +105,7 @@ class SpectralProjectedSubgradient:
             self._resample()
         self._evaluate()
         rules.spectral.update(s, self._subgradient - subgradient)
-        if self._band:
-            self._band.restrain(spectral)
         return self._record(step, spectral, fev_to_reach)
-
-    def _open_band(self) -> None:
-        if self._waiting_band and self._waiting_band.is_due(self._k):
-            self._band, self._waiting_band = self._waiting_band, None
-            self._band.open(self._here.value)
-            self._subgradient = self._band.subgradient(self._x, self._k - 1)
 
     def _resample(self) -> bool:
         """Whether the sample changed."""
@@ -123,13 +119,10 @@ class SpectralProjectedSubgradient:
     def _evaluate(self) -> None:
         self._here = self._loss.evaluate()
         self._value = self._geometry.value(self._x) + self._here.value
-        if self._band:
-            self._subgradient = self._band.subgradient(self._x, self._k)
-        else:
-            self._subgradient = self._geometry.subgradient(self._x, -self._here.cut.minus_gradient)
+        self._subgradient = self._geometry.subgradient(self._x, -self._here.cut.minus_gradient)
 
     def _chosen_subgradient(self) -> Floats:
-        if self._band or not (self._here.kinks and self._rules.descent_rounds):
+        if not (self._here.kinks and self._rules.descent_rounds):
             return self._subgradient
         return descent_subgradient(
             self._subgradient,
@@ -145,10 +138,7 @@ class SpectralProjectedSubgradient:
         loss = self._loss
         full = loss.size == loss.total
         x, value, name = self._x, self._value, self._rules.name
-        if self._band:
-            (x, value, bound), name = self._band.certify(x, value), BAND_PHASE
-        else:
-            bound = self._bounds.add(self._here.cut) if full and self._bounds else None
+        bound = self._bounds.add(self._here.cut) if full and self._bounds else None
         return Record(
             name, x, loss.size, value, full, loss.fev, bound, step, spectral, fev_to_reach, not self._inexact
         )
@@ -164,7 +154,6 @@ class SpectralProjectedSubgradient:
             "recent_spectral": list(self._rules.spectral.recent),
             "sample": self._loss.state(),
             "bounds": self._bounds.state(),
-            "band": self._band and self._band.state() | {"subgradient": self._subgradient},
             **(self._inexact.state() if self._inexact else {}),
         }
 
@@ -179,8 +168,3 @@ class SpectralProjectedSubgradient:
             self._inexact.restore(state)
         self._loss.restore(state["sample"], self._x)
         self._evaluate()
-        if saved := state.get("band"):
-            assert self._waiting_band
-            self._band, self._waiting_band = self._waiting_band, None
-            whole = self._band.restore(saved)
-            self._subgradient = saved["subgradient"] if whole else self._band.subgradient(self._x, self._k)

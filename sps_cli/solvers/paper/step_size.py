@@ -15,15 +15,10 @@ class Search(NamedTuple):
 
 
 class StepRule(Protocol):
-    def longest(self, k: int) -> float: ...
-
     def choose(self, search: Search) -> float: ...
 
 
 class Diminishing:
-    def longest(self, k: int) -> float:
-        return 1 / k
-
     def choose(self, search: Search) -> float:
         return 1 / search.k
 
@@ -34,11 +29,8 @@ class TwoCandidates(NamedTuple):
     upper: float
     armijo: float
 
-    def longest(self, k: int) -> float:
-        return min(1.0, self.upper / k)
-
     def choose(self, search: Search) -> float:
-        value_at, longest = search.line(), self.longest(search.k)
+        value_at, longest = search.line(), min(1.0, self.upper / search.k)
         for step in (longest, (longest + 1 / search.k) / 2):
             if value_at(step) <= search.reference - self.armijo * step * search.squared_length:
                 return step
@@ -52,11 +44,8 @@ class Backtracking(NamedTuple):
     upper: float
     armijo: float
 
-    def longest(self, k: int) -> float:
-        return min(1.0, self.upper / k)
-
     def choose(self, search: Search) -> float:
-        value_at, step, shortest = search.line(), self.longest(search.k), self.lower / search.k
+        value_at, step, shortest = search.line(), min(1.0, self.upper / search.k), self.lower / search.k
         decrease = self.armijo * search.squared_length / search.spectral
         while step > shortest and not value_at(step) <= search.reference - step * decrease:
             step /= 2
