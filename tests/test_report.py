@@ -1,15 +1,18 @@
 """What the study's report says, and the pictures of a run."""
 
+import json
 import re
 from pathlib import Path
 
 import numpy as np
+import pytest
+from matplotlib.figure import Figure
 from sklearn.datasets import load_digits
 from support import TRAIN, read_json, refusal, sps, write_svm
 
 from sps_cli.study.findings import findings
-from sps_cli.study.lanes import separate_lines
-from sps_cli.study.plots import new_figure
+from sps_cli.study.plots import line_style
+from sps_cli.study.run_plot import median_and_range
 
 
 def test_findings_on_a_worked_summary():
@@ -51,21 +54,66 @@ def test_the_report_leads_with_findings_and_explains_its_terms():
     errors = summary["data"]["train.svm"]["median_least_error"]
     assert errors["ls-sps,vss"] < 1e-4 < errors["LS-SPS"]  # the paper's group has no kink band
     assert page.index("ls-sps,vss reached a relative error of 0.0001") < page.index("<table")
-    assert all(words in page for words in ("1e-9", "linear up to one pass", "PBM5", "omega", "held-out rows"))
+    assert all(
+        words in page for words in ("1e-9", "logarithmic after the start", "PBM5", "omega", "held-out rows")
+    )
     titles = re.findall("<h3>([^<]*)", page)
     assert len({title[:12] for title in titles[-3:]}) == 3
 
 
-def test_only_lines_that_would_hide_each_other_move():
-    with new_figure(1, 1) as (_, ((axes,),)):
-        for y in ([0, 0, 1], [0, 0, 1], [0, 0, 0.5], [1, 0.5, 0]):
-            axes.plot([0, 1, 2], y)
-        separate_lines(axes)
-        shifts = [
-            line.get_transform().transform((0, 0)) - axes.transData.transform((0, 0)) for line in axes.lines
-        ]
-    assert not np.any(shifts[0]) and not np.any(shifts[3])
-    assert len({round(shift[1], 6) for shift in shifts[:3]}) == 3
+@pytest.fixture
+def figures(monkeypatch):
+    """All that are saved."""
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda self, *rest, **named: (saved.append(self), save(self, *rest, **named))
+    )
+    return saved
+
+
+def test_every_line_is_at_its_true_values_and_has_a_look_of_its_own(figures):
+    options = ["--runs", 1, "--passes", 20, "--bundle-iterations", 3, "--preset", "paper"]
+    sps("compare", TRAIN, *options, "-o", "study")
+    objective, winning, profile, bundle = dict.fromkeys(figures)
+    for axes in (*objective.axes, *winning.axes, *profile.axes, *bundle.axes):
+        assert all(line.get_transform() == axes.transData for line in axes.lines)
+        named = [line for line in axes.lines if not line.get_label().startswith("_")]
+        assert len({line.get_marker() for line in named}) == len(named) == 6
+    for axes in (*winning.axes, *profile.axes):
+        assert all(0 <= min(line.get_ydata()) <= max(line.get_ydata()) <= 1 for line in axes.lines)
+    optimum = json.loads(Path("study/trials.jsonl").read_text().splitlines()[0])["result"]["lower_bound"]
+    assert min(min(line.get_ydata()) for line in objective.axes[0].lines) >= optimum
+    assert len({line_style(place, 6)["linestyle"] for place in range(6)}) == 6
+
+
+def test_the_growing_samples_take_a_good_part_of_the_work_axis(figures):
+    sps("train", TRAIN, "--method", "ls-sps", "--vss", "--kink-band", 0, "--plot", "run.png")
+    axes = figures[0].axes[2]
+    fev, sizes = axes.lines[0].get_data()
+    full = fev[np.argmax(sizes)]
+    place = (axes.transData - axes.transAxes).transform((full, 1))[0]
+    assert full < fev[-1] / 50 and place > 0.4
+
+
+def test_the_summary_of_classes_holds_each_ones_latest_value():
+    runs = [
+        [{"fev": fev, "gap": gap} for fev, gap in rows]
+        for rows in ([(1, None), (2, 0.5)], [(1, 1.0), (4, 0.1)], [(1, 0.8), (3, 0.6), (5, 0.2)])
+    ]
+    least, median, greatest = median_and_range(runs, "gap", np.array([1, 2, 3, 5]))
+    assert np.isnan([least[0], median[0], greatest[0]]).all()
+    assert [list(line[1:]) for line in (least, median, greatest)] == [
+        [0.5, 0.5, 0.1],
+        [0.8, 0.6, 0.2],
+        [1, 1, 0.5],
+    ]
+
+
+def test_many_classes_are_drawn_as_their_median_and_range(figures):
+    X, _ = load_digits(return_X_y=True)
+    sps("train", write_svm("eleven", X[:110], np.arange(110) % 11), "--plot", "many.svg")
+    assert {"median of 11 classes", "their range"} <= set(texts_of("many.svg"))
+    assert max(len(axes.lines) for axes in figures[0].axes) == 2
 
 
 def texts_of(path):

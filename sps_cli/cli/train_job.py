@@ -62,7 +62,7 @@ class TrainJob:
         signal = max(self.team.gather(received[0] if received else 0))
         self._report(model, data, read_seconds, training, evaluate=not signal)
         if values["plot"] and self.leads and not signal:
-            from sps_cli.study.plots import draw_run
+            from sps_cli.study.run_plot import draw_run
 
             draw_run(self.plotted, data.name, model, values["plot"])
         if training.failure:

@@ -106,7 +106,7 @@ def describe(options: dict[str, Any]) -> str:
     if settings.method != "pegasos":
         sentences.append("On a growing sample (VSS)." if settings.vss else "On all rows from the start.")
     if settings.band_width:
-        sentences.append("With the kink band, our extension: the descent procedure takes rows near a kink.")
+        sentences.append("After step 50 it goes on with the kink band, our extension.")
     rules = {name: value for name, value in options.items() if name not in ("method", "vss", "kink_band")}
     if rules:
         named = (f"{name.replace('_', '-')} = {str(value).lower()}" for name, value in rules.items())

@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sps_cli.study.lanes import separate_lines
-from sps_cli.study.plots import COLOURS, as_text, new_figure, rendered
+from sps_cli.study.plots import COLOURS, as_text, line_style, new_figure, rendered, show_early_work
 from sps_cli.study.summary import PAPER_TAUS, Summary, distinct, select
 from sps_cli.study.trials import OPTIMUM_TOL, Trial
 
 CAPTIONS = {
-    "objective": "The objective against work in the first run, and the same as a relative error. "
-    "The work axis is linear up to one pass and logarithmic from there, so that it shows the start, "
-    "the first small samples and the whole budget.",
+    "objective": "The objective against work in the first run, the same as a relative error, and the "
+    "sample's share of the rows. The work axis is logarithmic after the start, so that it shows both the "
+    "growing samples and the whole budget.",
     "winning": "The share of runs in which a method reaches the relative error tau with the least FEV. "
     "Methods that tie each earn the point.",
     "profile": "The share of runs in which a method reaches tau within q times the least FEV that any method "
@@ -21,8 +20,9 @@ CAPTIONS = {
     "bundle": "LS-SPS against the proximal bundle method by iteration, in the first run. "
     "A cross marks where a bundle method's tolerance stopped it.",
 }
-SHARE_LIMITS = (-0.07, 1.07)  # room for lanes
-MARKERS = "os^Dv<>ph*"
+SHARE_LIMITS = (-0.03, 1.03)  # room for the markers at 0 and 1
+TREAD_POINTS = 100
+NESTED_MARKERS = (10.0, 3.0)  # the first and the last size, where markers must share their places
 
 
 class Picture(NamedTuple):
@@ -32,22 +32,30 @@ class Picture(NamedTuple):
 
 
 def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
-    """A method and its full-sample twin share a colour; the twin is dashed."""
+    """A method and its full-sample twin share a colour."""
     families = list(dict.fromkeys(method.removesuffix("-F") for method in methods))
     styles = {}
-    for method in methods:
-        lap, colour = divmod(families.index(method.removesuffix("-F")), len(COLOURS))
-        line = "--" if method.endswith("-F") else ("-", ":", "-.")[lap % 3]
-        styles[method] = {"color": COLOURS[colour], "linestyle": line, "label": as_text(method)}
+    for place, method in enumerate(methods):
+        colour = COLOURS[families.index(method.removesuffix("-F")) % len(COLOURS)]
+        styles[method] = line_style(place, len(methods)) | {"color": colour, "label": as_text(method)}
     return styles
 
 
+def _staircase(axes: Any, x: Any, y: Any, style: dict[str, Any]) -> None:
+    """Each y holds until the next x. Markers sit only on a line's points, so long treads get more."""
+    x, y = np.asarray(x, np.float64), np.asarray(y)
+    positive = x[x > 0]
+    filled = np.union1d(x, np.geomspace(positive[0], x[-1], TREAD_POINTS)[1:-1] if len(positive) else [])
+    heights = y[np.searchsorted(x, filled, side="right") - 1]
+    axes.plot(np.repeat(filled, 2)[1:], np.repeat(heights, 2)[:-1], **style)
+
+
 def _finish(name: str, figure: Any, axes: Any) -> Picture:
-    for panel in figure.axes:
-        separate_lines(panel)
     handles, labels = axes.get_legend_handles_labels()
-    fitting = max(1, int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, labels)))))
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), fitting))
+    fitting = max(1, int(figure.get_figwidth() / (0.8 + 0.07 * max(map(len, labels)))))
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=min(len(labels), fitting), handlelength=3.5
+    )
     return Picture(name, rendered(figure, "png"), rendered(figure, "svg"))
 
 
@@ -57,22 +65,27 @@ def _errors(trial: Trial) -> Any:
 
 def _objective(trials: list[Trial]) -> Picture:
     names, styles = distinct(trials, "data"), _styles(distinct(trials, "method"))
-    with new_figure(2, len(names), width=3.0) as (figure, grid):
-        for name, (top, bottom) in zip(names, grid.T, strict=True):
-            own = select(trials, data=name, run=1)
-            for trial in own:
-                passes, style = np.divide(trial["fev"], trial["optimum"]["rows"]), styles[trial["method"]]
-                top.plot(passes, trial["objective"], **style, linewidth=1)
-                bottom.plot(passes, np.minimum.accumulate(_errors(trial)), **style, drawstyle="steps-post")
-            low, high = top.dataLim.intervaly
-            top.set(title=as_text(name), yscale="log" if high > 20 * low else "linear")
-            bottom.set(xlabel="passes (linear to 1, then logarithmic)", yscale="log")
-            for axes in (top, bottom):
-                axes.set_xscale("symlog", linthresh=1, linscale=0.5)
-                axes.set_xlim(left=0)
+    with new_figure(3, len(names), width=3.0, height=2.3) as (figure, grid):
+        grid[0, 0].get_gridspec().set_height_ratios([3, 3, 1.3])
+        for name, (objective, error, sample) in zip(names, grid.T, strict=True):
+            all_passes: list[float] = []
+            for trial in select(trials, data=name, run=1):
+                rows, style = trial["optimum"]["rows"], styles[trial["method"]]
+                passes = np.divide(trial["fev"], rows)
+                all_passes += passes.tolist()
+                objective.plot(passes, trial["objective"], **style, linewidth=1)
+                _staircase(error, passes, np.minimum.accumulate(_errors(trial)), style)
+                sample.plot(passes, np.divide(trial["sample_size"], rows), **style, linewidth=1)
+            low, high = objective.dataLim.intervaly
+            objective.set(title=as_text(name), yscale="log" if high > 20 * low else "linear")
+            error.set(yscale="log")
+            sample.set(xlabel="passes", ylim=(0, 1.1))
+            for axes in (objective, error, sample):
+                show_early_work(axes, all_passes)
                 axes.xaxis.set_major_formatter("{x:g}")
         grid[0, 0].set_ylabel("objective")
         grid[1, 0].set_ylabel("least relative error so far")
+        grid[2, 0].set_ylabel("share of rows")
         return _finish("objective", figure, grid[0, 0])
 
 
@@ -82,9 +95,9 @@ def _winning(summary: Summary) -> Picture:
     with new_figure(1, 1 + tight, width=4.6, height=3.2) as (figure, (row,)):
         panels = [(taus >= PAPER_TAUS[0], "the paper's range", "linear"), (taus <= 0.1, "tight", "log")]
         for axes, (shown, title, scale) in zip(row, panels, strict=False):
-            for k, (method, wins) in enumerate(summary["winning"]["probability"].items()):
-                marks = {"marker": MARKERS[k % len(MARKERS)], "markersize": 4, "fillstyle": "none"}
-                axes.plot(taus[shown], np.array(wins)[shown], **styles[method], **marks)
+            for method, size in zip(styles, np.linspace(*NESTED_MARKERS, len(styles)), strict=True):
+                wins = np.array(summary["winning"]["probability"][method])
+                axes.plot(taus[shown], wins[shown], **styles[method] | {"markevery": 1, "markersize": size})
             axes.set(title=title, xlabel="relative error tau", xscale=scale, ylim=SHARE_LIMITS)
         row[0].set_ylabel("probability of winning")
         return _finish("winning", figure, row[0])
@@ -96,7 +109,7 @@ def _profile(summary: Summary) -> Picture:
         for axes, profile in zip(row, summary["profiles"], strict=True):
             factors = [*profile["q"], max(2.0, 1.3 * profile["q"][-1])]
             for method, shares in profile["share"].items():
-                axes.plot(factors, [*shares, shares[-1]], **styles[method], drawstyle="steps-post")
+                _staircase(axes, factors, [*shares, shares[-1]], styles[method])
             axes.set_xscale("log", base=2)
             axes.xaxis.set_major_formatter("{x:g}")
             axes.set(title=f"tau = {profile['tau']:g}", xlabel="q, times the least FEV", ylim=SHARE_LIMITS)
@@ -105,14 +118,16 @@ def _profile(summary: Summary) -> Picture:
 
 
 def _bundle(trials: list[Trial], iterations: int) -> Picture:
-    names, styles = distinct(trials, "data"), _styles(distinct(trials, "method"))
+    names = distinct(trials, "data")
+    styles = _styles([method for method in distinct(trials, "method") if not method.endswith("-F")])
     with new_figure(2, len(names), width=3.0) as (figure, grid):
         for name, (full, growing) in zip(names, grid.T, strict=True):
             for trial in select(trials, data=name, run=1):
                 axes, errors = full if trial["method"].endswith("-F") else growing, _errors(trial)
                 style = styles[trial["method"].removesuffix("-F")]
-                ended = trial["method"].startswith("PBM") and len(errors) <= iterations
-                axes.plot(errors, **style, linewidth=1.1, marker="x" if ended else "", markevery=[-1])
+                axes.plot(errors, **style, linewidth=1.1)
+                if trial["method"].startswith("PBM") and len(errors) <= iterations:
+                    axes.plot(len(errors) - 1, errors[-1], marker="x", color=style["color"])
             full.set(title=as_text(name), yscale="log")
             growing.set(xlabel="iteration", yscale="log")
         grid[0, 0].set_ylabel("relative error, full sample")

@@ -1,16 +1,14 @@
-"""Pictures of one run and of a tuning path, and what all our pictures share. matplotlib is an extra."""
+"""What all our pictures share, and the picture of a tuning path. matplotlib is an extra."""
 
 import io
+import math
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from sps_cli.model.linear import LinearModel
-from sps_cli.solvers.record import BAND_PHASE
-from sps_cli.study.lanes import separate_lines
 from sps_cli.system.errors import InputError, missing_extra, printable
 from sps_cli.system.files import atomic_output
 
@@ -20,9 +18,10 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-CLASS_MARKERS = ("", "o", "s", "^", "x")  # one for each lap of the colours
-MOST_NAMED_CLASSES = len(COLOURS) * len(CLASS_MARKERS)
-LEGEND_COLUMNS = 6
+# The numbers of colours, dashes and markers have no common factor, so hundreds of lines all differ.
+DASHES = ((), (5, 2), (1, 1.5), (6, 1.5, 1, 1.5), (2.5, 2.5), (9, 2), (5, 1.5, 1, 1.5, 1, 1.5), (1, 3))
+MARKERS = "os^Dv<>Ph"
+MARKER_SPACING = 0.3  # of the diagonal of the axes
 STYLE: Any = {
     "axes.grid": True,
     "axes.spines.right": False,
@@ -84,53 +83,33 @@ def save(figure: "Figure", path: str) -> None:
         file.write(picture)
 
 
-def _run_title(name: str, model: LinearModel) -> str:
-    result, problem = model.result, model.problem
-    method = result["method"] + " with variable sample size" * result["vss"]
-    penalties = f"l2 = {problem['l2']:.4g}" + f", l1 = {problem['l1']:.4g}" * bool(problem["l1"])
-    return f"{as_text(name)}\n{method}, {problem['loss']}, {penalties}, tolerance {result['tol']:g}"
+def line_style(place: int, count: int) -> dict[str, Any]:
+    """The look of one of `count` lines, which may lie on each other.
+
+    Each has its own dashes, through which the lines below it show, and its markers at places of their own.
+    """
+    return {
+        "color": COLOURS[place % len(COLOURS)],
+        "linestyle": (0, DASHES[place % len(DASHES)]),
+        "marker": MARKERS[place % len(MARKERS)],
+        "markevery": (MARKER_SPACING * (place + 0.5) / count, MARKER_SPACING),
+        "markersize": 5,
+        "fillstyle": "none",
+    }
 
 
-def draw_run(rows: list[dict[str, Any]], name: str, model: LinearModel, path: str) -> None:
-    """From a run's log rows."""
-    by_classifier: dict[int, list[dict[str, Any]]] = {}
-    for row in sorted(rows, key=lambda row: row["classifier"]):
-        by_classifier.setdefault(row["classifier"], []).append(row)
-    many, marks = "classifiers" in model.result, {"color": "grey", "linewidth": 1.0}
-    bound = {"color": "black", "linestyle": "--", "linewidth": 0.7, "zorder": 3}
-    unnamed = len(by_classifier) > MOST_NAMED_CLASSES
-    legend_rows = min(len(by_classifier), MOST_NAMED_CLASSES) // LEGEND_COLUMNS
-    with new_figure(1, 3, height=3.2 + 0.2 * legend_rows) as (figure, ((objective, gap, sample),)):
-        for k, own in by_classifier.items():
-            fev, (lap, colour) = [row["fev"] for row in own], divmod(k, len(COLOURS))
-            marker = CLASS_MARKERS[lap % len(CLASS_MARKERS)]
-            style = {"color": COLOURS[colour], "marker": marker, "markevery": 0.2, "markersize": 4}
-            label = f"class {as_text(model.classes[k], 16)}" if many else "objective"
-            objective.plot(
-                fev, [row["objective"] for row in own], **style, label=label * (k < MOST_NAMED_CLASSES)
-            )
-            objective.plot(fev, [row["lower_bound"] or None for row in own], **bound)
-            gap.plot(fev, [row["gap"] or None for row in own], **style)
-            sample.plot(fev, [row["sample_size"] for row in own], **style, drawstyle="steps-pre")
-        objective.plot([], [], **bound, label="proven lower bound")
-        if model.result["tol"]:
-            gap.axhline(model.result["tol"], linestyle=":", label="tolerance", **marks)
-        if not many and (banded := [row["fev"] for row in rows if row["phase"] == BAND_PHASE]):
-            gap.axvline(banded[0], linestyle="-.", label="the kink band opens", **marks)
-        objective.set(
-            ylabel="objective on all rows", yscale="log" if model.result["objective"] > 0 else "linear"
-        )
-        gap.set(ylabel="proven relative gap", yscale="log")
-        sample.set(ylabel="sample size", ylim=(0, 1.15 * model.result["rows"]))
-        for axes in (objective, gap, sample):
-            axes.set_xlabel("FEV (function evaluations)")
-            axes.ticklabel_format(axis="x", scilimits=(0, 4))
-        if len(by_classifier) <= len(COLOURS):  # elsewhere a lane could lift a bound above its objective
-            separate_lines(sample)
-        title = f"the first {MOST_NAMED_CLASSES} of {len(by_classifier):,} classes" if unnamed else None
-        figure.legend(loc="outside lower center", ncols=LEGEND_COLUMNS, title=title)
-        figure.suptitle(_run_title(name, model))
-        save(figure, path)
+def show_early_work(axes: Any, work: Iterable[float]) -> None:
+    """Makes the axis of work logarithmic, as the small samples take only a sliver of a linear one.
+
+    Where some work is 0, a short linear part leads to the power of ten below the least other.
+    """
+    amounts = set(work)
+    if 0 not in amounts:
+        axes.set_xscale("log")
+        return
+    least = min(amounts - {0}, default=1)
+    axes.set_xscale("symlog", linthresh=10.0 ** math.floor(math.log10(least)), linscale=0.4)
+    axes.set_xlim(left=0)
 
 
 def draw_path(report: dict[str, Any], name: str, path: str) -> None:

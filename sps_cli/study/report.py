@@ -35,7 +35,7 @@ TERMS = [
     "errors are shown at that floor.",
     "With variable sample size (VSS) a method starts on a part of the rows and adds more as it goes. "
     "-F marks the same method on the full sample.",
-    "Lines that would hide each other are drawn side by side, a few points off their place.",
+    "Every line is drawn at its true values. Where lines coincide, their dashes and markers tell them apart.",
 ]
 BUNDLE_NOTE = (
     "PBM is the proximal bundle method with the paper's five settings, each with VSS and on the full sample. "
