@@ -126,6 +126,10 @@ class Problem:
     def certifiable(self) -> bool:
         return self.regulariser.certifiable
 
+    @property
+    def constrains(self) -> bool:
+        return self.regulariser.binding.constrains
+
     def check_stop(self, pause_at: float) -> None:
         """Between two steps, where nothing is lost by stopping at once."""
         self.oracle.watch.check(self.oracle.team, grace=0.0, pause_at=pause_at)
@@ -138,6 +142,11 @@ class Problem:
         x = self.regulariser.project(x) if self.regulariser.implied else x  # a solver may ignore that set
         scores = self.monitor.scores_unless_zero(x)
         return x, self.regulariser.value(x) + self.monitor.loss_at(scores), scores
+
+    def objective_on_line(
+        self, x: Floats, scores: Floats, direction: Floats, along: Floats, t: float
+    ) -> float:
+        return self.regulariser.value(x + t * direction) + self.monitor.loss_along(scores, along, t)
 
     def objective_and_bound(self, x: Floats) -> tuple[float, float | None]:
         """The objective from scratch, with the bound that the subgradient at x gives."""

@@ -1,4 +1,4 @@
-"""What a solver yields, and what a driver may ask of it."""
+"""What a solver yields, and what a driver may ask of it and of the problem."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
@@ -38,3 +38,37 @@ class Solver(Protocol):
         """Valid between steps."""
 
     def restore(self, state: State) -> None: ...
+
+
+class Audit(Protocol):
+    """What a run can find out without believing its solver."""
+
+    @property
+    def certifiable(self) -> bool: ...
+
+    @property
+    def shift(self) -> float:
+        """What is taken off the solvers' objective, which is never negative, to report it."""
+
+    @property
+    def origin(self) -> Floats:
+        """The model without weights, or the nearest to it that the set allows."""
+
+    @property
+    def constrains(self) -> bool:
+        """Whether a set limits the weights."""
+
+    def feasible(self, x: Floats) -> Floats:
+        """The exact projection."""
+
+    def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
+        """From scratch: the point as it would be saved, its objective, and the local rows' scores."""
+
+    def objective_and_bound(self, x: Floats) -> tuple[float, float | None]: ...
+
+    def objective_on_line(
+        self, x: Floats, scores: Floats, direction: Floats, along: Floats, t: float
+    ) -> float:
+        """At x + t * direction, from the scores of both."""
+
+    def check_stop(self, pause_at: float) -> None: ...

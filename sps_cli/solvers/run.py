@@ -3,10 +3,11 @@
 import math
 import time
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from sps_cli.solvers.best import Best
-from sps_cli.solvers.record import Record, Solver, State
+from sps_cli.solvers.record import Audit, Record, Solver, State
+from sps_cli.solvers.salvage import Salvage
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.team import Stopped
@@ -24,27 +25,6 @@ class Limits(NamedTuple):
         if self.max_iter is not None and iteration >= self.max_iter:
             return "max_iter"
         return "max_fev" if self.max_fev is not None and fev >= self.max_fev else None
-
-
-class Audit(Protocol):
-    """What a run can find out without believing its solver."""
-
-    @property
-    def certifiable(self) -> bool: ...
-
-    @property
-    def shift(self) -> float:
-        """What is taken off the solvers' objective, which is never negative, to report it."""
-
-    def feasible(self, x: Floats) -> Floats:
-        """The exact projection."""
-
-    def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
-        """From scratch: the point as it would be saved, its objective, and the local rows' scores."""
-
-    def objective_and_bound(self, x: Floats) -> tuple[float, float | None]: ...
-
-    def check_stop(self, pause_at: float) -> None: ...
 
 
 class Progress(NamedTuple):
@@ -66,16 +46,24 @@ class Outcome(NamedTuple):
     stop_reason: str
     iterations: int
     phases: dict[str, int]  # the first iteration of each
+    worse_than_zero: bool = False  # said only of a run that is not certified
 
 
 class Run:
     """With `measure`, iterates on a sample get their objective on all rows: off the clock and the FEV.
 
+    With `salvage`, a run that is cut short may end at a better point than its iterates: see salvage.py.
     A caller's own function has no `audit`, so nothing is proven or measured.
     """
 
     def __init__(
-        self, solver: Solver, start: Floats, limits: Limits, audit: Audit | None, measure: bool = False
+        self,
+        solver: Solver,
+        start: Floats,
+        limits: Limits,
+        audit: Audit | None,
+        measure: bool = False,
+        salvage: bool = False,
     ) -> None:
         self._solver, self._limits, self._audit, self._measure = solver, limits, audit, measure
         self.best = Best(start, None, None)
@@ -84,10 +72,11 @@ class Run:
         self.iteration, self._fev, self._seconds = -1, 0, 0.0
         self._unmeasured: Floats | None = None  # the last iterate, if its objective on all rows is unknown
         self._phases: dict[str, int] = {}
+        self._salvage = Salvage() if salvage else None
         self.between_steps = False
 
     def solve(self, observe: Callable[[Progress], None], pause_at: float = math.inf) -> str:
-        """Returns why it stopped. From `pause_at` on, it stops between two steps as if out of time."""
+        """Returns why it stopped. From `pause_at` on, it stops after any step as if out of time."""
         try:
             return self._iterate(observe, pause_at)
         except Stopped as stop:
@@ -106,7 +95,7 @@ class Run:
             if reason := self._reason():
                 return reason
             if self._audit:
-                self._audit.check_stop(pause_at)
+                self._audit.check_stop(pause_at if self.iteration else math.inf)
             self.between_steps = False
         return self._solver.ending
 
@@ -127,6 +116,8 @@ class Run:
         self.iteration, self._fev = self.iteration + 1, record.fev
         self._phases.setdefault(record.phase, self.iteration)
         self._unmeasured = None if record.on_all_rows else record.x
+        if self._salvage:
+            self._salvage.observe(record)
         if record.on_all_rows:
             self.best.offer(record.x, record.sample_objective, record.lower_bound)
 
@@ -155,14 +146,20 @@ class Run:
         best = self.best.copy()  # so that a checkpoint written afterwards continues as if nothing had stopped
         if self._unmeasured is not None:
             best.offer(self._unmeasured, *self._audit.objective_and_bound(self._unmeasured))
+        worse_than_zero = False
+        if self._salvage:
+            self._salvage.improve(best, self._audit, by_the_clock=reason == "max_time")
         scores = best.recompute()
+        if reason != "gap" and not self._salvage:
+            worse_than_zero = best.objective > self._audit.objective(self._audit.origin)[1]
         if not math.isfinite(best.objective):
             raise InputError(OVERFLOW)
         objective = best.objective - self._audit.shift
         # A bound exceeds it by rounding at most.
         bound = None if best.bound is None else min(best.bound - self._audit.shift, objective)
         reason = "contradicted" if best.contradicted else reason
-        return Outcome(best.x, scores, objective, bound, reason, max(self.iteration, 0), self._phases)
+        iterations = max(self.iteration, 0)
+        return Outcome(best.x, scores, objective, bound, reason, iterations, self._phases, worse_than_zero)
 
     def state(self) -> State:
         return self.best.state() | {
@@ -171,6 +168,7 @@ class Run:
             "fev": self._fev,
             "unmeasured": self._unmeasured,
             "phases": dict(self._phases),
+            "salvage": self._salvage and self._salvage.state(),
             "solver": self._solver.state(),
         }
 
@@ -178,5 +176,7 @@ class Run:
         self.iteration, self._seconds, self._fev = state["iteration"], state["seconds"], state["fev"]
         self._unmeasured, self._phases = state["unmeasured"], dict(state.get("phases", {}))  # new in format 2
         self.best.restore(state)
+        if self._salvage and state.get("salvage"):  # new in format 3
+            self._salvage.restore(state["salvage"])
         self._solver.restore(state["solver"])
         self.between_steps = True

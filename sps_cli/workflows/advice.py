@@ -1,5 +1,6 @@
 """The warnings of the shell and of Python. Their texts name options by their flags."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from sps_cli.system.reporter import Caution
 from sps_cli.values import flag_of
 
 LARGE_CLASS = 0.75  # of the rows
+USEFUL_GAP = 0.01  # a larger one is no tolerance to recommend
 # Why a run may stop. Where classifiers differ, the model reports the first.
 REASONS = {
     "contradicted": "a lower bound exceeded the objective",
@@ -17,7 +19,7 @@ REASONS = {
     "max_time": "the time limit passed",
     "max_iter": "the budget of iterations ran out",
     "max_fev": "the budget of function evaluations (FEV) ran out",
-    "stalled": "the gap stopped narrowing in floating point",
+    "stalled": "the gap stopped narrowing",
     "small_decrease": "the predicted decrease fell below --bundle-tolerance",
     "stationary": "the objective stopped falling",
     "gap": "the gap is within the tolerance",
@@ -29,11 +31,26 @@ def idle_options(settings: Settings, given: Iterable[str]) -> Iterator[Caution]:
         yield Caution("idle_option", f"{flag_of(name)} has no effect without {OPTIONS[name].needs}")
 
 
-def _remedy(reason: str, settings: Settings) -> str:
+def _remedy_for_stall(gap: float, settings: Settings) -> str:
+    """A larger budget would not help, so this names only what changes the method, the problem or the goal."""
+    ideas = ["--method auto"] * (settings.method != "auto") + ["--scale"] * (not settings.scale)
+    ideas.append("a small --l2" if settings.l2 == 0 else "a smaller -c" if settings.c else "a larger --l2")
+    advice = f"More time would not help. Try {_alternatives(ideas)}."
+    if 0 < gap <= USEFUL_GAP:
+        advice += f" Or accept this gap with --tol {10.0 ** math.ceil(math.log10(gap)):g}."
+    return advice
+
+
+def _alternatives(ideas: list[str]) -> str:
+    *others, last = ideas
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _remedy(reason: str, gap: float, settings: Settings) -> str:
     if reason == "interrupted":
         return "The best model so far was saved."
     if reason == "stalled":
-        return "Try --scale, a larger --l2 or a looser --tol."
+        return _remedy_for_stall(gap, settings)
     budget = "lower --bundle-tolerance" if reason == "small_decrease" else f"raise {flag_of(reason)}"
     if settings.method == "auto":
         return f"Try to {budget}."
@@ -57,16 +74,43 @@ def _unconverged(result: dict[str, Any], settings: Settings) -> str:
         )
     behind = [entry for entry in result.get("classifiers", ()) if not entry["converged"]]
     gap = max(1.0 if entry["gap"] is None else entry["gap"] for entry in behind or [result])
-    whose = f" for the class{'es' * (len(behind) > 1)} {listed([e['class'] for e in behind])}" * bool(behind)
+    whose = f" for {_the_classes(behind)}" if behind else ""
     return (
         f"did not converge{whose}: {REASONS[reason]} at a proven gap of {'up to ' * (len(behind) > 1)}"
-        f"{gap:.2g}, above the tolerance of {settings.tol:g}. {_remedy(reason, settings)}"
+        f"{gap:.2g}, above the tolerance of {settings.tol:g}. {_remedy(reason, gap, settings)}"
     )
+
+
+def _the_classes(entries: list[dict[str, Any]]) -> str:
+    return f"the class{'es' * (len(entries) > 1)} {listed([entry['class'] for entry in entries])}"
+
+
+def _cut_short(result: dict[str, Any], settings: Settings) -> Iterator[Caution]:
+    """What is wrong with the saved model of a run that did not converge."""
+    entries = result.get("classifiers", [])
+    if result.get("worse_than_zero"):
+        worse = [entry for entry in entries if entry["worse_than_zero"]]
+        whose = f" for {_the_classes(worse)}" if worse else ""
+        if settings.method == "auto":
+            advice = "Try a larger budget, or another start."
+        else:
+            advice = f"Try {'--kink-band auto or ' * settings.band_can_act}--method auto."
+        yield Caution(
+            "worse_than_zero", f"the saved model{whose} has a higher objective than zero weights. {advice}"
+        )
+    untrained = [entry for entry in entries if entry["stop_reason"] == "max_time" and not entry["iterations"]]
+    if 0 < len(untrained) < len(entries):
+        yield Caution(
+            "untrained_classes",
+            f"the time limit passed before any step for {_the_classes(untrained)}. An untrained class can "
+            "outscore the trained ones, so the predictions may mean little. Raise --max-time.",
+        )
 
 
 def after_training(result: dict[str, Any], settings: Settings) -> Iterator[Caution]:
     if not (result["converged"] or result.get("collapsed")):
         yield Caution("not_converged", _unconverged(result, settings))
+        yield from _cut_short(result, settings)
     if result.get("collapsed"):
         yield Caution(
             "flat_model",

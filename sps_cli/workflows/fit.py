@@ -24,6 +24,7 @@ from sps_cli.system.team import Watch
 from sps_cli.workflows.formulation import Formulation
 from sps_cli.workflows.loading import ready
 from sps_cli.workflows.results import Solved, summarise
+from sps_cli.workflows.turns import Turn, plan_round
 
 if TYPE_CHECKING:
     from sps_cli.workflows.checkpoint import Checkpoints
@@ -83,9 +84,7 @@ def fit(
 
 
 class _Classifiers:
-    """Under a time limit, each gets an equal share of what is left. One that overruns it is paused, and goes
-    on in a further round with the time that the others did not need.
-    """
+    """Under a time limit they take turns. One that overruns its turn is paused until the next round."""
 
     def __init__(
         self, formulation: Formulation, starts: Floats, hooks: Hooks, watch: Watch, workers: int, threads: int
@@ -96,16 +95,18 @@ class _Classifiers:
         self._paused: dict[int, State] = {}
 
     def solve_all(self) -> list[Solved]:
-        team, waiting = self._formulation.data.team, list(range(self._formulation.classifiers))
+        waiting = dict.fromkeys(range(self._formulation.classifiers), 0)
         while waiting:
-            turns = [
-                (k, math.ceil((len(waiting) - place) / self._workers)) for place, k in enumerate(waiting)
-            ]
-            solved = ordered_map(lambda turn: self._solve(*turn), turns, self._workers, ahead=len(turns))
-            self._solved |= dict(zip(waiting, solved, strict=True))
-            late = any(team.gather(time.perf_counter() >= self._watch.deadline))
-            waiting = [] if late else sorted(self._paused)
+            turns = plan_round(waiting, self._workers, time.perf_counter(), self._watch.deadline)
+            solved = ordered_map(self._solve, turns, self._workers, ahead=len(turns))
+            self._solved |= dict(zip((turn.classifier for turn in turns), solved, strict=True))
+            waiting = {classifier: state["iteration"] for classifier, state in self._paused.items()}
+            if self._is_late():
+                break
         return list(self._solved.values())
+
+    def _is_late(self) -> bool:
+        return any(self._formulation.data.team.gather(time.perf_counter() >= self._watch.deadline))
 
     def _threads_of(self, classifier: int) -> int:
         """The last ones, if too few for all workers, take the idle threads. That is fixed, so runs repeat."""
@@ -113,21 +114,25 @@ class _Classifiers:
         left_over = count % self._workers
         return self._threads // (left_over if classifier >= count - left_over else self._workers)
 
-    def _solve(self, classifier: int, turns_left: int) -> Solved:
-        if self._threads_of(classifier) == 1:
-            return self._run(classifier, turns_left, None)
+    def _solve(self, turn: Turn) -> Solved:
+        if turn.classifier in self._solved and self._is_late():
+            return self._solved[turn.classifier]
+        if self._threads_of(turn.classifier) == 1:
+            return self._run(turn, None)
         crowding = Crowding(allow_threads)
         try:
-            return self._run(classifier, turns_left, crowding)
+            return self._run(turn, crowding)
         finally:
             crowding.end()
 
-    def _run(self, classifier: int, turns_left: int, crowding: Crowding | None) -> Solved:
-        now, hooks, settings = time.perf_counter(), self._hooks, self._formulation.settings
+    def _run(self, turn: Turn, crowding: Crowding | None) -> Solved:
+        classifier, hooks, settings = turn.classifier, self._hooks, self._formulation.settings
+        pause_at = turn.pause_at(time.perf_counter())
         problem = self._formulation.problem(classifier, self._threads_of(classifier), self._watch, crowding)
         start = problem.regulariser.project(self._starts[classifier])
         solver = make_solver(problem, settings, start, (hooks.multipliers or {}).get(classifier))
-        run, checkpoints = Run(solver, start, limits(settings), problem, hooks.measure), hooks.checkpoints
+        run = Run(solver, start, limits(settings), problem, hooks.measure, salvage=bool(settings.band_width))
+        checkpoints = hooks.checkpoints
         if state := self._paused.pop(classifier, None) or checkpoints and checkpoints.state_of(classifier):
             problem.oracle.count(state["fev"])
             run.restore(state)
@@ -139,8 +144,8 @@ class _Classifiers:
                 checkpoints.offer(classifier, run)
 
         with np.errstate(all="ignore"):
-            outcome = run.outcome(run.solve(observe, now + (self._watch.deadline - now) / turns_left))
-        if run.between_steps and outcome.stop_reason == "max_time" and turns_left > 1:
+            outcome = run.outcome(run.solve(observe, pause_at))
+        if run.between_steps and outcome.stop_reason == "max_time" and pause_at < math.inf:
             self._paused[classifier] = run.state()
         if checkpoints and run.between_steps:
             checkpoints.keep(classifier, run)

@@ -29,6 +29,7 @@ def _verdict(outcomes: list[Outcome], tol: float) -> dict[str, Any]:
         "converged": reason != "contradicted" and all(gap is not None and gap <= tol for gap in gaps),
         "stop_reason": reason,
         "iterations": sum(outcome.iterations for outcome in outcomes),
+        "worse_than_zero": any(outcome.worse_than_zero for outcome in outcomes),
     }
 
 
