@@ -60,7 +60,9 @@ def _unpacked(name: str) -> bytes:
 
 
 PACKED = (
-    "mnist10k imdb-tfidf imdb-bigrams ohsumed flights frappe coil20 arcene letter connect4 skin cadata bibtex"
+    "mnist10k imdb-tfidf imdb-bigrams ohsumed flights frappe coil20 arcene letter connect4 skin cadata "
+    "bibtex airline-counts banking77-tfidf amazon-pairs diabetes-mixed diabetes-hashed-unit "
+    "credit-unscaled gordon-lung"
 )
 BUILDERS = {
     **{name: functools.partial(_unpacked, name) for name in PACKED.split()},
