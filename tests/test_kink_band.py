@@ -226,6 +226,13 @@ def test_it_waits_for_the_full_sample():
     assert model.result["kink_band_opened"] == full > 51 and model.result["converged"]
 
 
+def test_it_does_not_wait_for_a_sample_that_never_fills():
+    X, y, rng = small_problem("hinge")
+    model, rows = trace(awkward_columns(X, rng), y, preset="tuned")
+    assert max(row["sample_size"] for row in rows[:101]) < len(y)
+    assert model.result["kink_band_opened"] == 101 and model.result["converged"]
+
+
 @pytest.mark.parametrize(
     "options",
     [

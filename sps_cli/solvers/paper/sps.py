@@ -55,9 +55,14 @@ class SpectralProjectedSubgradient:
         self._here, self._value, self._subgradient = Evaluation(0.0, Cut(0.0, start, 0.0)), math.inf, start
         self._inexact = inexact
 
-    def has_reached_all_rows(self, least_steps: int) -> bool:
-        """Whether it has taken so many steps, and the next one would be on all rows."""
-        return self._k >= least_steps and self._next_size == self._loss.total
+    @property
+    def steps_taken(self) -> int:
+        return self._k
+
+    @property
+    def is_full_next(self) -> bool:
+        """Whether the next step would be on all rows."""
+        return self._next_size == self._loss.total
 
     def point_on_sample(self) -> Floats | None:
         """The last iterate, unless its objective on all rows is known."""
