@@ -1,8 +1,9 @@
-"""What the first release pickled opens whole."""
+"""What each release pickled opens whole."""
 
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from support import FIXTURES
@@ -11,12 +12,13 @@ import sps_cli
 
 X = np.array([[0, 1.0], [1, 0], [2, 2], [0, 3], [3, 0], [4, 5]])
 LABELS, TARGETS = list("abcabc"), X @ [2, -1] + 3
+POINTS = np.array([[-2, -1.0], [0, 0.1], [1.5, 2]])
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
-def opened(name):
-    return pickle.loads((FIXTURES / f"v1-{name}.pickle").read_bytes())
+def opened(name, version=1):
+    return pickle.loads((FIXTURES / f"v{version}-{name}.pickle").read_bytes())
 
 
 def test_a_model_predicts_saves_and_starts_a_run():
@@ -41,3 +43,34 @@ def test_a_regressor_predicts_and_fits_again():
     regressor = opened("regressor")
     assert regressor.predict(X) == pytest.approx(TARGETS, abs=1e-3) and regressor.quantile == 0.8
     assert regressor.fit(X, TARGETS + 1).intercept_ == pytest.approx(4, abs=1e-3)
+
+
+def test_a_model_of_a_table_encodes_new_rows():
+    model = opened("table-model", 2)
+    rows = pd.DataFrame({"colour": ["green", "red", "blue"], "size": [1, None, 12.0]})
+    assert model.predict(rows).tolist() == ["no", "no", "yes"]
+    assert model.probabilities(rows)[:, 1] == pytest.approx([0.04794422, 0.35403113, 0.99781418])
+    model.save("model.json")
+    assert sps_cli.load_model("model.json").scores(rows) == pytest.approx(model.scores(rows))
+
+
+def test_a_calibrated_classifier_keeps_its_probabilities():
+    classifier = opened("calibrated", 2)
+    assert classifier.predict_proba(POINTS)[:, 1] == pytest.approx([0.009539672, 0.4710641, 0.988903])
+    assert classifier.predict(POINTS).tolist() == ["a", "a", "b"]
+
+
+def test_a_calibrated_classifier_of_three_classes_keeps_its_probabilities():
+    classifier = opened("calibrated-three", 2)
+    assert classifier.predict_proba(POINTS)[1] == pytest.approx([0.3783424, 0.3536066, 0.2680511])
+    assert classifier.predict(POINTS).tolist() == [0, 0, 2]
+
+
+def test_a_multilabel_model_predicts():
+    assert opened("multilabel-model", 2).predict(POINTS).tolist() == [[0, 0], [0, 1], [1, 1]]
+
+
+@pytest.mark.parametrize("loss, mean_loss", [("hinge", 1.67619603), ("multinomial", 0.39380875)])
+def test_a_model_that_was_pickled_with_its_loss_evaluates(loss, mean_loss):
+    model = opened("evaluated-models", 2)[loss]
+    assert sps_cli.evaluate(model, POINTS, [0, 1, 2])["mean_loss"] == pytest.approx(mean_loss)
