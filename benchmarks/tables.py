@@ -29,7 +29,7 @@ from benchmarks.measuring import (
     print_table,
     run,
 )
-from sps_cli.formats import source
+from sps_cli.formats.sources import source
 
 # The label, and the columns that give it away or only number the rows.
 REAL = {

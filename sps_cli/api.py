@@ -15,10 +15,10 @@ from sps_cli.data.arrays import labels_of, weights_of
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.label_sets import are_collections, indicators
 from sps_cli.data.labels import label_key
-from sps_cli.formats.constraints import read_linear
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
-from sps_cli.formats.source import Frame
+from sps_cli.formats.sources.source import Frame
+from sps_cli.formats.text.constraints import read_linear
 from sps_cli.model import files
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.matching import matched

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from sps_cli.data.preparation import prepared
-from sps_cli.formats import converted
+from sps_cli.formats.converted import file as converted
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
 from sps_cli.native import parser as compiled

@@ -122,7 +122,7 @@ def _prepare_folder(values: options.Values, names: list[str]) -> None:
 
 def _run(values: options.Values, plan: "Plan", journal_path: str, display: Display) -> list["Trial"]:
     from sps_cli.cli.loading import reporter_for
-    from sps_cli.formats.source import bare_name
+    from sps_cli.formats.sources.source import bare_name
     from sps_cli.study.trials import Journal, run_trials
     from sps_cli.workflows.doubts import data_doubts
     from sps_cli.workflows.loading import load_data

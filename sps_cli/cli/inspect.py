@@ -32,7 +32,7 @@ def inspect(**values: Any) -> None:
     from sps_cli.cli.loading import input_paths
     from sps_cli.data import summary as data_summary
     from sps_cli.formats.reading import gather_dataset
-    from sps_cli.formats.source import Source
+    from sps_cli.formats.sources.source import Source
     from sps_cli.formats.stream import BlockStream
     from sps_cli.model import summary as model_summary
     from sps_cli.model.files import looks_like_model, parse_model

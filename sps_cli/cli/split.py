@@ -34,7 +34,7 @@ def split(**values: Any) -> None:
     """
     from sps_cli.cli.loading import input_paths, reporter_for
     from sps_cli.formats.copying import plan_split, write_split
-    from sps_cli.formats.source import COMPRESSED_SUFFIXES, bare_name
+    from sps_cli.formats.sources.source import COMPRESSED_SUFFIXES, bare_name
 
     stem, suffix = os.path.splitext(bare_name(values["data"]))
     if suffix.lower() not in (".svm", ".libsvm", ".txt", ".csv", ".tsv"):

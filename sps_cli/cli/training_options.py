@@ -39,11 +39,11 @@ def settings_from(values: Values, **overrides: Any) -> Settings:
         if source(one) == ParameterSource.COMMANDLINE and source(other) == ParameterSource.DEFAULT_MAP:
             given[other] = None
     if values.get("bounds"):
-        from sps_cli.formats.side_files import read_bounds
+        from sps_cli.formats.text.side_files import read_bounds
 
         given["bounds"] = read_bounds(values["bounds"], values["encoding"])
     if values.get("linear"):
-        from sps_cli.formats.constraints import read_linear
+        from sps_cli.formats.text.constraints import read_linear
 
         given["linear"] = read_linear(values["linear"], values["encoding"])
     settings = make_settings(values.get("preset"), **given)

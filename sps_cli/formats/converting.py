@@ -1,4 +1,4 @@
-"""Writes the binary data file of converted.py, in memory that grows with the features and not with the rows.
+"""Writes a converted file, in memory that grows with the features and not with the rows.
 
 The storage depends on all rows, so the blocks are first parsed into a temporary file, and then rewritten.
 """
@@ -16,9 +16,9 @@ from isal.isal_zlib import crc32
 from sps_cli.data.block import Block
 from sps_cli.data.labels import class_positions
 from sps_cli.data.storage import SMALL_MATRIX, TABLE_SIZE
-from sps_cli.formats.converted import ALIGNMENT, CHUNK_BYTES, FORMAT_VERSION, HEADER
+from sps_cli.formats.converted.file import ALIGNMENT, CHUNK_BYTES, FORMAT_VERSION, HEADER
 from sps_cli.formats.reading import agreed_classes, table_features
-from sps_cli.formats.source import CONVERTED_SIGNATURE
+from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.formats.stream import BlockStream
 from sps_cli.native.compact import Numbering, mark_used
 from sps_cli.system.arrays import Array

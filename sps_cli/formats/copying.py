@@ -12,7 +12,7 @@ from sps_cli.data.labels import class_positions, sort_classes
 from sps_cli.data.splits import held_out, require_held_rows
 from sps_cli.data.storage import Growing
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.source import Source
 from sps_cli.formats.stream import BlockStream
 from sps_cli.system.arrays import Array, Integers
 from sps_cli.system.errors import InputError

@@ -1,6 +1,6 @@
 """Decides whether the commas in a file's numbers are decimal marks."""
 
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.source import Source
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 

@@ -3,7 +3,7 @@
 import re
 
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import CHUNK, Source, bare_name
+from sps_cli.formats.sources.source import CHUNK, Source, bare_name
 from sps_cli.system.errors import InputError
 
 _FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
@@ -37,7 +37,7 @@ def is_table(source: Source, options: ReadOptions) -> bool:
             raise InputError(
                 f"{source.name}: a converted file is mapped, so it cannot be piped or compressed"
             )
-        from sps_cli.formats.converted import ConvertedFile
+        from sps_cli.formats.converted.file import ConvertedFile
 
         return ConvertedFile(source.rewound().fileno(), source.name).names is not None
     if source.binary or is_arff(source):

@@ -20,7 +20,7 @@ from sps_cli.data.labels import (
 )
 from sps_cli.data.storage import Growing, MatrixBuilder
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import CONVERTED_SIGNATURE, Frame, Source
+from sps_cli.formats.sources.source import CONVERTED_SIGNATURE, Frame, Source
 from sps_cli.formats.stream import BlockStream
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, listed
@@ -29,7 +29,7 @@ from sps_cli.system.resources import available_memory, memory_refusal
 from sps_cli.system.team import ALONE, Team
 
 if TYPE_CHECKING:
-    from sps_cli.formats.converted import ConvertedFile
+    from sps_cli.formats.converted.file import ConvertedFile
 
 CHECK_EVERY = 4e6  # bytes stored between looks at the free memory
 RESERVE_AFTER = 1e6  # bytes stored before the rest is forecast
@@ -84,7 +84,7 @@ def _mappable(stream: BlockStream) -> bool:
 
 
 def _mapped(stream: BlockStream) -> Dataset:
-    from sps_cli.formats.converted import ConvertedFile
+    from sps_cli.formats.converted.file import ConvertedFile
 
     with Source(stream.paths[0]) as source:
         with stream.team.together():

@@ -8,7 +8,7 @@ import numpy as np
 
 from sps_cli.formats.detection import is_table
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.source import Source
 from sps_cli.system.arrays import Integers
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import is_stream

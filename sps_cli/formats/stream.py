@@ -10,11 +10,11 @@ from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.formats.decimals import check_across_ranges
 from sps_cli.formats.detection import is_arff, is_table
 from sps_cli.formats.label_book import LabelBook
-from sps_cli.formats.libsvm import LibsvmReader, check_count_header
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reader import Reader
 from sps_cli.formats.shares import Share, Tally, global_rows, plan_shares
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.source import Source
+from sps_cli.formats.text.libsvm import LibsvmReader, check_count_header
 from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.errors import InputError, listed
 from sps_cli.system.files import STANDARD
@@ -91,7 +91,7 @@ class BlockStream:
         if source.binary == "converted" and (
             self.tabular or not (options.categorical or options.keep_columns)
         ):
-            from sps_cli.formats.converted_reader import ConvertedReader
+            from sps_cli.formats.converted.reader import ConvertedReader
 
             return ConvertedReader(source, options, *shared)
         if not self.tabular:
@@ -103,14 +103,14 @@ class BlockStream:
         if options.label_weights:
             raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
         if source.binary:
-            from sps_cli.formats.arrow import ArrowReader
+            from sps_cli.formats.tables.arrow import ArrowReader
 
             return ArrowReader(source, options, *shared)
         if is_arff(source):
-            from sps_cli.formats.arff import Arff
+            from sps_cli.formats.tables.arff import Arff
 
             options = Arff(source, options).options
-        from sps_cli.formats.table import TableReader
+        from sps_cli.formats.tables.delimited import TableReader
 
         return TableReader(source, options, *shared)
 

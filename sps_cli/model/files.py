@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 
 from sps_cli.data.labels import sort_classes
-from sps_cli.formats.source import is_compact_model
+from sps_cli.formats.sources.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.problem.losses import LOSSES
 from sps_cli.settings import REGRESSION_LOSSES

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from sps_cli.formats.converted import ConvertedFile
+from sps_cli.formats.converted.file import ConvertedFile
 from sps_cli.formats.converting import convert
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import mapped_dataset

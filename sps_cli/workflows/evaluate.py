@@ -11,7 +11,7 @@ from sps_cli.data.label_sets import indicators, memberships
 from sps_cli.data.labels import class_positions, sort_classes, too_many_classes
 from sps_cli.data.storage import Growing
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.side_files import read_weights
+from sps_cli.formats.text.side_files import read_weights
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.matching import matched
 from sps_cli.model.metrics import measure

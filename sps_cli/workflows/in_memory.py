@@ -10,7 +10,7 @@ from sps_cli.data.dataset import Dataset
 from sps_cli.data.names import are_real
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
-from sps_cli.formats.source import Frame
+from sps_cli.formats.sources.source import Frame
 from sps_cli.model.linear import LinearModel
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter

@@ -6,7 +6,7 @@ import numpy as np
 
 from sps_cli.data.bounds import columns_by_feature
 from sps_cli.data.dataset import Dataset
-from sps_cli.formats.constraints import Constraint, parse_constraints
+from sps_cli.formats.text.constraints import Constraint, parse_constraints
 from sps_cli.problem.polyhedron import EmptySet, LinearConstraints, Polyhedron
 from sps_cli.problem.sets import Box, Everything, FeasibleSet
 from sps_cli.system.arrays import Floats

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sps_cli.data.dataset import Dataset
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
-from sps_cli.formats.side_files import read_weights
+from sps_cli.formats.text.side_files import read_weights
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 from sps_cli.values import SettingError

@@ -18,7 +18,7 @@ from isal.isal_zlib import crc32
 
 from sps_cli.data.labels import sort_classes
 from sps_cli.data.vocabulary import Vocabulary, Word
-from sps_cli.formats.source import CONVERTED_SIGNATURE
+from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.structure import first_bad_row
 from sps_cli.system.arrays import Array, Floats, Integers

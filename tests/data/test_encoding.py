@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from people import PEOPLE, RNG, RUN, people, scores
 from support import FIXTURES, read_json, refusal, same_report, slow, sps, sps_json, table_path, write
 
 import sps_cli
@@ -16,21 +17,7 @@ from sps_cli.workflows import calibration
 from sps_cli.workflows import tune as tuning
 from sps_cli.workflows.predict import Scorer
 
-RNG = np.random.default_rng(0)
-PEOPLE = pd.DataFrame(
-    {
-        "name": [f"Doe, No. {k}" for k in range(120)],
-        "sex": RNG.choice(["male", "female"], 120),
-        "age": np.where(RNG.random(120) < 0.2, np.nan, RNG.integers(0, 80, 120)),
-        "port": RNG.choice(["S", "C", "Q", None], 120),
-        "deck": RNG.choice([0, 20, 3], 120),
-        "paid": RNG.random(120) < 0.5,
-        "fare": RNG.random(120).round(3) * 90,
-    }
-)
-PEOPLE["lived"] = ((PEOPLE["sex"] == "female") ^ (RNG.random(120) < 0.1)).astype(int)
 NAMES = "sex=female sex=male age age=NA port=C port=Q port=S port=NA deck=0 deck=3 deck=20 paid fare".split()  # noqa: SIM905
-RUN = "--label-column", "lived", "--categorical", "deck", "--preset", "table"
 
 
 def by_pandas(frame, mean):
@@ -42,17 +29,6 @@ def by_pandas(frame, mean):
         "fare": frame["fare"],
     }
     return ones.assign(**numbers).reindex(columns=NAMES, fill_value=0).to_numpy(float)
-
-
-def people(frame=PEOPLE, name="t.csv"):
-    return write(name, frame.to_csv(index=False))
-
-
-def scores(*arguments, **settings):
-    return [
-        float(line.split("\t")[-1])
-        for line in sps("predict", *arguments, "--scores", **settings).out.splitlines()
-    ]
 
 
 def test_features_are_those_that_pandas_makes():
@@ -242,7 +218,7 @@ def test_real_tables_score_as_with_scikit_learn(name, reference):
 @pytest.mark.filterwarnings("ignore:X. one feature a category")
 def test_predict_holds_no_more_of_a_longer_table(monkeypatch):
     """Each row brings a category that the model has never seen."""
-    monkeypatch.setattr("sps_cli.formats.cells.MOST_REMEMBERED", 500)
+    monkeypatch.setattr("sps_cli.formats.tables.cells.MOST_REMEMBERED", 500)
     model = sps_cli.train(PEOPLE, label_column="lived", preset="table")._model
 
     def peak(copies):

@@ -8,10 +8,10 @@ import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.names import tidy
-from sps_cli.formats.cells import CellReader, Cells
-from sps_cli.formats.source import Source
-from sps_cli.formats.table_columns import find_layout
-from sps_cli.formats.table_layout import Opening
+from sps_cli.formats.sources.source import Source
+from sps_cli.formats.tables.cells import CellReader, Cells
+from sps_cli.formats.tables.columns import find_layout
+from sps_cli.formats.tables.layout import Opening
 from sps_cli.system.errors import InputError, missing_extra
 
 try:

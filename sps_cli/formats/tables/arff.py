@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from sps_cli.formats.lines import line_blocks
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
-from sps_cli.formats.table_layout import LABEL_NAMES
+from sps_cli.formats.sources.lines import line_blocks
+from sps_cli.formats.sources.source import Source
+from sps_cli.formats.tables.layout import LABEL_NAMES
 from sps_cli.system.errors import quoted
 
 _TOKEN = rb"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""

@@ -7,9 +7,9 @@ import numpy as np
 
 from sps_cli.data.bounds import interval_fault
 from sps_cli.formats.decimals import DecimalMarks
-from sps_cli.formats.lines import LineTooLong, line_blocks
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.lines import LineTooLong, line_blocks
+from sps_cli.formats.sources.source import Source
 from sps_cli.native.parser import parse_cells
 from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.errors import InputError, quoted

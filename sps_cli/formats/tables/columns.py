@@ -8,8 +8,8 @@ from functools import cached_property
 from sps_cli.data.labels import class_positions
 from sps_cli.data.names import are_real, name_at, positions_of, tidy
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
-from sps_cli.formats.table_layout import LABEL_NAMES, NumberedRow, Opening, are_row_names, cells_in, is_value
+from sps_cli.formats.sources.source import Source
+from sps_cli.formats.tables.layout import LABEL_NAMES, NumberedRow, Opening, are_row_names, cells_in, is_value
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.reporter import Reporter
 

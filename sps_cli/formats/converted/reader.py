@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.formats.cells import CellReader, Cells, in_order_of_first_rows
-from sps_cli.formats.converted import ConvertedFile, Rows
-from sps_cli.formats.table_columns import Layout, find_layout
-from sps_cli.formats.table_layout import Opening
+from sps_cli.formats.converted.file import ConvertedFile, Rows
+from sps_cli.formats.tables.cells import CellReader, Cells, in_order_of_first_rows
+from sps_cli.formats.tables.columns import Layout, find_layout
+from sps_cli.formats.tables.layout import Opening
 from sps_cli.native.compact import encode
 from sps_cli.system.arrays import Integers
 from sps_cli.system.errors import InputError

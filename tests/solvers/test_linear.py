@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from support import CLEAN, TRAIN, read_json, refusal, sample_arrays, sps, sps_json, trace, write
 
 import sps_cli
-from sps_cli.formats.constraints import parse_constraints
+from sps_cli.formats.text.constraints import parse_constraints
 from sps_cli.problem.polyhedron import EmptySet, LinearConstraints, Polyhedron
 from sps_cli.problem.sets import Box
 from sps_cli.settings import CLASSIFICATION_LOSSES

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from people import RUN, people, scores
 from support import FIXTURES, TEST, TRAIN, read_json, refusal, sps, sps_json, write
-from test_encoding import RUN, people, scores
 
 import sps_cli
 from sps_cli.model import files

@@ -6,9 +6,9 @@ from itertools import chain
 
 from sps_cli.data.names import tidy
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.source import Source
-from sps_cli.formats.table_columns import Layout
-from sps_cli.formats.table_layout import is_value
+from sps_cli.formats.sources.source import Source
+from sps_cli.formats.tables.columns import Layout
+from sps_cli.formats.tables.layout import is_value
 from sps_cli.system.errors import quoted
 from sps_cli.system.reporter import Reporter
 

@@ -14,9 +14,9 @@ from sps_cli.formats.decimals import DecimalMarks
 from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reader import Header
-from sps_cli.formats.source import Source
-from sps_cli.formats.table_columns import Layout, check_decoded
-from sps_cli.formats.table_layout import TRUTH_VALUES
+from sps_cli.formats.sources.source import Source
+from sps_cli.formats.tables.columns import Layout, check_decoded
+from sps_cli.formats.tables.layout import TRUTH_VALUES
 from sps_cli.native.compact import encode
 from sps_cli.native.parser import parse_cells
 from sps_cli.system.arrays import Array, Floats, Integers

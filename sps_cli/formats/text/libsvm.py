@@ -12,10 +12,10 @@ from sps_cli.data.label_sets import distinct, label_matrix
 from sps_cli.data.labels import MOST_CLASSES, NUMBER
 from sps_cli.formats.decimals import DecimalMarks
 from sps_cli.formats.label_book import LabelBook
-from sps_cli.formats.lines import LineTooLong, line_blocks
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reader import Header
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.lines import LineTooLong, line_blocks
+from sps_cli.formats.sources.source import Source
 from sps_cli.native.parser import Parser
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, quoted

@@ -11,11 +11,11 @@ import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.names import tidy
-from sps_cli.formats.cells import CellReader, Cells, Entries
-from sps_cli.formats.lines import LineTooLong, line_blocks
-from sps_cli.formats.table_columns import Layout, find_layout
-from sps_cli.formats.table_layout import find_delimiter, find_opening, sample_rows
-from sps_cli.formats.table_records import REMEDY, OddRecords
+from sps_cli.formats.sources.lines import LineTooLong, line_blocks
+from sps_cli.formats.tables.cells import CellReader, Cells, Entries
+from sps_cli.formats.tables.columns import Layout, find_layout
+from sps_cli.formats.tables.layout import find_delimiter, find_opening, sample_rows
+from sps_cli.formats.tables.records import REMEDY, OddRecords
 from sps_cli.native.cells import LEFT_OUT, MUST_BE_EMPTY, SplitBlock
 from sps_cli.native.parser import PADDING
 from sps_cli.system.errors import InputError

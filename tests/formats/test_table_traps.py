@@ -217,7 +217,7 @@ def test_a_checkpoint_that_kept_those_features_goes_on_with_them(monkeypatch):
 
 def test_a_wide_table_compares_each_name_a_few_times(monkeypatch):
     """Counted, so that a search through a list of the columns fails on any machine."""
-    from sps_cli.formats import table_layout
+    from sps_cli.formats.tables import layout as table_layout
 
     comparisons = 0
 

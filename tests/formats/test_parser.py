@@ -15,9 +15,9 @@ from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 from support import CASES, write
 
 import sps_cli
-from sps_cli.formats import lines
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
+from sps_cli.formats.sources import lines
 from sps_cli.native.parser import parse_cells
 from sps_cli.system.reporter import Reporter
 

@@ -10,6 +10,7 @@ import pytest
 from fuzz_parser import fuzz_converted
 from hypothesis import given
 from hypothesis import strategies as st
+from people import RUN, people, scores
 from shapes import arrays
 from support import (
     CASES,
@@ -26,10 +27,10 @@ from support import (
     write,
     write_svm,
 )
-from test_encoding import RUN, people, scores
 
 import sps_cli
-from sps_cli.formats import converted, converting
+from sps_cli.formats import converting
+from sps_cli.formats.converted import file as converted
 from sps_cli.solvers import shape
 from sps_cli.system import mapping
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import cycle
 
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.source import Source
 from sps_cli.native.parser import PADDING
 from sps_cli.system.resources import available_memory, megabytes
 

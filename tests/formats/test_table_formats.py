@@ -14,13 +14,13 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from people import PEOPLE, RUN, people, scores
 from pyarrow import feather, parquet
 from support import CLEAN, read_json, refusal, same_report, sps, sps_json, table_path, write
-from test_encoding import PEOPLE, RUN, people, scores
 
 import sps_cli
-from sps_cli.formats import bzip2_blocks
 from sps_cli.formats.options import ReadOptions
+from sps_cli.formats.sources import bzip2_blocks
 from sps_cli.formats.stream import BlockStream
 from sps_cli.native.cells import LEFT_OUT, SplitBlock
 from sps_cli.native.parser import PADDING
@@ -103,7 +103,7 @@ def test_parquet_from_a_pipe_and_its_faults(monkeypatch):
     assert "data:7: row 7, column 7 ('fare') holds 'inf'" in refusal("train", "data", *RUN)
     PEOPLE.assign(fare=[[1]] * 120).to_parquet("data")
     assert "column 7 ('fare') holds list" in refusal("train", "data", *RUN)
-    monkeypatch.delitem(sys.modules, "sps_cli.formats.arrow")
+    monkeypatch.delitem(sys.modules, "sps_cli.formats.tables.arrow")
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert "[arrow]" in refusal("train", "data", *RUN)
 

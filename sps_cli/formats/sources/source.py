@@ -115,7 +115,7 @@ def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
 
 
 def _bzip2_in_parallel(packed: _Stream, threads: int, name: str) -> Iterator[bytes]:
-    from sps_cli.formats.bzip2_blocks import decompressed_blocks
+    from sps_cli.formats.sources.bzip2_blocks import decompressed_blocks
 
     try:
         yield from decompressed_blocks(packed.read, threads)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
-from sps_cli.formats.source import Source
+from sps_cli.formats.sources.source import Source
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.values import LinearText
 

@@ -1,0 +1,1 @@
+"""The binary file that `sps convert` writes, and its reader."""

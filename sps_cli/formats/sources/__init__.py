@@ -1,0 +1,1 @@
+"""Files and pipes as UTF-8 bytes, whatever their compression and encoding."""

@@ -1,0 +1,1 @@
+"""Tables of named columns: CSV, ARFF, Parquet, Arrow and data frames."""
