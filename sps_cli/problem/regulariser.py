@@ -1,6 +1,6 @@
 """The part of a problem that needs no data: l2 |x|^2 + l1 |x|_1 on a feasible set."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Regulariser:
     def __init__(self, l2: float, l1: float, feasible: FeasibleSet, size: int, implied: bool = False) -> None:
         self.l2, self.l1, self.feasible, self.size, self.implied = l2, l1, feasible, size, implied
         self.binding: FeasibleSet = Everything() if implied else feasible
-        self.polyhedron: Polyhedron | None = feasible.as_polyhedron()
+        self.polyhedron = cast("Polyhedron | None", feasible.as_polyhedron())
 
     @property
     def smooth(self) -> bool:

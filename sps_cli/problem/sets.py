@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from sps_cli.native.metric_projections import (
 )
 from sps_cli.native.vectors import project_box, project_l1_ball, project_simplex, step_into_ball
 from sps_cli.system.arrays import Floats, Integers
-
-if TYPE_CHECKING:
-    from sps_cli.problem.polyhedron import Polyhedron
 
 
 class Jacobian(NamedTuple):
@@ -76,7 +73,7 @@ class FeasibleSet(Protocol):
         """For each weight, the steepest slope of v.x in a direction from 0 that is open to it."""
         return np.abs(v)
 
-    def as_polyhedron(self) -> "Polyhedron | None":
+    def as_polyhedron(self) -> "FeasibleSet | None":
         """Itself, if it has linear constraints."""
         return None
 
