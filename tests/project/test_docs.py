@@ -16,8 +16,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG_PAGES = ("commands.md", "study.md")
 PATH = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
 LAYERS = [
-    *("cli", "study", "estimator", "api optimize", "workflows", "model", "solvers", "settings", "problem"),
-    *("formats", "data", "values", "_kernels", "native", "system"),
+    *("cli", "study", "estimator", "api optimize", "workflows", "diagnostics", "formulation", "model"),
+    *("solvers", "settings", "problem", "formats", "data", "values", "_kernels", "native", "system"),
 ]
 SLURM = (
     'srun() { while [[ $1 = --* ]]; do shift; done; mpiexec -n 2 "$@" < /dev/null; }; SLURM_CPUS_PER_TASK=1\n'
