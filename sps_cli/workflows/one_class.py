@@ -17,7 +17,6 @@ from sps_cli.data.dataset import Dataset
 from sps_cli.model.linear import LinearModel
 from sps_cli.problem.oracle import Oracle
 from sps_cli.settings import Settings
-from sps_cli.solvers.shape import mean_square
 from sps_cli.system.arrays import Floats
 from sps_cli.system.team import Watch
 from sps_cli.workflows.formulation import Formulation
@@ -36,7 +35,8 @@ class OneClassFormulation(Formulation):
         self._targets = -oracle.scores(self._mean)
         self.shift = float(self._mean @ self._mean) / 2
         self.zero_weights = -self._mean
-        self._mean_square = mean_square(oracle)
+        squares = data.matrix.row_squares(self.columns.scale, threads).sum(keepdims=True)
+        self._mean_square = float(data.team.sum(squares)[0]) / self.rows + 1  # with the intercept's column
 
     def _checked_labels(self) -> list[str]:
         return [OUTSIDE, INSIDE]
