@@ -14,83 +14,107 @@ if TYPE_CHECKING:
 class Geometry(Protocol):
     """All that a subgradient method needs beside the loss."""
 
-    def value(self, x: Floats) -> float: ...
+    def value(self, x: Floats) -> float:
+        """Returns the penalty at x."""
 
     def subgradient(self, x: Floats, of_loss: Floats) -> Floats:
-        """A subgradient of the whole objective, given one of the loss."""
+        """Returns a subgradient of the whole objective, given one of the loss."""
 
     def step(self, x: Floats, direction: Floats, length: float) -> tuple[Floats, float | None]:
-        """The projected step, and the factor by which the projection scaled it, if that is all it did."""
+        """Returns the projected step, and the factor by which the projection scaled it, if it did no more."""
 
 
 class Regulariser:
-    """Acts on the first `size` entries of x. One more entry, if there is one, is a free intercept.
+    """The penalty and the set. They act on the first `size` entries of x, and the rest are free intercepts.
 
-    An `implied` set is known to hold the unconstrained optimum, so a solver may ignore it.
+    An `implied` set is known to hold the unconstrained optimum, so a solver may ignore it. `binding` is the
+    set that no solver may ignore.
     """
 
     def __init__(self, l2: float, l1: float, feasible: FeasibleSet, size: int, implied: bool = False) -> None:
-        self.l2, self.l1, self.feasible, self.size, self.implied = l2, l1, feasible, size, implied
+        self.l2 = l2
+        self.l1 = l1
+        self.feasible = feasible
+        self.size = size
+        self.implied = implied
         self.binding: FeasibleSet = Everything() if implied else feasible
         self.polyhedron = cast("Polyhedron | None", feasible.as_polyhedron())
 
     @property
     def smooth(self) -> bool:
+        """Whether l2 is all that a solver must heed."""
         return self.l1 == 0 and not self.binding.constrains
 
     @property
     def certifiable(self) -> bool:
+        """Whether cuts give lower bounds. For that, something must keep the weights finite."""
         return self.l2 > 0 or self.l1 > 0 or self.feasible.bounded
 
     @property
     def sparsifies(self) -> bool:
+        """Whether many weights may be 0 at the optimum, and the set's `gains` can tell which."""
+        if not self.without_linear().binding.has_gains:
+            return False
         return self.l1 > 0 or self.binding.sparsifies
 
     def without_linear(self) -> "Regulariser":
-        return Regulariser(self.l2, self.l1, self.polyhedron.box, self.size) if self.polyhedron else self
+        """Returns the regulariser with only the box of its linear constraints."""
+        if self.polyhedron is None:
+            return self
+        return Regulariser(self.l2, self.l1, self.polyhedron.box, self.size)
 
     def with_columns(self, kept: Integers) -> "Regulariser":
-        kept = kept[kept < self.size]
-        return Regulariser(self.l2, self.l1, self.feasible.restricted(kept), len(kept), self.implied)
+        """Returns the regulariser of the weights at `kept`, where all others are 0."""
+        penalised = kept[kept < self.size]
+        feasible = self.feasible.restricted(penalised)
+        return Regulariser(self.l2, self.l1, feasible, len(penalised), self.implied)
 
     def entry_price(self, gains: Floats, weights: Floats) -> float:
-        """What a weight must gain to leave 0, judged by some weights that are optimal among themselves."""
-        return float((gains - 2 * self.l2 * np.abs(weights)).max()) if self.binding.sparsifies else self.l1
+        """Returns what a weight must gain to leave 0, judged by weights that are optimal among themselves."""
+        if not self.binding.sparsifies:
+            return self.l1
+        return float((gains - 2 * self.l2 * np.abs(weights)).max())
 
     def value(self, x: Floats) -> float:
         weights = x[: self.size]
-        squares = self.l2 * float(weights @ weights) if self.l2 else 0.0
-        return squares + (self.l1 * float(np.abs(weights).sum()) if self.l1 else 0.0)
+        penalty = 0.0
+        if self.l2:
+            penalty += self.l2 * float(weights @ weights)
+        if self.l1:
+            penalty += self.l1 * float(np.abs(weights).sum())
+        return penalty
 
     def subgradient(self, x: Floats, of_loss: Floats) -> Floats:
-        weights, total = x[: self.size], of_loss.copy()
-        head = total[: self.size]
-        head += 2 * self.l2 * weights
-        if self.l1:  # at zero, the shortest of the subgradients
-            head[:] = np.where(weights == 0, soft_threshold(head, self.l1), head + self.l1 * np.sign(weights))
-        return total
+        """Where l1 has a kink, this takes the shortest of the subgradients."""
+        weights = x[: self.size]
+        subgradient = of_loss.copy()
+        penalised = subgradient[: self.size]
+        penalised += 2 * self.l2 * weights
+        if self.l1:
+            at_kink = soft_threshold(penalised, self.l1)
+            elsewhere = penalised + self.l1 * np.sign(weights)
+            penalised[:] = np.where(weights == 0, at_kink, elsewhere)
+        return subgradient
 
     def project(self, x: Floats) -> Floats:
+        """Projects x onto the set, even an implied one."""
         return np.concatenate([self.feasible.project(x[: self.size]), x[self.size :]])
 
     def project_binding(self, x: Floats) -> Floats:
+        """Projects x onto the set, unless that is only implied."""
         return np.concatenate([self.binding.project(x[: self.size]), x[self.size :]])
 
     def step(self, x: Floats, direction: Floats, length: float) -> tuple[Floats, float | None]:
         return self.feasible.step(x, direction, length, self.size)
 
-    def _shrunk(self, weights: Floats, rho: float | Floats) -> Floats:
-        constant_l1 = not self.l1 or self.binding.fixes_l1_norm
-        return weights if constant_l1 else soft_threshold(weights, self.l1 / rho)
-
     def prox(self, weights: Floats, rho: float | Floats) -> Floats:
         """Minimises l1 |x|_1 + rho / 2 |x - weights|^2 on the binding set."""
-        constant_l1 = not self.l1 or self.binding.fixes_l1_norm
-        return self.binding.project(weights) if constant_l1 else self.binding.prox(weights, self.l1 / rho)
+        if not self.l1:
+            return self.binding.project(weights)
+        return self.binding.prox(weights, self.l1 / rho)
 
     def prox_jacobian(self, weights: Floats, rho: float | Floats) -> Jacobian:
-        shrunk = self._shrunk(weights, rho)
-        jacobian = self.binding.jacobian(shrunk, self.binding.project(shrunk))
-        return (
-            jacobian if shrunk is weights else jacobian._replace(diagonal=jacobian.diagonal * (shrunk != 0))
-        )
+        """Returns a generalised derivative of `prox` in the weights."""
+        if not self.l1:
+            return self.binding.jacobian(weights, self.binding.project(weights))
+        return self.binding.prox_jacobian(weights, self.l1 / rho)

@@ -9,10 +9,10 @@ from independent import SCALAR_LOSSES, objective, pull_inside
 from numpy.testing import assert_allclose
 
 from sps_cli.data.arrays import dataset_of
-from sps_cli.problem.sets import make_set
+from sps_cli.problem.sets import FeasibleSet, make_set
 from sps_cli.settings import Settings
 from sps_cli.system.team import Watch
-from sps_cli.values import parse_constraint
+from sps_cli.values import CONSTRAINTS, parse_constraint
 from sps_cli.workflows.formulation import Formulation
 
 SETS = ["none", "ball:1.5", "box:-0.5:2", "box:0.25:inf", "nonneg", "l1-ball:2", "simplex"]
@@ -22,6 +22,28 @@ points = arrays(np.float64, SIZE, elements=st.floats(-50, 50) | st.sampled_from(
 
 def feasible(constraint):
     return make_set(*parse_constraint(constraint), SIZE)
+
+
+def test_every_set_is_tested_here():
+    assert {text.partition(":")[0] for text in SETS} == {form.partition(":")[0] for form in CONSTRAINTS}
+
+
+def test_a_projection_alone_does_not_make_a_set():
+    class OnlyProjects(FeasibleSet):
+        def project(self, x):
+            return x - x.mean()
+
+    with pytest.raises(TypeError, match="prox_in_metric"):
+        OnlyProjects()
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@given(points, st.sampled_from([0.3, 20.0]))
+def test_a_sets_own_prox_and_projection_equal_those_that_follow_from_its_prox_in_a_metric(constraint, x, l1):
+    region = feasible(constraint)
+    assert_allclose(region.project(x), FeasibleSet.project(region, x), atol=1e-11)
+    for threshold in (l1, np.full(SIZE, l1)):
+        assert_allclose(region.prox(x, threshold), FeasibleSet.prox(region, x, threshold), atol=1e-11)
 
 
 @pytest.mark.parametrize("constraint", SETS)
@@ -70,6 +92,17 @@ def test_jacobian_matches_differences(constraint, seed):
     diagonal, normal = region.jacobian(x, region.project(x))
     predicted = diagonal * direction - (0 if normal is None else normal * (normal @ direction))
     assert_allclose((region.project(x + 1e-8 * direction) - region.project(x)) / 1e-8, predicted, atol=1e-5)
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@given(st.integers(0, 10**6))
+def test_the_jacobian_of_the_prox_matches_differences(constraint, seed):
+    x, direction = np.random.default_rng(seed).normal(size=(2, SIZE))
+    region = feasible(constraint)
+    diagonal, normal = region.prox_jacobian(x, 0.3)
+    predicted = diagonal * direction - (0 if normal is None else normal * (normal @ direction))
+    difference = region.prox(x + 1e-8 * direction, 0.3) - region.prox(x, 0.3)
+    assert_allclose(difference / 1e-8, predicted, atol=1e-5)
 
 
 @pytest.mark.parametrize("constraint", SETS)

@@ -12,7 +12,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from independent import cvxpy_optimum
-from support import CLEAN, FIXTURES, ROOT, write_svm
+from support import CLEAN, FIXTURES, ROOT, read_json, write_svm
+
+from sps_cli.solvers.paper.band.handover import PUBLISHED_STEPS
 
 RECIPES = dict(
     re.findall(r"^### (.*?)\n(.*?)(?=^##)", (ROOT / "docs/architecture.md").read_text(), re.S | re.M)
@@ -50,8 +52,8 @@ def changed_sps(*arguments):
     return done
 
 
-def solved(*options, targets=TARGETS):
-    arguments = ["train", write_svm("data", X, targets), *options, "--strict", "--json", "-o", "model"]
+def solved(*options, rows=X, targets=TARGETS):
+    arguments = ["train", write_svm("data", rows, targets), *options, "--strict", "--json", "-o", "model"]
     return json.loads(changed_sps(*arguments).stdout)
 
 
@@ -99,12 +101,42 @@ def test_a_smooth_loss():
     assert result["objective"] == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_set():
+def zero_sum_optimum(rows, targets, l2, l1):
+    x = cp.Variable(rows.shape[1])
+    objective = cp.mean(cp.abs(targets - rows @ x)) + l2 * cp.sum_squares(x) + l1 * cp.norm1(x)
+    return cp.Problem(cp.Minimize(objective), [cp.sum(x) == 0]).solve(solver=cp.CLARABEL)
+
+
+def check_zero_sum(rows, targets, l2, l1, *options):
+    """The objective and the proven bound must enclose CVXPY's optimum closely, at a point of the set."""
+    expected = zero_sum_optimum(rows, targets, l2, l1)
+    problem = ["--loss", "absolute", "--constraint", "zero-sum", "--l2", l2, "--l1", l1]
+    result = solved(*problem, *options, rows=rows, targets=targets)
+    assert result["objective"] == pytest.approx(expected, rel=2e-4)
+    assert expected * (1 - 2e-4) <= result["lower_bound"] <= expected * (1 + 1e-7)
+    assert abs(sum(read_json("model")["coef"][0])) < 1e-9
+    return result
+
+
+@pytest.mark.parametrize("l2, l1", [(0.001, 0.0), (0.001, 0.1), (0.0, 0.1)])
+def test_a_set(l2, l1):
     assert len(follow("A set")) == 2
-    expected = optimum(cp.abs, lambda x: [cp.sum(x) == 0])
-    for method in ("auto", "ls-sps"):
-        result = solved("--loss", "absolute", "--constraint", "zero-sum", "--method", method)
-        assert result["objective"] == pytest.approx(expected, rel=1e-4)
+    check_zero_sum(X, TARGETS, l2, l1, "--method", "auto")
+    assert check_zero_sum(X, TARGETS, l2, l1, "--method", "ls-sps")["iterations"] > PUBLISHED_STEPS
+
+
+@pytest.mark.parametrize("method", [("ls-sps", "--kink-band", 0), ("pbm",)], ids=["published", "bundle"])
+def test_a_set_with_l1_in_the_methods_that_only_project(method):
+    follow("A set")
+    check_zero_sum(X, TARGETS, 0.5, 0.05, "--method", *method, "--max-iter", 20_000)
+
+
+@pytest.mark.parametrize("l2", [0.0, 0.05])
+def test_a_set_with_l1_on_wide_data(l2):
+    """Here a set with `gains` would get a working set of columns."""
+    follow("A set")
+    rows = np.random.default_rng(1).normal(size=(30, 1500)) + 1
+    check_zero_sum(rows, rows[:, :3] @ [3, 2, 1], l2, 0.1, "--method", "auto")
 
 
 def test_a_solver():
