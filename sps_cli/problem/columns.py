@@ -15,11 +15,15 @@ from sps_cli.system.team import ALONE, Team
 
 Made = TypeVar("Made")
 
+LEAST_SCALED_PEAK = 1e-290  # a column of smaller entries is left as it is, since its factor could overflow
+
 
 class Columns:
     """The columns as solvers see them: the data's, each times a factor, and perhaps a constant one last.
 
-    It also keeps what is known of the rows' sizes, for all the classifiers that share them.
+    `constant` is the value of the constant column, and 0 if there is none. With `scaled`, each factor is 1
+    over the column's peak, which is its largest magnitude. What is measured of the columns and rows is kept
+    here, once for all the `classifiers` that share them and their `threads`.
     """
 
     def __init__(
@@ -31,23 +35,35 @@ class Columns:
         classifiers: int = 1,
         threads: int = 1,
     ) -> None:
-        self.classifiers, self.threads = classifiers, threads  # all that share them
-        self.matrix, self.constant, self.scaled, self.team = matrix, constant, scaled, team
-        self.count = matrix.columns + (constant != 0)
-        self.factors = np.append(np.ones(matrix.columns), constant)[: self.count]
+        self.matrix = matrix
+        self.constant = constant
+        self.scaled = scaled
+        self.team = team
+        self.classifiers = classifiers
+        self.threads = threads
+        self.count = matrix.columns + 1 if constant else matrix.columns
+        self.factors = self._with_constant(np.ones(matrix.columns))
         self._row_squares: Floats | None = None
         self._exact_peaks: Floats | None = None
         self._shared: dict[Any, Any] = {}
         self._lock = threading.RLock()
         if scaled:
             peaks = self._measure_peaks()
-            self.factors[: matrix.columns] = 1 / np.where(peaks > 1e-290, peaks, 1.0)
-        self._rough_peaks = np.append(np.full(matrix.columns, self._largest_entry()), constant)[: self.count]
-        self._alike = scaled or all(team.gather(matrix.values is None))  # every peak is 1
+            self.factors[: matrix.columns] = 1 / np.where(peaks > LEAST_SCALED_PEAK, peaks, 1.0)
+        self._rough_peaks = self._with_constant(np.full(matrix.columns, self._largest_entry()))
+        self._every_peak_is_one = scaled or all(team.gather(matrix.values is None))
+
+    def _with_constant(self, of_data_columns: Floats) -> Floats:
+        """Appends the constant column's value, if there is such a column."""
+        return np.append(of_data_columns, self.constant)[: self.count]
+
+    def _with_constant_column(self, data_columns: Integers) -> Integers:
+        """Appends the constant column's number, if there is such a column."""
+        return np.append(data_columns, np.arange(self.matrix.columns, self.count))
 
     @property
     def scale(self) -> Floats | None:
-        """The factors, unless all but the constant are 1."""
+        """The factors, or None if those of the data's columns are all 1."""
         return self.factors if self.scaled else None
 
     def _measure_peaks(self) -> Floats:
@@ -56,25 +72,27 @@ class Columns:
     def _largest_entry(self) -> float:
         entries = self.matrix.values if self.matrix.table is None else self.matrix.table
         if self.scaled or entries is None:
-            return max(self.team.gather(1.0))
-        return max(self.team.gather(float(max(entries.max(initial=0), -entries.min(initial=0)))))
+            local = 1.0
+        else:
+            local = float(max(entries.max(initial=0), -entries.min(initial=0)))
+        return max(self.team.gather(local))
 
     def peaks(self, exact: bool) -> Floats:
-        """For each column, at least its largest magnitude."""
-        if not exact or self._alike:
+        """Returns an upper bound on each column's magnitudes. An `exact` one may cost a pass."""
+        if not exact or self._every_peak_is_one:
             return self._rough_peaks
         if self._exact_peaks is None:
-            self._exact_peaks = np.append(self._measure_peaks(), self.constant)[: self.count]
+            self._exact_peaks = self._with_constant(self._measure_peaks())
         return self._exact_peaks
 
     def row_squares(self, threads: int) -> Floats:
-        """Each local row's squared length, without the constant column."""
+        """Returns each local row's squared length, without the constant column."""
         if self._row_squares is None:
             self._row_squares = self.matrix.row_squares(self.scale, threads)
         return self._row_squares
 
     def shared(self, name: object, make: Callable[[], Made]) -> Made:
-        """Made once, by whichever classifier asks first."""
+        """Returns what is kept under this name. The first classifier that asks for it makes it."""
         with self._lock:
             if name not in self._shared:
                 self._shared[name] = make()
@@ -82,7 +100,7 @@ class Columns:
 
     @property
     def counts(self) -> Array:
-        """Of each column's local entries."""
+        """The number of local entries in each of the data's columns."""
         return self.shared("counts", lambda: self._counts_by_part().sum(axis=0))
 
     def _counts_by_part(self) -> Array:
@@ -90,57 +108,65 @@ class Columns:
 
     @property
     def transposed(self) -> Matrix:
+        """The local entries, with a row for each of the data's columns."""
         return self.shared("transposed", lambda: transposed(self.matrix, self._counts_by_part()))
 
     def by_frequency(self) -> tuple[Integers, "Columns"]:
-        """An order in which the busy weights share cache lines, and the columns in it."""
+        """Returns an order in which the busy weights share cache lines, and the columns in it."""
 
         def make() -> tuple[Integers, Columns]:
-            order = np.append(by_frequency(self.matrix), np.arange(self.matrix.columns, self.count))
+            order = self._with_constant_column(by_frequency(self.matrix))
             return order, self.subset(order)
 
         return self.shared("by frequency", make)
 
     def most_frequent(self, count: int) -> tuple[Integers, "Columns"]:
-        """The columns with the most entries in the whole team, and the constant one."""
+        """Returns the numbers and the subset of the team's `count` fullest columns and the constant one."""
 
         def make() -> tuple[Integers, Columns]:
             counts = self.team.sum(self.counts.astype(np.float64))
-            kept = places_of_largest(counts, count)
-            kept = np.append(kept, np.arange(self.matrix.columns, self.count))
+            kept = self._with_constant_column(places_of_largest(counts, count))
             return kept, self.subset(kept)
 
         return self.shared(("most frequent", count), make)
 
     def latest_subset(self, kept: Integers) -> "Columns":
-        """Shared while classifiers ask for the same one. Each is a copy, so earlier ones are not kept."""
+        """Returns a subset that is shared while classifiers ask for the same one.
+
+        Each subset copies its entries, so earlier ones are not kept.
+        """
         with self._lock:
             latest = self._shared.get("latest subset")
             if latest is None or not np.array_equal(latest[0], kept):
-                latest = self._shared["latest subset"] = kept, self.subset(kept)
+                latest = (kept, self.subset(kept))
+                self._shared["latest subset"] = latest
             return latest[1]
 
     def subset(self, kept: Integers) -> "Columns":
-        """Some columns in any order, but with the constant one last."""
-        other, own = copy.copy(self), kept[kept < self.matrix.columns]
-        new_column = np.full(self.matrix.columns, -1, np.int32)
-        new_column[own] = np.arange(len(own))
-        whole = len(own) == self.matrix.columns and self.matrix.indices is not None
-        other.matrix = (
-            permuted(self.matrix, new_column) if whole else renumbered(self.matrix, new_column, len(own))
-        )
+        """Returns the columns at `kept`. They may be in any order, but the constant one must be last."""
+        data_columns = kept[kept < self.matrix.columns]
+        new_numbers = np.full(self.matrix.columns, -1, np.int32)
+        new_numbers[data_columns] = np.arange(len(data_columns))
+        other = copy.copy(self)
+        if len(data_columns) == self.matrix.columns and self.matrix.indices is not None:
+            other.matrix = permuted(self.matrix, new_numbers)
+        else:
+            other.matrix = renumbered(self.matrix, new_numbers, len(data_columns))
         other.count = len(kept)
-        other._row_squares, other._shared = None, {}
-        other.factors, other._rough_peaks = self.factors[kept], self._rough_peaks[kept]
+        other.factors = self.factors[kept]
+        other._rough_peaks = self._rough_peaks[kept]
         other._exact_peaks = None if self._exact_peaks is None else self._exact_peaks[kept]
+        other._row_squares = None
+        other._shared = {}
         return other
 
     def to_data(self, x: Floats) -> Floats:
-        """The weights of the data's own columns, followed by the offset of the scores."""
+        """Returns the weights of the data's own columns, followed by the offset of the scores."""
         raw = np.empty(self.matrix.columns + 1)
         raw[-1] = 0
         np.multiply(x, self.factors, out=raw[: self.count])
         return raw
 
     def from_data(self, raw: Floats) -> Floats:
+        """Undoes `to_data`."""
         return raw[: self.count] / self.factors

@@ -9,43 +9,54 @@ PATHS_PER_NODE = 200  # halving a surplus down to its rounding takes 50
 
 
 def circulation_shares(flows: Floats) -> Floats:
-    """The share of each flows[from, to] that stays.
+    """Returns the share of each flows[from, to] that stays in the circulation.
 
     Any flow is a circulation plus paths from nodes with a surplus to those with a deficit. Those paths are
-    taken off, so the loss is about the imbalance.
+    taken off, so about as much is lost as was out of balance. If that fails, nothing stays.
     """
-    left, floor = flows.copy(), ROUNDING * float(flows.sum())
+    remaining = flows.copy()
+    negligible = ROUNDING * float(flows.sum())
     surplus = flows.sum(axis=1) - flows.sum(axis=0)
     for _ in range(PATHS_PER_NODE * len(flows)):
-        width = surplus[source := int(surplus.argmax())]
-        if width <= floor or surplus.min() >= 0:
-            return np.divide(left, flows, out=np.zeros(flows.shape), where=flows > 0)
-        while not (path := _path(left, width, source, surplus)) and width > floor / flows.size:
-            width /= 2
-        if not path:
+        source = int(surplus.argmax())
+        if surplus[source] <= negligible or surplus.min() >= 0:
+            return np.divide(remaining, flows, out=np.zeros(flows.shape), where=flows > 0)
+        path = _wide_path(remaining, source, surplus, least_width=negligible / flows.size)
+        if path is None:
             break
-        edges = path[:-1], path[1:]
-        amount = min(surplus[source], -surplus[path[-1]], left[edges].min())
-        left[edges] -= amount
-        surplus[[source, path[-1]]] += [-amount, amount]
+        sink = path[-1]
+        edges = (path[:-1], path[1:])
+        amount = min(surplus[source], -surplus[sink], remaining[edges].min())
+        remaining[edges] -= amount
+        surplus[source] -= amount
+        surplus[sink] += amount
     return np.zeros(flows.shape)
 
 
-def _path(flows: Floats, width: float, source: int, surplus: Floats) -> list[int]:
-    """A shortest one over edges of at least this width, to a node that lacks as much.
+def _wide_path(flows: Floats, source: int, surplus: Floats, least_width: float) -> list[int] | None:
+    """Looks for a path that carries the source's whole surplus, then for one that carries half, and so on."""
+    width = surplus[source]
+    while True:
+        path = _shortest_path(flows, source, surplus, width)
+        if path is not None or not width > least_width:
+            return path
+        width /= 2
 
-    Empty if there is none.
-    """
-    before = np.full(len(flows), -1)
+
+def _shortest_path(flows: Floats, source: int, surplus: Floats, width: float) -> list[int] | None:
+    """Searches breadth first, over edges of at least this width, for a node that lacks as much."""
+    previous = np.full(len(flows), -1)
+    previous[source] = source
     frontier: Array = np.array([source])
-    before[source] = source
     while len(frontier):
         wide = flows[frontier] >= width
-        reached = np.flatnonzero(wide.any(axis=0) & (before < 0))
-        before[reached], frontier = frontier[wide[:, reached].argmax(axis=0)], reached
-        if len(ends := reached[surplus[reached] <= -width]):
-            path = [int(ends[0])]
-            while path[-1] != source:
-                path.append(int(before[path[-1]]))
-            return path[::-1]
-    return []
+        reached = np.flatnonzero(wide.any(axis=0) & (previous < 0))
+        previous[reached] = frontier[wide[:, reached].argmax(axis=0)]
+        sinks = reached[surplus[reached] <= -width]
+        if len(sinks):
+            backwards = [int(sinks[0])]
+            while backwards[-1] != source:
+                backwards.append(int(previous[backwards[-1]]))
+            return backwards[::-1]
+        frontier = reached
+    return None

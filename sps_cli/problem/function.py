@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from sps_cli.problem.sample import Shortcut
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 
+# Given x and a sample, it returns a value and a subgradient.
 Function = Callable[[Floats, Any], tuple[float, Any]]
-# Given the sample so far (None to start anew) and a size, the sample of that size.
+# Given the sample so far (None to start anew) and a size, it returns the sample of that size.
 Extend = Callable[[Array | None, int], Array]
 
 
 def checked_vector(returned: Any, like: Floats, what: str) -> Floats:
+    """Copies a caller's vector, which must be finite and shaped as `like`. `what` names it in an error."""
     vector = np.array(returned, np.float64)
     if vector.shape != like.shape:
         raise InputError(f"{what} has the shape {vector.shape}, not {like.shape}")
@@ -26,44 +28,54 @@ def checked_vector(returned: Any, like: Floats, what: str) -> Floats:
     return vector
 
 
+class _Call(NamedTuple):
+    """One call of the function, with what it returned."""
+
+    x: Floats
+    value: float
+    subgradient: Any
+
+
 class FunctionSample:
-    """Each call of the function counts one FEV for each element of the sample."""
+    """A caller's function as a `SampledLoss`. Each call counts one FEV for each element of the sample."""
 
     def __init__(self, function: Function, extend: Extend, total: int | None) -> None:
-        self._function, self._extend, self.total = function, extend, total
-        self.size = self.fev = 0
+        self._function = function
+        self._extend = extend
+        self.total = total
+        self.size = 0
+        self.fev = 0
         self._x: Floats = np.empty(0)
         self._sample: Array | None = None
-        self._latest: tuple[Floats, float, Any] | None = None
+        self._latest: _Call | None = None
 
     def resample(self, size: int, redraw: bool) -> None:
-        self._sample, self.size, self._latest = (
-            self._extend(None if redraw else self._sample, size),
-            size,
-            None,
-        )
+        self._sample = self._extend(None if redraw else self._sample, size)
         self._sample.flags.writeable = False
+        self.size = size
+        self._latest = None
 
     def move_to(self, x: Floats, shortcut: Shortcut | None = None) -> None:
         self._x = x
 
-    def _call(self, x: Floats) -> tuple[float, Any]:
-        """An accepted trial point that needs no projection is not evaluated twice."""
-        if self._latest is None or not np.array_equal(x, self._latest[0]):
+    def _call(self, x: Floats) -> _Call:
+        """The latest call is kept, so an accepted trial point that needs no projection costs no other."""
+        if self._latest is None or not np.array_equal(x, self._latest.x):
             value, subgradient = self._function(x.copy(), self._sample)
             self.fev += self.size
-            self._latest = x, float(value), subgradient
-        return self._latest[1:]
+            self._latest = _Call(x, float(value), subgradient)
+        return self._latest
 
     def evaluate(self) -> Evaluation:
-        value, subgradient = self._call(self._x)
+        _, value, subgradient = self._call(self._x)
         if not math.isfinite(value):
             raise InputError(f"the function's value at a feasible point is {value}")
         minus_gradient = -checked_vector(subgradient, self._x, "the subgradient")
-        return Evaluation(value, Cut(value + float(minus_gradient @ self._x), minus_gradient, 0.0))
+        cut = Cut(value + float(minus_gradient @ self._x), minus_gradient, 0.0)
+        return Evaluation(value, cut)
 
     def line(self, direction: Floats) -> Callable[[float], float]:
-        return lambda step: self._call(self._x + step * direction)[0]
+        return lambda step: self._call(self._x + step * direction).value
 
     def steepest(self, direction: Floats) -> Floats:
         """One subgradient is all that the function reveals."""
@@ -71,7 +83,7 @@ class FunctionSample:
 
 
 class GivenSet:
-    """No penalty, and the caller's projection."""
+    """A `Geometry` with the caller's projection and no penalty."""
 
     def __init__(self, project: Callable[[Floats], Any]) -> None:
         self._project = project

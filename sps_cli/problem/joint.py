@@ -13,11 +13,11 @@ from sps_cli.problem.losses import Loss, Piecewise
 from sps_cli.problem.oracle import Oracle
 from sps_cli.system.arrays import Floats, Integers
 
-ON_KINK = 1e-12  # as in native/losses.h
+ON_KINK = 1e-12  # classes this close are tied, as in native/losses.h
 
 
 class JointOracle(Oracle):
-    """The targets number the true classes."""
+    """A row has a score and a multiplier for each class, and its target is the number of its true class."""
 
     terms: JointTerms
     scores_per_row: int
@@ -30,56 +30,73 @@ class JointOracle(Oracle):
         return self.terms_of(None)
 
     def terms_of(self, rows: Integers | None) -> JointTerms:
-        """Of some local rows, or of all."""
-        matrix, chosen = (self.matrix, slice(None)) if rows is None else (self.matrix.take(rows), rows)
+        """Makes the kernel of some local rows, or for None of all."""
+        matrix = self.matrix
+        targets = self.targets
+        weights = self.weights
+        if rows is not None:
+            matrix = matrix.take(rows)
+            targets = targets[rows]
+            weights = weights[rows]
         smooth = not self.loss.has_kinks
-        return JointTerms(
-            matrix, self.targets[chosen], self.weights[chosen], self.scores_per_row, smooth, self.threads
-        )
+        return JointTerms(matrix, targets, weights, self.scores_per_row, smooth, self.threads)
 
     @cached_property
     def of_one_score(self) -> Oracle:
-        """For sums over the same rows that need no loss."""
-        shared = self.threads, self.watch, self.work, self.crowding, self.matrix
-        return Oracle(self.columns, self.targets, self.weights, Piecewise(), *shared)
+        """An oracle with one score a row, for sums over the same rows that need no loss."""
+        return Oracle(
+            self.columns,
+            self.targets,
+            self.weights,
+            Piecewise(),
+            self.threads,
+            self.watch,
+            self.work,
+            self.crowding,
+            self.matrix,
+        )
 
     def smoothing(self) -> JointSmoothing:
         return JointSmoothing(self.terms)
 
     def row_steps(self, multipliers: Floats, offset_share: float = 1.0) -> RowSteps:
-        """The constant column moves by only this share."""
+        """Makes the kernel of coordinate steps. They move the constant column by only `offset_share`."""
         metric = self.columns.to_data(self.columns.factors)
         metric[-1] *= offset_share
         return RowSteps(self.terms, multipliers, metric, self.row_squares + metric[-1])
 
     @cached_property
     def row_squares(self) -> Floats:
+        """Each local row's squared length, without the constant column."""
         return self.matrix.row_squares(self.columns.scale, self.threads)
 
     def by_rows(self) -> Floats:
         return np.zeros((self.matrix.rows, self.scores_per_row))
 
     def by_columns(self, raw: Floats) -> Floats:
-        """A view of what the kernels take and give, without their padding."""
+        """Views a vector of the kernels as a matrix of columns by classes, without its padding."""
         return raw.reshape(-1, self.terms.stride)[: self.columns.count, : self.scores_per_row]
 
-    def _scale(self, weights: Floats) -> None:
-        first = 0 if self.columns.scaled else self.matrix.columns
-        weights[first:] *= self.columns.factors[first:, None]
+    def _scale_in_place(self, by_columns: Floats) -> None:
+        first_scaled = 0 if self.columns.scaled else self.matrix.columns
+        by_columns[first_scaled:] *= self.columns.factors[first_scaled:, None]
 
     def to_data(self, x: Floats) -> Floats:
         raw = aligned_zeros(self.terms.length)
-        (weights := self.by_columns(raw))[:] = x.reshape(-1, self.scores_per_row)
-        self._scale(weights)
+        weights = self.by_columns(raw)
+        weights[:] = x.reshape(-1, self.scores_per_row)
+        self._scale_in_place(weights)
         return raw
 
     def from_data(self, raw: Floats) -> Floats:
+        """Undoes `to_data`."""
         return (self.by_columns(raw) / self.columns.factors[:, None]).ravel()
 
     def mean_row(self, local: Floats, rows: int | None = None) -> Floats:
         self.check_stop()
-        mean = self.total((self.by_columns(local) * (1 / (rows or self.rows))).ravel())
-        self._scale(mean.reshape(-1, self.scores_per_row))
+        share = 1 / (rows or self.rows)
+        mean = self.total((self.by_columns(local) * share).ravel())
+        self._scale_in_place(mean.reshape(-1, self.scores_per_row))
         return mean
 
     def row_sum(self, multipliers: Floats) -> tuple[Floats, float]:
@@ -93,26 +110,32 @@ class JointOracle(Oracle):
         self.terms.multiply(raw, out)
 
     def steepest_change(self, scores: Floats, multipliers: Floats, direction: Floats) -> Floats:
+        """A row is on a kink where classes tie for its greatest loss. The one that rises fastest is taken."""
         rows = np.flatnonzero(self.terms.leads(scores) <= ON_KINK)
-        kinks, along = self.terms_of(rows), np.empty((len(rows), self.scores_per_row))
-        kinks.multiply(self.to_data(direction), along)
+        on_kinks = self.terms_of(rows)
+        along = np.empty((len(rows), self.scores_per_row))
+        on_kinks.multiply(self.to_data(direction), along)
         self.count(self.total_of(along.size))
-        own = np.arange(self.scores_per_row) == self.targets[rows, None]
-        heights = scores[rows] - own
+        true_class = self._indicators(self.targets[rows])
+        heights = scores[rows] - true_class
         tied = heights >= heights.max(axis=1, keepdims=True) - ON_KINK
-        chosen = np.arange(self.scores_per_row) == np.where(tied, along, -np.inf).argmax(axis=1)[:, None]
-        return kinks.combine(self.weights[rows, None] * (1.0 * own - chosen - multipliers[rows]))
+        fastest = self._indicators(np.where(tied, along, -np.inf).argmax(axis=1))
+        return on_kinks.combine(self.weights[rows, None] * (true_class - fastest - multipliers[rows]))
+
+    def _indicators(self, classes: Floats | Integers) -> Floats:
+        """Returns a row for each of the given classes, with 1 in its place and 0 elsewhere."""
+        return (np.arange(self.scores_per_row) == classes[:, None]).astype(np.float64)
 
     def balanced(self, multipliers: Floats) -> Floats:
-        """With some shrunk until each class's sum to 0.
+        """Shrinks some multipliers until those of each class sum to 0.
 
         A row sends -u_k from its own class to class k, so what leaves each class must equal what enters it.
         """
-        own, count = self.targets.astype(np.intp), self.scores_per_row
+        classes = self.scores_per_row
+        true_class = self.targets.astype(np.intp)
         sent = np.maximum(-multipliers, 0)
-        flows = [np.bincount(own, self.weights * to_class, count) for to_class in sent.T]
-        sent *= circulation_shares(self.total(np.array(flows, np.float64).T.ravel()).reshape(count, count))[
-            own
-        ]
-        sent[np.arange(len(own)), own] = -np.minimum(sent.sum(axis=1), 1.0)
+        arriving = [np.bincount(true_class, self.weights * to_class, classes) for to_class in sent.T]
+        flows = self.total(np.array(arriving, np.float64).T.ravel()).reshape(classes, classes)
+        sent *= circulation_shares(flows)[true_class]
+        sent[np.arange(len(true_class)), true_class] = -np.minimum(sent.sum(axis=1), 1.0)
         return -sent

@@ -11,15 +11,19 @@ from typing import Any, Protocol
 
 
 class Loss(Protocol):
+    """The loss of one row, as a function of its score."""
+
     @property
     def constants(self) -> dict[str, float]:
         """The struct `sps_loss` of native/losses.h, which computes values, multipliers and conjugates."""
 
     @property
-    def classifies(self) -> bool: ...
+    def classifies(self) -> bool:
+        """Whether the targets are classes, and not numbers."""
 
     @property
-    def has_kinks(self) -> bool: ...
+    def has_kinks(self) -> bool:
+        """Whether there are scores at which the loss has no derivative."""
 
     @property
     def joins_classes(self) -> bool:
@@ -31,21 +35,21 @@ class Loss(Protocol):
 
     @property
     def kink_multiplier(self) -> float:
-        """The middle of the multipliers at a classifier's kink, over the target. Else 0."""
+        """The middle of the multipliers at a classifier's kink, over the target. Other losses give 0."""
 
     def largest_multiplier(self, mean: float) -> float:
-        """A bound on |u|. Where there is none, a likely size that grows with the mean |u|."""
+        """Returns a bound on |u|, or where there is none, a likely size that grows with the `mean` |u|."""
 
     def envelope_curvature(self, sigma: float) -> float:
-        """The factor that the kernels leave out of the smoothed loss's second derivative."""
+        """Returns the factor that the kernels leave out of the smoothed loss's second derivative."""
 
     def residual_per_multiplier(self, residual: float) -> float:
-        """For a regression's typical residual. The solvers' constants are for a ratio of 1."""
+        """Returns a regression's typical residual over its multiplier. The solvers' constants suit 1."""
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """loss = max over u of  u r - epsilon |u| - quadratic u^2 / 2.
+    """The loss  max over u of  u r - epsilon |u| - quadratic u^2 / 2.
 
     u lies between low <= 0 and high >= 0, or for a classifier between 0 and target * reach.
     """
@@ -55,7 +59,9 @@ class Piecewise:
     reach: float = 0.0
     epsilon: float = 0.0
     quadratic: float = 0.0
-    has_prox, joins_classes = True, False
+
+    has_prox = True
+    joins_classes = False
 
     @property
     def constants(self) -> dict[str, float]:
@@ -75,25 +81,32 @@ class Piecewise:
 
     def largest_multiplier(self, mean: float) -> float:
         end = max(-self.low, self.high, self.reach, 1.0)
-        return end if end < math.inf else 4 * max(mean, 1.0)  # without an end, u grows with the residual
+        if end < math.inf:
+            return end
+        return 4 * max(mean, 1.0)  # without an end, u grows with the residual
 
     def envelope_curvature(self, sigma: float) -> float:
         return sigma / (1 + sigma * self.quadratic)
 
     def residual_per_multiplier(self, residual: float) -> float:
-        return residual if self.has_kinks else max(self.quadratic, residual / max(self.high, -self.low))
+        if self.has_kinks:
+            return residual
+        return max(self.quadratic, residual / max(self.high, -self.low))
 
 
 @dataclass(frozen=True)
 class Smooth:
-    """A loss with the formulas of this number in native/losses.h. It needs no smoothing.
+    """A loss that needs no smoothing. `formula` is the number of its formulas in native/losses.h.
 
-    |u| <= 1, and the curvature is at most twice u's distance from the end of its interval.
+    It must have |u| <= 1, and a curvature of at most twice u's distance from the end of its interval.
     """
 
     formula: int
     classifies: bool
-    has_kinks = has_prox = joins_classes = False
+
+    has_kinks = False
+    has_prox = False
+    joins_classes = False
     kink_multiplier = 0.0
 
     @property
@@ -112,11 +125,13 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Joint:
-    """A loss of all classes' scores, with its formulas in native/joint_losses.pxd. |u| <= 1."""
+    """A loss of all classes' scores, with its formulas in native/joint_losses.pxd. It has |u| <= 1."""
 
     classes: int
     has_kinks: bool
-    classifies = joins_classes = True
+
+    classifies = True
+    joins_classes = True
     kink_multiplier = 0.0
 
     @property
@@ -137,18 +152,26 @@ class Joint:
         return residual
 
 
-def _joint(has_kinks: bool, of_two: str) -> Callable[..., Loss]:
+def _multinomial(classes: int = 0, **_: Any) -> Loss:
     """Two classes have one score, as in scikit-learn."""
-    return lambda classes=0, **_: make_loss(of_two) if classes == 2 else Joint(classes, has_kinks)
+    return make_loss("logistic") if classes == 2 else Joint(classes, has_kinks=False)
+
+
+def _crammer_singer(classes: int = 0, **_: Any) -> Loss:
+    """Two classes have one score, as in scikit-learn."""
+    return make_loss("hinge") if classes == 2 else Joint(classes, has_kinks=True)
 
 
 def share_of_l2(name: str, classes: int) -> float:
-    """Of two classes, Crammer and Singer's weights are minus and plus half of the one score's."""
-    return 0.5 if (name, classes) == ("crammer-singer", 2) else 1.0
+    """Returns the share of l2 that the solver's weights bear.
+
+    Of two classes, Crammer and Singer's weights are minus and plus half of those of the one score.
+    """
+    return 0.5 if name == "crammer-singer" and classes == 2 else 1.0
 
 
 def _one_class(nu: float = 0.5, **_: Any) -> Loss:
-    """The quantile loss of level 1 - nu, over nu: see workflows/one_class.py."""
+    """The one-class SVM has the quantile loss of level 1 - nu, divided by nu."""
     return Piecewise(low=-1.0, high=(1 - nu) / nu)
 
 
@@ -157,8 +180,8 @@ LOSSES: dict[str, Callable[..., Loss]] = {
     "hinge": lambda **_: Piecewise(reach=1.0),  # max(0, 1 - y z)
     "squared-hinge": lambda **_: Piecewise(reach=math.inf, quadratic=0.5),  # its square
     "logistic": lambda **_: Smooth(formula=1, classifies=True),  # log(1 + exp(-y z))
-    "multinomial": _joint(has_kinks=False, of_two="logistic"),
-    "crammer-singer": _joint(has_kinks=True, of_two="hinge"),
+    "multinomial": _multinomial,
+    "crammer-singer": _crammer_singer,
     "one-class": _one_class,
     "absolute": lambda **_: Piecewise(low=-1.0, high=1.0),
     "epsilon-insensitive": lambda epsilon=0.0, **_: Piecewise(low=-1.0, high=1.0, epsilon=epsilon),
@@ -172,4 +195,5 @@ LOSSES: dict[str, Callable[..., Loss]] = {
 
 
 def make_loss(name: str, **options: Any) -> Loss:
+    """Makes the loss of this name. It ignores the options of other losses."""
     return LOSSES[name](**options)

@@ -1,4 +1,8 @@
-"""The mean loss over rows. Every sum over rows passes through here, whichever threads or ranks hold them."""
+"""The mean loss over rows. Every sum over rows passes through here, whichever threads or ranks hold them.
+
+A row's score is its product with x, and its multiplier is minus the loss's derivative in that score. "Local"
+rows are those of this member of the team. The kernels take x in the data's own columns: see `to_data`.
+"""
 
 import copy
 from dataclasses import dataclass
@@ -18,21 +22,27 @@ from sps_cli.system.team import Watch
 
 
 class Evaluation(NamedTuple):
+    """The mean loss at a point."""
+
     value: float
     cut: Cut  # touches the loss at the point
-    kinks: int = 0
+    kinks: int = 0  # the number of rows that are on a kink
 
 
 @dataclass
 class Work:
-    """Counted, so that it is the same on every machine."""
+    """What a solver has spent. It is counted and not timed, so that it is the same on every machine."""
 
     products: int = 0  # of a row with a vector: the FEV
     factorisations: int = 0
 
 
 class Oracle:
-    """`weights` must average 1 over all rows. `rows` counts those of the whole team."""
+    """Gives the mean loss of some rows, its subgradients and its cuts.
+
+    The rows' `weights` must average 1 over the whole team, and `rows` counts the rows of the whole team.
+    `matrix` holds the local rows, where they are not all those of `columns`.
+    """
 
     scores_per_row = 1
 
@@ -48,72 +58,92 @@ class Oracle:
         crowding: Crowding | None = None,
         matrix: Matrix | None = None,
     ) -> None:
+        self.columns = columns
+        self.targets = targets
+        self.weights = weights
+        self.loss = loss
+        self.threads = threads
+        self.watch = watch
+        self.work = Work() if work is None else work  # shared with subsets
         self.crowding = crowding
-        self.columns, self.loss, self.threads, self.watch = columns, loss, threads, watch
+        self.matrix = columns.matrix if matrix is None else matrix
         self.team = columns.team
         self.dimension = columns.count * self.scores_per_row
-        self.work = work or Work()  # shared with subsets
-        self.matrix = matrix = columns.matrix if matrix is None else matrix
-        self.targets, self.weights = targets, weights
         self.terms = self._make_terms()
-        self.local_rows, nonzeros = zip(*self.team.gather((matrix.rows, matrix.nonzeros)), strict=True)
+        sizes = self.team.gather((self.matrix.rows, self.matrix.nonzeros))
+        self.local_rows = tuple(rows for rows, _ in sizes)  # of each member
         self.rows: int = sum(self.local_rows)
-        self.nonzeros: int = sum(nonzeros)
+        self.nonzeros: int = sum(nonzeros for _, nonzeros in sizes)
 
     def _make_terms(self) -> Terms:
         return Terms(self.matrix, self.targets, self.weights, self.loss.constants, self.threads)
 
     def smoothing(self) -> Smoothing:
+        """Makes the kernel of the smoothed loss."""
         return Smoothing(self.terms)
 
     def by_rows(self) -> Floats:
-        """Zeros for the local rows' scores or multipliers."""
+        """Returns zeros in the shape of the local rows' scores or multipliers."""
         return np.zeros(self.matrix.rows)
 
     def to_data(self, x: Floats) -> Floats:
-        """x as the kernels take it. Their sums of rows have the same form."""
+        """Returns x as the kernels take it. Their sums of rows have the same form."""
         return self.columns.to_data(x)
 
     def row_sum(self, multipliers: Floats) -> tuple[Floats, float]:
-        """Of the local rows times their weights and multipliers. Also the sum of those factors' sizes."""
+        """Sums the local rows, each times its weight and multiplier, and also those factors' magnitudes."""
         weighted = self.weights * multipliers
         return self.matrix.combine(weighted, self.threads), float(np.abs(weighted).sum())
 
     def peaks(self, exact: bool) -> Floats:
-        """For each weight, at least the largest magnitude in its column."""
+        """Returns for each entry of x an upper bound on the magnitudes in its column."""
         return self.columns.peaks(exact)
 
     def subset(self, rows: Integers) -> Self:
-        """The mean over some local rows of each member, in the given order."""
-        shared = self.loss, self.threads, self.watch, self.work, self.crowding
+        """Returns the oracle of some local rows of each member, in the given order."""
         return type(self)(
-            self.columns, self.targets[rows], self.weights[rows], *shared, self.matrix.take(rows)
+            self.columns,
+            self.targets[rows],
+            self.weights[rows],
+            self.loss,
+            self.threads,
+            self.watch,
+            self.work,
+            self.crowding,
+            self.matrix.take(rows),
         )
 
     def with_columns(self, columns: Columns) -> "Oracle":
-        """The same mean on a subset of the columns."""
-        shared = self.loss, self.threads, self.watch, self.work, self.crowding
-        return Oracle(columns, self.targets, self.weights, *shared)
+        """Returns the oracle of the same rows on a subset of the columns."""
+        return Oracle(
+            columns, self.targets, self.weights, self.loss, self.threads, self.watch, self.work, self.crowding
+        )
 
     def monitor(self) -> "Oracle":
-        """The same mean with an FEV count of its own, and deaf to requests to stop."""
+        """Returns a copy that counts its work apart, and that ignores requests to stop."""
         other = copy.copy(self)
-        other.work, other.watch = Work(), Watch()
+        other.work = Work()
+        other.watch = Watch()
         return other
 
     @property
     def fev(self) -> int:
+        """The number of products of a row with a vector so far."""
         return self.work.products
 
     def count(self, products: float) -> None:
+        """Adds products of the whole team to the FEV."""
         self.work.products += int(products)
 
     def total(self, local: Floats) -> Floats:
-        """The sum over ranks."""
+        """Sums an array over the team."""
         return self.team.sum(local)
 
     def total_of(self, local: float) -> float:
-        return local if self.team.size == 1 else float(self.team.sum(np.array([local], np.float64))[0])
+        """Sums a number over the team."""
+        if self.team.size == 1:
+            return local
+        return float(self.team.sum(np.array([local], np.float64))[0])
 
     def check_stop(self) -> None:
         """Unwinds the solver after a signal or the time limit. Each pass over the rows here calls it."""
@@ -122,19 +152,27 @@ class Oracle:
         self.watch.check(self.team)
 
     def mean_row(self, local: Floats, rows: int | None = None) -> Floats:
-        """A kernel's sum of multiples of rows, as a mean in the solver's columns."""
+        """Turns a kernel's sum of multiples of local rows into the team's mean, in the solver's columns.
+
+        `rows` is the team's number of rows in the sum, if that is not all of them.
+        """
         self.check_stop()
         mean = self.total(local[: self.dimension]) / (rows or self.rows)
-        first = 0 if self.columns.scaled else self.matrix.columns
-        mean[first:] *= self.columns.factors[first:]
+        first_scaled = 0 if self.columns.scaled else self.matrix.columns
+        mean[first_scaled:] *= self.columns.factors[first_scaled:]
         return mean
 
     def scores(self, x: Floats, out: Floats | None = None, rows: int | None = None) -> Floats:
-        """The local rows' products with x. With `out`, only the leading ones; `rows` is the team's count."""
-        return self.scores_in_data(self.to_data(x), self.by_rows() if out is None else out, rows)
+        """Returns the local rows' products with x.
+
+        Only as many leading rows are scored as fit into `out`. `rows` is then their number in the whole team.
+        """
+        if out is None:
+            out = self.by_rows()
+        return self.scores_in_data(self.to_data(x), out, rows)
 
     def scores_in_data(self, raw: Floats, out: Floats, rows: int | None = None) -> Floats:
-        """The same for a point in the form that `to_data` gives."""
+        """Does what `scores` does, for a point in the form that `to_data` gives."""
         self.check_stop()
         self._multiply(raw, out)
         self.count((rows or self.rows) * self.scores_per_row)
@@ -144,80 +182,94 @@ class Oracle:
         self.matrix.multiply(raw, raw[-1], out, self.threads)
 
     def scores_unless_zero(self, x: Floats) -> Floats:
-        """At x = 0 the scores need no pass."""
+        """Returns the scores, and saves the pass over the rows if x is 0."""
         return self.scores(x) if x.any() else self.by_rows()
 
     def loss_at(self, scores: Floats) -> float:
+        """Returns the mean loss at these scores."""
         return self.loss_along(scores, scores, 0.0)
 
     def loss_along(self, scores: Floats, along: Floats, step: float) -> float:
-        """The mean loss at scores + step * along."""
-        return float(self.total(self.terms.loss_along(scores, along, step, len(scores)))[0]) / self.rows
+        """Returns the mean loss at scores + step * along."""
+        local = self.terms.loss_along(scores, along, step, len(scores))
+        return float(self.total(local)[0]) / self.rows
 
     def typical_residual(self, scores: Floats | float) -> float:
-        """The mean distance of a regression's scores from its targets. A classifier's is the margin, 1."""
+        """Returns the mean distance of a regression's scores from its targets, or a classifier's margin."""
         if self.loss.classifies:
             return 1.0
-        return self.total_of(float((self.weights * np.abs(self.targets - scores)).sum())) / self.rows or 1.0
+        local = float((self.weights * np.abs(self.targets - scores)).sum())
+        mean = self.total_of(local) / self.rows
+        return mean if mean else 1.0  # it serves as a unit, so it may not be 0
 
     def residual_per_multiplier(self, scores: Floats | float) -> float:
-        """The unit of a regression's smoothing and of its penalty. For a classifier it is 1."""
+        """Returns the unit of a regression's smoothing and of its penalty. For a classifier it is 1."""
         if self.loss.classifies:
             return 1.0
         return self.loss.residual_per_multiplier(self.typical_residual(scores))
 
     def evaluate(self, x: Floats) -> Evaluation:
-        """Loss and subgradient in one pass."""
-        rows, raw = self.matrix.rows, self.to_data(x)
+        """Computes the loss and a subgradient in one pass."""
+        raw = self.to_data(x)
         row_sum = np.zeros(len(raw))
-        sums = self.terms.sweep(raw, self.by_rows(), self.by_rows(), row_sum, 0, rows)
+        sums = self.terms.sweep(raw, self.by_rows(), self.by_rows(), row_sum, 0, self.matrix.rows)
         return self.evaluation(sums, row_sum, self.rows)
 
     def evaluation(self, local_sums: Floats, local_row_sum: Floats, rows: int) -> Evaluation:
+        """Turns what each member's `terms.sweep` gave into the mean over the team's `rows`."""
         value, dual, mass, kinks, products = self.total(local_sums).tolist()
         self.count(products)
         cut = Cut(dual / rows, self.mean_row(local_row_sum, rows), mass / rows)
         return Evaluation(value / rows, cut, int(kinks) if self.loss.has_kinks else 0)
 
     def cut_of(self, multipliers: Floats) -> Cut:
-        """The cut of any feasible multipliers."""
+        """Returns the cut of any multipliers that lie within their `intervals`."""
         dual, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
         mean_row = self.mean_row(self.row_sum(multipliers)[0])
         return Cut(dual / self.rows, mean_row, (positive + negative) / self.rows)
 
     def shrunk_cut(self, multipliers: Floats, cut: Cut, factor: float) -> Cut:
-        """The cut of `factor` times the multipliers, from their own. It needs no pass."""
+        """Returns the cut of `factor` times the multipliers. Given their own `cut`, that needs no pass."""
         dual = self.total_of(float(self.terms.dual_sums(factor * multipliers)[0]))
         return Cut(dual / self.rows, factor * cut.minus_gradient, cut.mass)
 
     def steepest_change(self, scores: Floats, multipliers: Floats, direction: Floats) -> Floats:
-        """What the row sum gains if the leading rows on a kink take the steepest subgradient along it."""
+        """Returns the change of the local row sum if rows on a kink take their steepest subgradient.
+
+        That is the steepest along `direction`. Only the leading rows count, for which there are `scores`.
+        """
         rows, least, greatest = self.terms.kinks(scores)
-        kinks, raw, along = self.matrix.take(rows), self.to_data(direction), np.empty(len(rows))
-        kinks.multiply(raw, raw[-1], along, self.threads)
+        on_kinks = self.matrix.take(rows)
+        raw = self.to_data(direction)
+        along = np.empty(len(rows))
+        on_kinks.multiply(raw, raw[-1], along, self.threads)
         self.count(self.total_of(len(rows)))
-        change = self.weights[rows] * (np.where(along < 0, greatest, least) - multipliers[rows])
-        return kinks.combine(change, self.threads)
+        steepest = np.where(along < 0, greatest, least)
+        return on_kinks.combine(self.weights[rows] * (steepest - multipliers[rows]), self.threads)
 
     def intervals(self) -> Floats:
-        """The least and the greatest multiplier of each local row."""
+        """Returns two arrays: the least and the greatest multiplier of each local row."""
         if self.loss.has_prox:
             return self.terms.intervals()
-        ends = [np.minimum(self.targets, 0), np.maximum(self.targets, 0)]
-        return np.array(ends) if self.loss.classifies else np.outer([-1.0, 1.0], np.ones(len(self.targets)))
+        if self.loss.classifies:
+            return np.array([np.minimum(self.targets, 0), np.maximum(self.targets, 0)])
+        return np.outer([-1.0, 1.0], np.ones(len(self.targets)))
 
     def balanced(self, multipliers: Floats) -> Floats:
-        """With those of one sign shrunk until all sum to 0."""
+        """Shrinks the multipliers of one sign until all sum to 0, as a bound with a free intercept needs."""
         _, positive, negative = self.total(self.terms.dual_sums(multipliers)).tolist()
         if positive == negative:
             return multipliers
-        heavy = multipliers > 0 if positive > negative else multipliers < 0
-        return np.where(heavy, multipliers * (min(positive, negative) / max(positive, negative)), multipliers)
+        if positive > negative:
+            return np.where(multipliers > 0, multipliers * (negative / positive), multipliers)
+        return np.where(multipliers < 0, multipliers * (positive / negative), multipliers)
 
     def column_means(self, matrix: Matrix, weights: Floats, squared: bool) -> Floats:
-        """For each weight, its column's mean magnitude or square. Only the rows of `matrix` have weight."""
-        constant = self.columns.constant ** (2 if squared else 1)
-        local = np.append(
-            matrix.column_sums(weights, self.columns.scale, squared, self.threads), weights.sum() * constant
-        )
-        return np.repeat(self.total(local[: self.columns.count]) / self.rows, self.scores_per_row)
+        """Returns for each entry of x the mean magnitude or the mean square of its column.
+
+        The rows of `matrix` have these `weights`, and all other rows have the weight 0.
+        """
+        constant = self.columns.constant**2 if squared else self.columns.constant
+        sums = matrix.column_sums(weights, self.columns.scale, squared, self.threads)
+        local = np.append(sums, weights.sum() * constant)[: self.columns.count]
+        return np.repeat(self.total(local) / self.rows, self.scores_per_row)
