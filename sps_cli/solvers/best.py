@@ -13,7 +13,10 @@ ROUNDING = 1e-12
 
 
 class Best:
-    """`bound` is None while none is known. `from_scratch` is an audit's `objective`, and `shift` its own."""
+    """Keeps the point with the least objective and the greatest bound, and checks one against the other.
+
+    `bound` is None while none is known. `from_scratch` and `shift` are an `Audit`'s `objective` and `shift`.
+    """
 
     def __init__(
         self,
@@ -22,21 +25,30 @@ class Best:
         from_scratch: Callable[[Floats], tuple[Floats, float, Floats]] | None,
         shift: float = 0.0,
     ) -> None:
-        self.x, self.objective, self.bound, self._from_scratch = x, math.inf, bound, from_scratch
+        self.x = x
+        self.objective = math.inf
+        self.bound = bound
+        self._from_scratch = from_scratch
         self._shift = shift
         self.contradicted = False  # a bound exceeded the objective of a feasible point, so none is believed
         self._scores: Floats | None = None  # once the objective is recomputed
 
     @property
     def gap(self) -> float | None:
-        """The larger of the solver's own and the one that is reported."""
+        """The relative gap. With a shift, it is the larger of the solver's own and the reported one."""
         if self.bound is None or self.objective == math.inf:
             return None
-        return max(relative_gap(self.objective - by, self.bound - by) or 0.0 for by in (0.0, self._shift))
+        own = relative_gap(self.objective, self.bound)
+        reported = relative_gap(self.objective - self._shift, self.bound - self._shift)
+        assert own is not None and reported is not None
+        return max(own, reported)
 
     def offer(self, x: Floats, objective: float, bound: float | None) -> None:
+        """Keeps the feasible point x if it is better, and the bound if it is greater."""
         if objective < self.objective:
-            self.x, self.objective, self._scores = x, objective, None
+            self.x = x
+            self.objective = objective
+            self._scores = None
         if bound is not None and not self.contradicted:
             self.bound = max(self.bound or 0.0, bound)
         if self._bound_is_too_high():
@@ -51,7 +63,8 @@ class Best:
             assert self._from_scratch
             self.x, self.objective, self._scores = self._from_scratch(self.x)
         if self._bound_is_too_high():
-            self.bound, self.contradicted = 0.0, True
+            self.bound = 0.0
+            self.contradicted = True
         return self._scores
 
     def copy(self) -> "Best":
@@ -62,6 +75,7 @@ class Best:
         return {"best_x": self.x, "best": objective, "bound": self.bound, "contradicted": self.contradicted}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.x, self.bound = state["best_x"], state["bound"]
+        self.x = state["best_x"]
+        self.bound = state["bound"]
         self.objective = math.inf if state["best"] is None else state["best"]
-        self.contradicted = state.get("contradicted", False)  # new in format 2
+        self.contradicted = state.get("contradicted", False)  # checkpoints of format 1 lack it

@@ -17,34 +17,37 @@ class Record(NamedTuple):
     phase: str
     x: Floats
     sample_size: int
-    sample_objective: float
+    sample_objective: float  # the objective itself, if `on_all_rows`
     on_all_rows: bool
     fev: int
     lower_bound: float | None = None
-    step: float | None = None
-    spectral: float | None = None
+    step: float | None = None  # the size of the step that led to x
+    spectral: float | None = None  # the spectral coefficient of that step
     fev_to_reach: int | None = None  # the FEV when x was formed, where evaluating it came on top
     feasible: bool = True  # false after an inexact projection
 
 
 class Solver(Protocol):
-    # Why the iterates ended, if they do.
-    ending: str
+    """A method that yields iterates. It need not stop by itself, as a `Run` decides that."""
+
+    ending: str  # the stop reason, if the iterates do end
 
     def steps(self, best: Best) -> Iterator[Record]:
-        """The start, unless a state was restored, and then each iterate. `best` is only read."""
+        """Yields the start, unless a state was restored, and then each iterate. It only reads `best`."""
 
     def state(self) -> State:
-        """Valid between steps."""
+        """Returns what a checkpoint needs. It is asked only between steps."""
 
-    def restore(self, state: State) -> None: ...
+    def restore(self, state: State) -> None:
+        """Goes on from a `state`. It is called before `steps`."""
 
 
 class Audit(Protocol):
     """What a run can find out without believing its solver."""
 
     @property
-    def certifiable(self) -> bool: ...
+    def certifiable(self) -> bool:
+        """Whether the problem has lower bounds."""
 
     @property
     def shift(self) -> float:
@@ -59,16 +62,18 @@ class Audit(Protocol):
         """Whether a set limits the weights."""
 
     def feasible(self, x: Floats) -> Floats:
-        """The exact projection."""
+        """Returns the exact projection of x."""
 
     def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
-        """From scratch: the point as it would be saved, its objective, and the local rows' scores."""
+        """Returns x as it would be saved, with its objective and the local rows' scores from scratch."""
 
-    def objective_and_bound(self, x: Floats) -> tuple[float, float | None]: ...
+    def objective_and_bound(self, x: Floats) -> tuple[float, float | None]:
+        """Returns the objective from scratch, and the bound that the subgradient at x gives."""
 
     def objective_on_line(
         self, x: Floats, scores: Floats, direction: Floats, along: Floats, t: float
     ) -> float:
-        """At x + t * direction, from the scores of both."""
+        """Returns the objective at x + t * direction, given the `scores` of x and those `along` the line."""
 
-    def check_stop(self, pause_at: float) -> None: ...
+    def check_stop(self, pause_at: float) -> None:
+        """Raises `Stopped` after a signal, the time limit or the time `pause_at`."""

@@ -17,14 +17,19 @@ DIVERGED = "the steps of {} grew until the objective overflowed; pass --scale, o
 
 
 class Limits(NamedTuple):
+    """The gap at which a run ends, and its budgets. A budget of None has no limit."""
+
     tol: float
     max_iter: int | None
     max_fev: int | None
 
     def spent(self, iteration: int, fev: int) -> str | None:
+        """Returns the name of a budget that is used up, if there is one."""
         if self.max_iter is not None and iteration >= self.max_iter:
             return "max_iter"
-        return "max_fev" if self.max_fev is not None and fev >= self.max_fev else None
+        if self.max_fev is not None and fev >= self.max_fev:
+            return "max_fev"
+        return None
 
 
 class Progress(NamedTuple):
@@ -39,6 +44,8 @@ class Progress(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """The best point of a finished run, with what is known of it."""
+
     x: Floats
     scores: Floats
     objective: float
@@ -50,8 +57,9 @@ class Outcome(NamedTuple):
 
 
 class Run:
-    """With `measure`, iterates on a sample get their objective on all rows: off the clock and the FEV.
+    """Takes a solver's records, and keeps the best point and the best bound.
 
+    With `measure`, iterates on a sample get their objective on all rows. That counts as neither time nor FEV.
     With `salvage`, a run that is cut short may end at a better point than its iterates: see salvage.py.
     A caller's own function has no `audit`, so nothing is proven or measured.
     """
@@ -65,42 +73,55 @@ class Run:
         measure: bool = False,
         salvage: bool = False,
     ) -> None:
-        self._solver, self._limits, self._audit, self._measure = solver, limits, audit, measure
-        self.best = Best(start, None, None)
-        if audit:
-            self.best = Best(start, 0.0 if audit.certifiable else None, audit.objective, audit.shift)
-        self.iteration, self._fev, self._seconds = -1, 0, 0.0
+        self._solver = solver
+        self._limits = limits
+        self._audit = audit
+        self._measure = measure
+        self._salvage = Salvage() if salvage else None
+        if audit is None:
+            self.best = Best(start, None, None)
+        else:
+            first_bound = 0.0 if audit.certifiable else None  # no objective is negative
+            self.best = Best(start, first_bound, audit.objective, audit.shift)
+        self.iteration = -1  # the start is iteration 0
+        self.between_steps = False  # only then is `state` valid
+        self._fev = 0
+        self._seconds = 0.0
         self._unmeasured: Floats | None = None  # the last iterate, if its objective on all rows is unknown
         self._phases: dict[str, int] = {}
-        self._salvage = Salvage() if salvage else None
-        self.between_steps = False
 
     def solve(self, observe: Callable[[Progress], None], pause_at: float = math.inf) -> str:
-        """Returns why it stopped. From `pause_at` on, it stops after any step as if out of time."""
+        """Runs the solver, shows each iterate to `observe`, and returns why it stopped.
+
+        From the time `pause_at` on, it stops after any step as if it were out of time.
+        """
         try:
             return self._iterate(observe, pause_at)
         except Stopped as stop:
             return stop.reason
 
     def _iterate(self, observe: Callable[[Progress], None], pause_at: float) -> str:
-        if self.iteration >= 0 and (reason := self._reason()):
+        is_resumed = self.iteration >= 0
+        if is_resumed and (reason := self._reason_to_stop()):
             return reason
-        started, self.between_steps = time.perf_counter(), False
+        self.between_steps = False
+        started = time.perf_counter()
         for record in self._solver.steps(self.best):
             self._seconds += time.perf_counter() - started
-            self._enter(record := self._made_feasible(record))
+            record = self._made_feasible(record)
+            self._enter(record)
             self.between_steps = True
             observe(self._progress(record))
             started = time.perf_counter()
-            if reason := self._reason():
+            if reason := self._reason_to_stop():
                 return reason
             if self._audit:
-                self._audit.check_stop(pause_at if self.iteration else math.inf)
+                self._audit.check_stop(pause_at if self.iteration > 0 else math.inf)
             self.between_steps = False
         return self._solver.ending
 
     def _made_feasible(self, record: Record) -> Record:
-        """Outside the set an objective may be below the optimum. So what might be kept is projected."""
+        """Projects an iterate that may be kept. Outside the set an objective may be below the optimum."""
         if record.feasible or not self._audit or not math.isfinite(record.sample_objective):
             return record
         if not record.on_all_rows:
@@ -111,9 +132,11 @@ class Run:
         return record._replace(x=x, sample_objective=objective)
 
     def _enter(self, record: Record) -> None:
+        """Counts the record as the next iteration, and offers it as the best."""
         if not math.isfinite(record.sample_objective):
             raise InputError(OVERFLOW if self.iteration < 0 else DIVERGED.format(record.phase))
-        self.iteration, self._fev = self.iteration + 1, record.fev
+        self.iteration += 1
+        self._fev = record.fev
         self._phases.setdefault(record.phase, self.iteration)
         self._unmeasured = None if record.on_all_rows else record.x
         if self._salvage:
@@ -122,44 +145,66 @@ class Run:
             self.best.offer(record.x, record.sample_objective, record.lower_bound)
 
     def _progress(self, record: Record) -> Progress:
-        objective, bound = record.sample_objective if record.on_all_rows else None, self.best.bound
-        if objective is None and self._measure and self._audit:
+        objective = None
+        bound = self.best.bound
+        if record.on_all_rows:
+            objective = record.sample_objective
+        elif self._measure and self._audit:
             objective, own_bound = self._audit.objective_and_bound(record.x)
-            bound = bound if bound is None else max(bound, own_bound or 0.0)
-        if self._audit and (shift := self._audit.shift):
+            if bound is not None and own_bound is not None:
+                bound = max(bound, own_bound)
+        shift = self._audit.shift if self._audit else 0.0
+        if shift:
             record = record._replace(sample_objective=record.sample_objective - shift)
-            objective, bound = (None if value is None else value - shift for value in (objective, bound))
+            if objective is not None:
+                objective -= shift
+            if bound is not None:
+                bound -= shift
         return Progress(self.iteration, record, objective, bound, self.best.gap, self._seconds)
 
-    def _certified(self) -> bool:
-        return (gap := self.best.gap) is not None and gap <= self._limits.tol
+    def _is_certified(self) -> bool:
+        gap = self.best.gap
+        return gap is not None and gap <= self._limits.tol
 
-    def _reason(self) -> str | None:
-        if self._certified():
+    def _reason_to_stop(self) -> str | None:
+        if self._is_certified():
             self.best.recompute()  # the solver's objective came from cached scores
         if self.best.contradicted:
             return "contradicted"
-        return "gap" if self._certified() else self._limits.spent(self.iteration, self._fev)
+        if self._is_certified():
+            return "gap"
+        return self._limits.spent(self.iteration, self._fev)
 
     def outcome(self, reason: str) -> Outcome:
-        assert self._audit
+        """Measures the best point from scratch, once `solve` has stopped for this reason."""
+        audit = self._audit
+        assert audit
         best = self.best.copy()  # so that a checkpoint written afterwards continues as if nothing had stopped
         if self._unmeasured is not None:
-            best.offer(self._unmeasured, *self._audit.objective_and_bound(self._unmeasured))
-        worse_than_zero = False
+            best.offer(self._unmeasured, *audit.objective_and_bound(self._unmeasured))
         if self._salvage:
-            self._salvage.improve(best, self._audit, by_the_clock=reason == "max_time")
+            self._salvage.improve(best, audit, by_the_clock=reason == "max_time")
         scores = best.recompute()
+        worse_than_zero = False
         if reason != "gap" and not self._salvage:
-            worse_than_zero = best.objective > self._audit.objective(self._audit.origin)[1]
+            _, at_origin, _ = audit.objective(audit.origin)
+            worse_than_zero = best.objective > at_origin
         if not math.isfinite(best.objective):
             raise InputError(OVERFLOW)
-        objective = best.objective - self._audit.shift
-        # A bound exceeds it by rounding at most.
-        bound = None if best.bound is None else min(best.bound - self._audit.shift, objective)
-        reason = "contradicted" if best.contradicted else reason
-        iterations = max(self.iteration, 0)
-        return Outcome(best.x, scores, objective, bound, reason, iterations, self._phases, worse_than_zero)
+        objective = best.objective - audit.shift
+        bound = None
+        if best.bound is not None:
+            bound = min(best.bound - audit.shift, objective)  # it exceeds the objective by rounding at most
+        return Outcome(
+            x=best.x,
+            scores=scores,
+            objective=objective,
+            lower_bound=bound,
+            stop_reason="contradicted" if best.contradicted else reason,
+            iterations=max(self.iteration, 0),
+            phases=self._phases,
+            worse_than_zero=worse_than_zero,
+        )
 
     def state(self) -> State:
         return self.best.state() | {
@@ -168,15 +213,18 @@ class Run:
             "fev": self._fev,
             "unmeasured": self._unmeasured,
             "phases": dict(self._phases),
-            "salvage": self._salvage and self._salvage.state(),
+            "salvage": self._salvage.state() if self._salvage else None,
             "solver": self._solver.state(),
         }
 
     def restore(self, state: State) -> None:
-        self.iteration, self._seconds, self._fev = state["iteration"], state["seconds"], state["fev"]
-        self._unmeasured, self._phases = state["unmeasured"], dict(state.get("phases", {}))  # new in format 2
+        self.iteration = state["iteration"]
+        self._seconds = state["seconds"]
+        self._fev = state["fev"]
+        self._unmeasured = state["unmeasured"]
+        self._phases = dict(state.get("phases", {}))  # checkpoints of format 1 lack it
         self.best.restore(state)
-        if self._salvage and state.get("salvage"):  # new in format 3
+        if self._salvage and state.get("salvage"):  # checkpoints before format 3 lack it
             self._salvage.restore(state["salvage"])
         self._solver.restore(state["solver"])
         self.between_steps = True

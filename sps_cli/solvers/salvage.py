@@ -21,6 +21,8 @@ MOST_TRIALS = 200  # in one direction: that spans 60 powers of ten
 
 
 class Salvage:
+    """Watches a run's records for the points that it may end at."""
+
     def __init__(self) -> None:
         self._last: Floats | None = None
         self._promising: Floats | None = None  # while the iterates are on samples
@@ -36,7 +38,7 @@ class Salvage:
             self._sample_objective = record.sample_objective
 
     def improve(self, best: Best, audit: Audit, by_the_clock: bool) -> None:
-        """Afterwards `best` is no worse than zero weights. It must know the last iterate already."""
+        """Makes `best` no worse than zero weights. It must have been offered the last iterate already."""
         origin = _Measured(*audit.objective(audit.origin))
         if self._promising is not None and self._promising is not self._last:
             best.offer(self._promising, *audit.objective_and_bound(self._promising))
@@ -47,7 +49,8 @@ class Salvage:
             points = [audit.feasible(x) for x in (self._last, self._promising, best.x) if x is not None]
             candidates = [_Measured(*audit.objective(x)) for x in points]
         for candidate in candidates:
-            best.offer(*_rescaled(audit, origin, candidate), None)
+            x, objective = _rescaled(audit, origin, candidate)
+            best.offer(x, objective, None)
         best.recompute()
         best.offer(origin.x, origin.objective, None)
 
@@ -69,7 +72,7 @@ class _Measured(NamedTuple):
 
 
 def _rescaled(audit: Audit, origin: _Measured, point: _Measured) -> tuple[Floats, float]:
-    """The best point on the ray from the origin, and its objective. The scores along it cost no pass."""
+    """Returns the best point on the ray from the origin, and its objective. Its scores cost no pass."""
     direction = point.x - origin.x
     along = point.scores - origin.scores
     multiple, objective = best_multiple(
@@ -82,13 +85,18 @@ def _rescaled(audit: Audit, origin: _Measured, point: _Measured) -> tuple[Floats
 
 
 def best_multiple(objective_at: Callable[[float], float], longest: float) -> tuple[float, float]:
-    """A t in (0, longest] that nearly minimises a convex function, and its value there."""
+    """Returns a t in (0, longest] that nearly minimises a convex function, and its value there."""
     t = 1.0
     least = objective_at(t)
     for factor in FACTORS:
         for change in (1 / factor, factor):
             for _ in range(MOST_TRIALS):
-                if t * change > longest or not (value := objective_at(t * change)) < least:
+                trial = t * change
+                if trial > longest:
                     break
-                t, least = t * change, value
+                value = objective_at(trial)
+                if not value < least:
+                    break
+                t = trial
+                least = value
     return t, least

@@ -19,7 +19,7 @@ from support import (
 import sps_cli
 from sps_cli.problem.regulariser import Regulariser
 from sps_cli.problem.sets import Ball
-from sps_cli.solvers.paper.bundle import proximal_point
+from sps_cli.solvers.paper.bundle_step import proximal_point
 from sps_cli.solvers.paper.simplex_qp import minimise_on_simplex
 
 

@@ -25,7 +25,7 @@ class Metric(NamedTuple):
 
 
 def metric_of(oracle: Oracle) -> Metric:
-    """The classifiers of one data set share it."""
+    """Returns the metric, which the classifiers of one data set share."""
     return oracle.columns.shared("band metric", lambda: _measure(oracle))
 
 

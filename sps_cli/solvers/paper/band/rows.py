@@ -27,7 +27,7 @@ HOT = 10.0  # a row that gains this many times the mean is visited again, as nea
 # What visiting a row out of order costs, and what starting a sweep from Python does, counted in nonzeros.
 ROW_COST = 16
 SWEEP_COST = 1000
-MARGIN_SHARE = 0.3  # of the worst gap: a row that is further from a tie of classes rests for this step
+MARGIN_SHARE = 0.3  # of the worst error: a row that is further from a tie of classes rests for this step
 
 
 class Swept(NamedTuple):
@@ -35,7 +35,7 @@ class Swept(NamedTuple):
 
     products: float
     work: float  # in nonzeros
-    gap: float  # the sum of the rows' weighted linearisation errors in the last sweep
+    error: float  # the sum of the rows' weighted linearisation errors in the last sweep
 
 
 class BandRows(ABC):
@@ -59,7 +59,7 @@ class BandRows(ABC):
         return len(self._active)
 
     def sweep(self, goal: float, budget: float) -> Swept:
-        """Sweeps at least once, and until the rows' gaps sum to `goal` or the `budget` of work is spent."""
+        """Sweeps at least once, and until the rows' errors sum to `goal` or the `budget` of work is spent."""
         swept, kept = self._sweep(goal, budget)
         self._active = self._active[:kept]
         self._move.add_levers(self._lever_amounts)
@@ -94,9 +94,10 @@ class RowsOfOneScore(BandRows):
 
     def _sweep(self, goal: float, budget: float) -> tuple[Swept, int]:
         ascent = self._ascent
-        products, work = ascent.products, ascent.work
-        kept, gap = ascent.run(self._active, goal, math.ceil(budget))
-        return Swept(ascent.products - products, ascent.work - work, gap), kept
+        products = ascent.products
+        work = ascent.work
+        kept, error = ascent.run(self._active, goal, math.ceil(budget))
+        return Swept(ascent.products - products, ascent.work - work, error), kept
 
 
 class RowsOfAllClasses(BandRows):
@@ -129,18 +130,18 @@ class RowsOfAllClasses(BandRows):
         active = self._active
         products = 0
         work = 0
-        gap = 0.0
+        error = 0.0
         while len(active):
             self._seed = derive_seed(self._seed, 0)
             visit = self._steps.visit(active, self._move.raw, 1.0, self._margin, self._seed, self._scores)
             products += len(active) * self._oracle.scores_per_row
             work += visit["work"] + ROW_COST * len(active) + SWEEP_COST
-            gap = visit["gap"]
+            error = visit["gap"]
             active = active[: visit["kept"]]
             self._margin = MARGIN_SHARE * visit["worst"]
-            if not gap > goal or work >= budget:
+            if not error > goal or work >= budget:
                 break
-        return Swept(products, work, gap), len(active)
+        return Swept(products, work, error), len(active)
 
 
 def band_rows(oracle: Oracle, move: Move, multipliers: Floats) -> BandRows:
