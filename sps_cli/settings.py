@@ -39,7 +39,7 @@ DEFAULT_ITERATIONS = 1000  # for a named method given no budget
 CLASSIFICATION_LOSSES = tuple(name for name in LOSSES if make_loss(name).classifies)
 ONE_CLASS = "one-class"
 REGRESSION_LOSSES = tuple(name for name in LOSSES if name not in (*CLASSIFICATION_LOSSES, ONE_CLASS))
-# Its penalty is fixed by nu, and it has no labels.
+# The one-class SVM has no labels, and nu fixes its penalty.
 NOT_FOR_ONE_CLASS = (
     "l2",
     "c",
@@ -67,91 +67,124 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-class Option(NamedTuple):
-    """An option has an effect where `applies` says so; `needs` is that in words."""
+class OptionRules(NamedTuple):
+    """All that is known of an option, but for its name and its default."""
 
-    group: str
+    group: str  # the section of the help
     valid: Valid
-    help: str
+    help: str  # the shell adds the choices and a default that it can see. Any other default stands in [ ]
     metavar: str | None = None
-    applies: Callable[["Settings"], bool] = lambda settings: True
-    needs: str = ""
+    applies: Callable[["Settings"], bool] = lambda settings: True  # whether it has an effect
+    needs: str = ""  # the same in words
     may_change: bool = False  # when a run is resumed
 
 
 def _option(
     group: str, default: Any, valid: Valid, help: str, metavar: str | None = None, **more: Any
 ) -> Any:
-    return field(default=default, metadata={"option": Option(group, valid, help, metavar, **more)})
+    """Declares a field of the settings. `more` are further `OptionRules`."""
+    return field(default=default, metadata={"option": OptionRules(group, valid, help, metavar, **more)})
 
 
 def _of_loss(losses: str, default: Any, valid: Valid, help: str) -> Any:
+    """Declares a constant of one loss, or of several whose names are joined by "or"."""
     names = losses.split(" or ")
     return _option("loss", default, valid, help, applies=lambda s: s.loss in names, needs=f"--loss {losses}")
 
 
 def _stopping(default: Any, valid: Valid, help: str, metavar: str | None = None) -> Any:
+    """Declares a limit of the run."""
     return _option("stopping", default, valid, help, metavar, may_change=True)
 
 
 def _rule(default: Any, valid: Valid, help: str) -> Any:
+    """Declares a rule of the SPS family."""
     needs = "a --method of the SPS family"
     return _option("sps", default, valid, help, applies=lambda s: s.method != "auto", needs=needs)
 
 
 def _bundle(default: Any, valid: Valid, help: str) -> Any:
+    """Declares a constant of the bundle method."""
     return _option("bundle", default, valid, help, applies=lambda s: s.method == "pbm", needs="--method pbm")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Settings:
+    """The options of one training. Making it checks each value, and that they go together."""
+
     l2: float | None = _option(
-        "main", None, NOT_NEGATIVE, f"Weight of the penalty |x|^2; less fits closer [{DEFAULT_L2}]."
+        "main",
+        None,
+        NOT_NEGATIVE,
+        "The strength of the penalty on the weights' squares. A smaller value fits the training rows more "
+        f"closely [{DEFAULT_L2}].",
     )
     c: float | None = _option(
-        "main", None, POSITIVE, "LIBLINEAR's C, in place of --l2: l2 = 1 / (2 C rows).", "C"
+        "main", None, POSITIVE, "Give LIBLINEAR's C in place of --l2. Then l2 = 1 / (2 C rows).", "C"
     )
-    method: str = _option("main", "auto", Choice(METHODS), "The solver.")
+    method: str = _option("main", "auto", Choice(METHODS), "The solver, which auto chooses from the data.")
 
     loss: str = _option(
-        "problem", "hinge", Choice(tuple(LOSSES)), f"The last {len(REGRESSION_LOSSES)} predict numbers."
+        "problem",
+        "hinge",
+        Choice(tuple(LOSSES)),
+        f"What a wrong score costs. For classes: {', '.join(CLASSIFICATION_LOSSES)}. "
+        f"For numbers: {', '.join(REGRESSION_LOSSES)}. For outliers, without labels: {ONE_CLASS}.",
     )
     l1: float = _option(
-        "problem", 0.0, NOT_NEGATIVE, "Weight of the penalty |x|_1, which makes weights exactly 0."
+        "problem",
+        0.0,
+        NOT_NEGATIVE,
+        "The strength of the penalty on the weights' magnitudes. A larger value makes more of them 0.",
     )
     constraint: str | None = _option(
         "problem",
         None,
         Parsed(parse_constraint),
-        f"{CONSTRAINT_FORMS} [a ball that holds the optimum].",
+        f"Keep the weights in a set: {CONSTRAINT_FORMS} [a ball that holds the optimum].",
         "SET",
     )
     bounds: Mapping[int | str, tuple[float, float]] | None = _option(
-        "problem", None, Parsed(parse_bounds, converts=True), "Lines of FEATURE LOW HIGH.", "FILE"
+        "problem",
+        None,
+        Parsed(parse_bounds, converts=True),
+        "Keep single weights within the bounds in this file. Each line is FEATURE LOW HIGH.",
+        "FILE",
     )
     linear: LinearText | None = _option(
-        "problem", None, Parsed(parse_linear, converts=True), "Lines such as: age - 2*tenure <= 0.", "FILE"
+        "problem",
+        None,
+        Parsed(parse_linear, converts=True),
+        "Make the weights meet the linear constraints in this file, such as: age - 2*tenure <= 0.",
+        "FILE",
     )
-    intercept: bool = _option("problem", False, SWITCH, "Add an intercept, free of penalty and constraint.")
+    intercept: bool = _option(
+        "problem", False, SWITCH, "Add an intercept, which no penalty or constraint acts on."
+    )
     bias: float = _option(
         "problem", 0.0, NOT_NEGATIVE, "Add a feature of constant value B, as LIBLINEAR does.", "B"
     )
     scale: bool = _option("problem", False, SWITCH, "Divide each column by its largest magnitude.")
     # It has no flag: the preset for tables sets it.
     relative_l2: bool = _option(
-        "preset", False, SWITCH, "The default l2 follows the rows' number and the targets' size."
+        "preset", False, SWITCH, "Let the default l2 follow the number of rows and the size of the targets."
     )
     class_weight: str | Mapping[Any, float] | None = _option(
-        "problem", None, Parsed(parse_class_weights), "balanced, or LABEL=WEIGHT,... Repeatable.", "WEIGHTS"
+        "problem",
+        None,
+        Parsed(parse_class_weights),
+        "Weigh each row by its class. Give LABEL=WEIGHT,... once or several times, or balanced to make all "
+        "classes count the same.",
+        "WEIGHTS",
     )
     positive: str | None = _option(
         "labels",
         None,
         Parsed(parse_label, converts=True),
-        "The class that scores, precision, recall and F1 speak of [of two, the later in sorted order].",
+        "The class that scores, precision, recall and F1 refer to [of two, the later in sorted order].",
         "LABEL",
     )
-    # Neither changes an iterate.
+    # These two change no iterate.
     threshold: float | None = _option(
         "decisions", None, FINITE, "Predict the positive class above this score [0].", may_change=True
     )
@@ -162,64 +195,80 @@ class Settings:
         "epsilon-insensitive or squared-epsilon-insensitive",
         0.1,
         NOT_NEGATIVE,
-        "Width of the epsilon-insensitive losses.",
+        "The epsilon-insensitive losses ignore a residual up to this size.",
     )
-    quantile: float = _of_loss("quantile", 0.5, FRACTION, "Level of the quantile loss.")
-    delta: float = _of_loss("huber", 1.0, POSITIVE, "The residual at which Huber's loss turns linear.")
-    nu: float = _of_loss(ONE_CLASS, 0.5, FRACTION, "The share of the rows that one-class leaves outside.")
+    quantile: float = _of_loss("quantile", 0.5, FRACTION, "The quantile to predict. The median is 0.5.")
+    delta: float = _of_loss("huber", 1.0, POSITIVE, "Huber's loss turns linear at a residual of this size.")
+    nu: float = _of_loss(ONE_CLASS, 0.5, FRACTION, "One-class calls this share of the rows outliers.")
 
-    tol: float = _stopping(1e-4, NOT_NEGATIVE, "Stop once the proven relative gap is this small.")
+    tol: float = _stopping(
+        1e-4, NOT_NEGATIVE, "Stop once the gap, the proven relative distance from the optimum, is this small."
+    )
     max_iter: int | None = _stopping(
-        None, COUNT, f"Most iterations [{DEFAULT_ITERATIONS} for a named method with no other budget]."
+        None,
+        COUNT,
+        f"Stop after this many iterations [{DEFAULT_ITERATIONS} for a named method with no other budget].",
     )
     max_fev: int | None = _stopping(
-        None, COUNT, "Most function evaluations (FEV): products of a data row with a vector."
+        None, COUNT, "Stop after this many function evaluations (FEV). One is a row's product with a vector."
     )
-    max_time: float | None = _stopping(None, NOT_NEGATIVE, "Most seconds of solving.", "SECONDS")
+    max_time: float | None = _stopping(None, NOT_NEGATIVE, "Stop after solving for this long.", "SECONDS")
 
     vss: bool | None = _option(
         "run",
         None,
         SWITCH,
-        "Variable sample size (VSS): start on a part of the rows [off for a named method].",
+        "Use a variable sample size (VSS), which starts on a part of the rows [off for a named method].",
     )
-    init: str = _option("run", "zeros", Choice(("zeros", "uniform")), "The start.")
-    seed: int = _option("run", 0, COUNT, "Seeds shuffles, splits and the uniform start.")
+    init: str = _option("run", "zeros", Choice(("zeros", "uniform")), "The weights to start from.")
+    seed: int = _option("run", 0, COUNT, "The seed of shuffles, splits and the uniform start.")
     shuffle: bool = _option("run", True, SWITCH, "Draw samples from shuffled rows [on].")
     threads: int | None = _option(
         "run",
         None,
         Range(1, 256, "a whole number from 1 to 256", whole=True),
-        "Threads [the cores this process may use].",
+        "Use this many threads [the cores this process may use].",
         may_change=True,
     )
 
-    # At the paper's values
-    line_search: str = _rule("paper", Choice(("paper", "backtracking")), "Two candidate steps, or halving.")
-    step_lower: float = _rule(1e-2, FRACTION, "C1: steps are at least C1 / k.")
-    step_upper: float = _rule(1e2, ABOVE_ONE, "C2: steps are at most C2 / k.")
-    armijo: float = _rule(1e-4, FRACTION, "eta: the decrease that a step must give.")
-    memory: int = _rule(5, COUNT, "c: earlier objectives that a step may be compared with.")
+    # These defaults are the paper's values, and each help begins with the paper's symbol.
+    line_search: str = _rule(
+        "paper",
+        Choice(("paper", "backtracking")),
+        "The paper's search tries two steps, and backtracking halves the step until it is good enough.",
+    )
+    step_lower: float = _rule(1e-2, FRACTION, "C1: the size of step k is at least C1 / k.")
+    step_upper: float = _rule(1e2, ABOVE_ONE, "C2: the size of step k is at most C2 / k.")
+    armijo: float = _rule(1e-4, FRACTION, "eta: a larger value asks a step for more decrease.")
+    memory: int = _rule(5, COUNT, "c: a step may be compared with this many earlier objectives.")
     spectral_rule: str = _rule(
-        "bb1", Choice(("bb1", "bb2", "abb", "abbmin")), "The Barzilai-Borwein formula."
+        "bb1",
+        Choice(("bb1", "bb2", "abb", "abbmin")),
+        "The Barzilai-Borwein formula that gives the spectral coefficient.",
     )
     spectral_difference: str = _rule(
-        "same", Choice(("same", "mixed", "next")), "The samples of the two subgradients in y_k."
+        "same",
+        Choice(("same", "mixed", "next")),
+        "y_k is the difference of two subgradients. Take both on the step's own sample, the later one on the "
+        "next sample, or both on the next.",
     )
-    spectral_min: float = _rule(1e-4, POSITIVE, "Lower safeguard of the spectral coefficient.")
-    spectral_max: float = _rule(1e4, POSITIVE, "Upper safeguard of the spectral coefficient.")
-    spectral_start: float = _rule(1.0, POSITIVE, "The first spectral coefficient.")
+    spectral_min: float = _rule(1e-4, POSITIVE, "The spectral coefficient is at least this.")
+    spectral_max: float = _rule(1e4, POSITIVE, "The spectral coefficient is at most this.")
+    spectral_start: float = _rule(1.0, POSITIVE, "The spectral coefficient starts at this value.")
     abb_threshold: float = _rule(0.8, FRACTION, "ABB takes BB2 where BB2 / BB1 is below this.")
-    abb_memory: int = _rule(5, POSITIVE_COUNT, "BB2 values that ABBmin remembers.")
-    sample_start: float = _rule(0.1, UP_TO_ONE, "Share of the rows in the first sample.")
-    sample_factor: float = _rule(1.1, ABOVE_ONE, "Growth factor of the sample.")
+    abb_memory: int = _rule(5, POSITIVE_COUNT, "ABBmin takes the least of this many recent values of BB2.")
+    sample_start: float = _rule(0.1, UP_TO_ONE, "The first sample holds this share of the rows.")
+    sample_factor: float = _rule(1.1, ABOVE_ONE, "The sample grows by this factor.")
     sample_growth: str = _rule(
-        "geometric", Choice(("geometric", "linear", "adaptive")), "When and how the sample grows."
+        "geometric",
+        Choice(("geometric", "linear", "adaptive")),
+        "Grow the sample by the factor at each step, by the same number of rows at each step, or by the "
+        "factor after each short step.",
     )
-    redraw: bool = _rule(False, SWITCH, "Draw each sample anew, not cumulatively.")
+    redraw: bool = _rule(False, SWITCH, "Draw each sample anew, instead of adding rows to the last one.")
     normalise: bool = _rule(False, SWITCH, "Scale subgradients longer than 1 to length 1.")
     descent: bool = _rule(True, SWITCH, "Look for a descent direction at kinks [on].")
-    descent_rounds: int = _rule(20, POSITIVE_COUNT, "Most rounds of that search.")
+    descent_rounds: int = _rule(20, POSITIVE_COUNT, "End that search after this many rounds.")
     kink_band: float | str | None = _option(
         "sps",
         None,
@@ -232,16 +281,20 @@ class Settings:
         needs=f"--descent and a --method of {', '.join(BANDED_METHODS)}",
     )
 
-    bundle_weight: float = _bundle(1.0, POSITIVE, "gamma: the first weight of the proximal term.")
+    bundle_weight: float = _bundle(1.0, POSITIVE, "gamma: the proximal term starts with this weight.")
     bundle_descent: float = _bundle(
-        0.01, FRACTION, "m: share of the predicted decrease that makes a step serious."
+        0.01, FRACTION, "m: a step is serious if it gives this share of the predicted decrease."
     )
-    bundle_tolerance: float = _bundle(0.0, NOT_NEGATIVE, "epsilon: stop at a predicted decrease below this.")
-    bundle_decay: float = _bundle(0.5, UP_TO_ONE, "omega: multiplies gamma after a serious step.")
+    bundle_tolerance: float = _bundle(
+        0.0, NOT_NEGATIVE, "epsilon: stop once the predicted decrease is this small."
+    )
+    bundle_decay: float = _bundle(0.5, UP_TO_ONE, "omega: a serious step multiplies gamma by this factor.")
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
-            if (value := getattr(self, name)) is not getattr(Settings, name):
+            value = getattr(self, name)
+            default = getattr(Settings, name)
+            if value is not default:
                 object.__setattr__(self, name, option.valid.check(name, value))
         self._check_combinations()
 
@@ -251,30 +304,41 @@ class Settings:
 
     @property
     def labels(self) -> LabelUse:
-        return "classes" if self.classifies else "none" if self.loss == ONE_CLASS else "numbers"
+        """What the loss reads a row's label as."""
+        if self.classifies:
+            return "classes"
+        if self.loss == ONE_CLASS:
+            return "none"
+        return "numbers"
 
     @property
     def loss_options(self) -> list[str]:
-        """Those that belong to this loss alone. A model keeps them."""
+        """The names of the options that belong to this loss alone. A model keeps them."""
         return [name for name in names_in("loss") if OPTIONS[name].applies(self)]
 
     @property
     def band_can_act(self) -> bool:
-        """The band extends the descent procedure of a method whose sample fills."""
+        """Whether the method has what the band extends: a descent procedure, and a sample that fills."""
         return self.method in BANDED_METHODS and self.descent
 
     @property
     def band_width(self) -> float | str:
-        """`auto`, a width, or 0 where this run has no kink band."""
+        """The `kink_band` that holds for this run: `auto`, a width, or 0 for no band."""
         if not self.band_can_act:
             return 0.0
-        return ("auto" if self.method == "ls-sps" else 0.0) if self.kink_band is None else self.kink_band
+        if self.kink_band is not None:
+            return self.kink_band
+        return "auto" if self.method == "ls-sps" else 0.0
 
     def idle(self, given: Iterable[str]) -> list[str]:
-        """Those of the given options that have no effect."""
+        """Returns those of the given options that have no effect."""
         return [name for name in given if name in OPTIONS and not OPTIONS[name].applies(self)]
 
+    def _is_default(self, name: str) -> bool:
+        return getattr(self, name) == getattr(Settings, name)
+
     def _check_combinations(self) -> None:
+        joins_classes = make_loss(self.loss).joins_classes
         if self.l2 is not None and self.c is not None:
             raise SettingError("give {} or {}, not both", "l2", "c")
         if self.bias and self.intercept:
@@ -283,37 +347,42 @@ class Settings:
         for name in ("bounds", "linear"):
             if getattr(self, name) is not None and not is_box:
                 raise SettingError("{} combines only with a {} of box, nonneg or none", name, "constraint")
-        if self.linear and make_loss(self.loss).joins_classes:
+        if self.linear and joins_classes:
             raise SettingError(f"{{}} does not combine with {{}} {self.loss}", "linear", "loss")
         if self.linear and self.method == "pbm":
             raise SettingError("{} does not combine with {} pbm", "linear", "method")
         if self.spectral_min > self.spectral_max:
             raise SettingError("{} may not exceed {}", "spectral_min", "spectral_max")
-        for name in NOT_FOR_ONE_CLASS * (self.loss == ONE_CLASS):
-            if getattr(self, name) != getattr(Settings, name):
+        for name in NOT_FOR_ONE_CLASS:
+            if self.loss == ONE_CLASS and not self._is_default(name):
                 raise SettingError("{} one-class does not combine with {}", "loss", name)
         for name in ("class_weight", "positive", "calibrate", "threshold"):
-            if getattr(self, name) != getattr(Settings, name) and self.labels == "numbers":
+            if self.labels == "numbers" and not self._is_default(name):
                 raise SettingError("{} needs a classification {}", name, "loss")
-        if make_loss(self.loss).joins_classes and self.constraint == "simplex":
+        if joins_classes and self.constraint == "simplex":
             raise SettingError(f"{{}} {self.loss} does not combine with {{}} simplex", "loss", "constraint")
         if self.method == "pegasos" and self.l2 == 0:
             raise SettingError("pegasos needs {} above 0", "l2")
 
 
-OPTIONS: dict[str, Option] = {declared.name: declared.metadata["option"] for declared in fields(Settings)}
+OPTIONS: dict[str, OptionRules] = {
+    declared.name: declared.metadata["option"] for declared in fields(Settings)
+}
 
 
 def names_in(*groups: str) -> tuple[str, ...]:
+    """Returns the names of the options in these groups."""
     return tuple(name for name, option in OPTIONS.items() if option.group in groups)
 
 
 def choices_of(name: str) -> tuple[str, ...]:
+    """Returns the names that an option chooses among. There are none if it takes another kind of value."""
     valid = OPTIONS[name].valid
     return valid.names if isinstance(valid, Choice) else ()
 
 
 def label_use(settings: Settings, multilabel: bool) -> LabelUse:
+    """Returns what a row's label is read as, and refuses settings that do not suit several labels a row."""
     if not multilabel:
         return settings.labels
     if not settings.classifies or make_loss(settings.loss).joins_classes:
@@ -325,12 +394,18 @@ def label_use(settings: Settings, multilabel: bool) -> LabelUse:
 
 
 def make_settings(preset: str | None = None, **given: Any) -> Settings:
-    """The defaults, then the preset, then whatever is given and not None."""
-    if unknown := sorted(set(given) - set(OPTIONS)):
+    """Starts from the defaults, applies the preset, and then whatever is given and not None."""
+    unknown = sorted(set(given) - set(OPTIONS))
+    if unknown:
         raise TypeError(f"unknown option {unknown[0]!r}")
-    chosen = {} if preset is None else dict(PRESETS[Choice(tuple(PRESETS)).check("preset", preset)])
+    chosen: dict[str, Any] = {}
+    if preset is not None:
+        Choice(tuple(PRESETS)).check("preset", preset)
+        chosen.update(PRESETS[preset])
+    # A given option also replaces the preset's option that it cannot go with.
     if given.get("c") is not None:
         chosen.pop("l2", None)
     if given.get("bias"):
         chosen.pop("intercept", None)
-    return Settings(**chosen | {name: value for name, value in given.items() if value is not None})
+    chosen.update((name, value) for name, value in given.items() if value is not None)
+    return Settings(**chosen)

@@ -21,39 +21,52 @@ LabelUse = Literal["classes", "sets", "numbers", "either", "none"]
 
 
 class SettingError(InputError):
-    """The message has a {} for each option, so that the shell can show flags where Python shows keywords."""
+    """A wrong value of an option, or options that do not go together.
+
+    The template has a {} for each name, so that the shell can show flags where Python shows keywords.
+    """
 
     def __init__(self, template: str, *names: str, found: object = None) -> None:
-        self.template, self.names = template, names
+        self.template = template
+        self.names = names
         self.detail = "" if found is None else f", not {quoted(str(found))}"
         super().__init__(template.format(*names) + self.detail)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Pickles the finished message, since formatting it again could fail on braces in a value."""
         return InputError, (str(self),)
 
 
 def flag_of(name: str) -> str:
+    """Returns the shell's flag for a keyword of Python."""
     return "-c" if name == "c" else "--" + name.replace("_", "-")
 
 
 class Valid(Protocol):
+    """The values that an option may take."""
+
     def check(self, name: str, value: Any) -> Any:
-        """The value as it is kept, or a SettingError."""
+        """Returns the value as it is kept, or raises a SettingError that names the option."""
 
 
 class Range(NamedTuple):
+    """The numbers from `low` to `high`, both included. `text` says that in an error."""
+
     low: float
     high: float
     text: str
     whole: bool = False
 
     def check(self, name: str, value: Any) -> Any:
-        if not (isinstance(value, Integral if self.whole else Real) and self.low <= value <= self.high):  # type: ignore[operator]
+        is_number = isinstance(value, Integral if self.whole else Real)
+        if not (is_number and self.low <= value <= self.high):
             raise SettingError("{} must be " + self.text, name, found=value)
-        return int(value) if self.whole else float(value)  # type: ignore[call-overload]
+        return int(value) if self.whole else float(value)
 
 
 class Choice(NamedTuple):
+    """One of a few names."""
+
     names: tuple[str, ...]
 
     def check(self, name: str, value: Any) -> Any:
@@ -63,6 +76,8 @@ class Choice(NamedTuple):
 
 
 class Switch:
+    """True or false."""
+
     def check(self, name: str, value: Any) -> bool:
         if value not in (True, False):
             raise SettingError("{} must be true or false", name, found=value)
@@ -70,7 +85,7 @@ class Switch:
 
 
 class Parsed(NamedTuple):
-    """`parse` raises the error. Unless it `converts`, the value is kept as it was given."""
+    """The values that `parse` raises no error for. Unless it `converts`, a value is kept as it was given."""
 
     parse: Callable[[Any], Any]
     converts: bool = False
@@ -80,7 +95,11 @@ class Parsed(NamedTuple):
         return parsed if self.converts else value
 
 
-_TINY, _HUGE, _BELOW_ONE = 1e-100, 1e100, math.nextafter(1, 0)
+# The product of any three numbers in this range is still a float.
+_TINY = 1e-100
+_HUGE = 1e100
+_BELOW_ONE = math.nextafter(1, 0)
+
 POSITIVE = Range(_TINY, _HUGE, "a positive number (1e-100 to 1e100)")
 FINITE = Range(-_HUGE, _HUGE, "a finite number")
 NOT_NEGATIVE = Range(0, _HUGE, "a finite number of 0 or more")
@@ -93,6 +112,7 @@ SWITCH = Switch()
 
 
 def parse_width(value: Any) -> float | str:
+    """Reads the width of the kink band."""
     if isinstance(value, str) and value == "auto":
         return value
     with suppress(TypeError, ValueError):
@@ -102,25 +122,32 @@ def parse_width(value: Any) -> float | str:
 
 
 def parse_label(value: Any) -> str:
-    """Python's truth values are the classes 1 and 0."""
-    return str(int(value)) if type(value).__name__ in ("bool", "bool_") else str(value)
+    """Returns a class as it is written in a file. Truth values are the classes 1 and 0."""
+    if type(value).__name__ in ("bool", "bool_"):  # by name, as this module must not import NumPy
+        return str(int(value))
+    return str(value)
 
 
 def parse_bounds(given: Any) -> dict[int | str, tuple[float, float]]:
-    """From a feature to (low, high), where None is an open side."""
+    """Reads a mapping from a feature to (low, high), where None is an open side."""
     if not isinstance(given, Mapping):
         raise SettingError("{} must be a dict from a feature to (low, high)", "bounds", found=given)
     bounds = {}
     for feature, sides in given.items():
         try:
-            low, high = None if isinstance(sides, str) else sides  # type: ignore[misc]
-            bounds[feature] = (
-                -math.inf if low is None else float(low),
-                math.inf if high is None else float(high),
-            )
+            bounds[feature] = _interval(sides)
         except (TypeError, ValueError):
             raise SettingError("{} need a low and a high number", "bounds", found={feature: sides}) from None
     return bounds
+
+
+def _interval(sides: Any) -> tuple[float, float]:
+    if isinstance(sides, str):  # two digits would pass for a pair
+        raise TypeError
+    low, high = sides
+    low = -math.inf if low is None else float(low)
+    high = math.inf if high is None else float(high)
+    return low, high
 
 
 class LinearText(NamedTuple):
@@ -131,6 +158,7 @@ class LinearText(NamedTuple):
 
 
 def parse_linear(given: Any) -> LinearText:
+    """Takes linear constraints as one text or as a list of lines. They are read once the data is known."""
     if isinstance(given, LinearText):
         return given
     lines = given.splitlines() if isinstance(given, str) else given
@@ -140,34 +168,42 @@ def parse_linear(given: Any) -> LinearText:
 
 
 def parse_constraint(text: str | None) -> tuple[str, tuple[float, ...]]:
-    kind, *rest = str(text or "none").split(":")
+    """Splits one of the `CONSTRAINTS` into the set's name and its numbers."""
+    kind, *written = str(text or "none").split(":")
+    numbers_wanted = {form.partition(":")[0]: form.count(":") for form in CONSTRAINTS}
     try:
-        numbers = tuple(float(number) for number in rest)
+        numbers = tuple(float(number) for number in written)
     except ValueError:
-        numbers = (math.nan,) * 3
-    if len(numbers) != {form.partition(":")[0]: form.count(":") for form in CONSTRAINTS}.get(kind):
+        numbers = None
+    if numbers is None or len(numbers) != numbers_wanted.get(kind):
         raise SettingError("{} must be " + CONSTRAINT_FORMS, "constraint", found=text)
     if len(numbers) == 1 and not _TINY <= numbers[0] <= _HUGE:
         raise SettingError("{} needs a positive, finite radius", "constraint", found=text)
-    if len(numbers) == 2 and not (numbers[0] <= min(numbers[1], _HUGE) and numbers[1] >= -_HUGE):
-        raise SettingError("{} needs a box with LO at most HI", "constraint", found=text)
+    if len(numbers) == 2:
+        low, high = numbers
+        if not (low <= high and low <= _HUGE and high >= -_HUGE):
+            raise SettingError("{} needs a box with LO at most HI", "constraint", found=text)
     return kind, numbers
 
 
 def parse_class_weights(given: str | Mapping[Any, float] | None) -> dict[str, float] | None:
-    """Weights by label, from a mapping or from `LABEL=WEIGHT,...`. None for no weights and for `balanced`."""
+    """Reads weights by label from a mapping or from `LABEL=WEIGHT,...`. For `balanced` it returns None."""
     if given is None or given == "balanced":
         return None
-    try:
-        if isinstance(given, str):
-            pairs = (item.rpartition("=" if "=" in item else ":") for item in given.split(","))
-            weights = {label.strip(): float(weight) for label, _, weight in pairs}
-        else:
-            weights = {str(label): float(weight) for label, weight in given.items()}
+    with suppress(ValueError, TypeError, AttributeError):
+        weights = _weights_by_label(given)
         if all(label and 0 <= weight <= _HUGE for label, weight in weights.items()):
             return weights
-    except (ValueError, TypeError, AttributeError):
-        pass
     raise SettingError(
         "{} must be balanced or LABEL=WEIGHT,... with weights of 0 or more", "class_weight", found=given
     )
+
+
+def _weights_by_label(given: str | Mapping[Any, float]) -> dict[str, float]:
+    if not isinstance(given, str):
+        return {str(label): float(weight) for label, weight in given.items()}
+    weights = {}
+    for item in given.split(","):
+        label, _, weight = item.rpartition("=" if "=" in item else ":")
+        weights[label.strip()] = float(weight)
+    return weights
