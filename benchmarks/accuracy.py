@@ -23,6 +23,7 @@ from benchmarks.measuring import (
 )
 from benchmarks.peers import ERRORS, SOLVERS
 from benchmarks.problems import settings_of
+from benchmarks.sizing import leave_out
 from sps_cli.study.plots import COLOURS, new_figure, save
 
 MULTICORE = Path(os.environ.get("SPS_MULTICORE_DIR", Path(sys.prefix, "multicore")))
@@ -31,7 +32,11 @@ Results = dict[str, dict[str, dict[str, list[Any]]]]  # by set, solver and setti
 
 
 def climb(solver: str, name: str, limit: float) -> dict[str, list[Any]]:
-    path = [str(MULTICORE)] * (solver == "liblinear-multicore") + [str(ROOT)]
+    path = [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
+    if solver == "liblinear-multicore":
+        if not MULTICORE.exists():
+            return {setting: [None] * len(ERRORS) for setting in TITLES}
+        path.insert(0, str(MULTICORE))
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(path), "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-m", "benchmarks.peers", solver, name, str(limit)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
@@ -107,7 +112,7 @@ def main() -> None:
     parser.add_argument("sets", nargs="*", default=NAMES)
     arguments = parser.parse_args()
     if not MULTICORE.exists():
-        sys.exit(f"liblinear-multicore is not in {MULTICORE}: use `make bench`, or set SPS_MULTICORE_DIR")
+        leave_out(f"liblinear-multicore in {MULTICORE}", "use `make bench`, or set SPS_MULTICORE_DIR")
     print_machine()
     results: Results = {}
     OUTPUT.mkdir(parents=True, exist_ok=True)

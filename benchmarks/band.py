@@ -13,6 +13,7 @@ import numpy as np
 import sps_cli
 from benchmarks.datasets import path_of
 from benchmarks.measuring import duration, print_machine, print_table
+from benchmarks.sizing import sized, some
 from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES
 
 SETS = [
@@ -28,7 +29,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "`--loss logistic`": {"loss": "logistic"},
     "`-c 1`": {"c": 1},
 }
-REPEATS = 3
+REPEATS = sized(3, 1)
 
 COLUMN_KINDS = ("plain", "unscaled", "years", "timestamps", "near copies", "separable")
 PENALTIES: dict[str, dict[str, Any]] = {
@@ -37,7 +38,7 @@ PENALTIES: dict[str, dict[str, Any]] = {
     "l2 and `nonneg`": {"constraint": "nonneg"},
     "l1 alone": {"l2": 0, "l1": 1e-3},
 }
-PROBLEMS_A_CELL = 44
+PROBLEMS_A_CELL = sized(44, 1)
 
 
 def work(result: dict[str, Any]) -> str:
@@ -100,7 +101,7 @@ def awkward_columns() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sets", nargs="*", default=SETS)
+    parser.add_argument("sets", nargs="*", default=some(SETS))
     warnings.simplefilter("ignore")
     print_machine()
     real_sets(parser.parse_args().sets)

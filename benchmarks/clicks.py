@@ -6,9 +6,11 @@ import numpy as np
 
 from benchmarks.datasets import CACHE
 from benchmarks.measuring import SPS, commands_in_turns, duration, print_machine, print_table
+from benchmarks.sizing import sized
 
-ROWS, FIELDS = 600_000, 24
-SIZES = np.geomspace(4, 400_000, FIELDS).round().astype(np.int64)
+ROWS = sized(600_000, 500)
+FIELDS = 24
+SIZES = np.geomspace(4, sized(400_000, 20), FIELDS).round().astype(np.int64)
 
 
 def click_file(rows: int) -> Path:

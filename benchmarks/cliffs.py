@@ -8,6 +8,7 @@ import sps_cli
 from benchmarks.datasets import path_of
 from benchmarks.measuring import duration, print_machine, print_table
 from benchmarks.shapes import SHAPES
+from benchmarks.sizing import some
 
 ALLOWED_FACTOR, LEAST_LIMIT = 10, 5.0  # of the plain hinge's time, and in seconds
 
@@ -28,7 +29,7 @@ def cell(result: dict[str, Any]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", help="only these")
-    names = parser.parse_args().sets or [name for names in SHAPES.values() for name in names]
+    names = parser.parse_args().sets or some(name for names in SHAPES.values() for name in names)
     warnings.simplefilter("ignore")
     print_machine()
     rows, proven = [], []

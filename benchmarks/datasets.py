@@ -10,11 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.sizing import QUICK, folder, sized
+from benchmarks.tiny_data import tiny_libsvm
+
 ROOT = Path(__file__).resolve().parent.parent
-CACHE = Path(os.environ.get("SPS_CACHE_DIR", ROOT / "build" / "data"))
+CACHE = folder("data", Path(os.environ.get("SPS_CACHE_DIR", ROOT / "build" / "data")))
 FASHION_DIR = Path(os.environ.get("SPS_FASHION_DIR", "/usr/share/datasets/fashion-mnist"))
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
-NAMES = list(dict.fromkeys(entry["data"] for entry in REFERENCE["optima"]))
+NAMES = sized(list(dict.fromkeys(entry["data"] for entry in REFERENCE["optima"])), ["a9a"])
 
 
 class MissingData(Exception):
@@ -22,12 +25,12 @@ class MissingData(Exception):
 
 
 def given(name: str) -> Path:
-    folder = os.environ.get("SPS_DATA_DIR")
-    if not folder:
+    data_folder = os.environ.get("SPS_DATA_DIR")
+    if not data_folder:
         raise MissingData("SPS_DATA_DIR is not set; docs/benchmarks.md lists the files it should hold")
-    if not Path(folder, name).exists():
+    if not Path(data_folder, name).exists():
         raise MissingData(f"{name} is not in SPS_DATA_DIR")
-    return Path(folder, name)
+    return Path(data_folder, name)
 
 
 def _fashion(binary: bool = True) -> bytes:
@@ -74,11 +77,12 @@ BUILDERS = {
 
 
 def path_of(name: str) -> Path:
-    if name not in BUILDERS:
+    """Returns a data set's file, or in a quick run that of a tiny stand-in."""
+    if name not in BUILDERS and not QUICK:
         return given(name)
     path = CACHE / name
     if not path.exists():
-        text = BUILDERS[name]()
+        text = tiny_libsvm(name) if QUICK else BUILDERS[name]()
         CACHE.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(f".{os.getpid()}")
         partial.write_bytes(text)

@@ -17,6 +17,7 @@ import sps_cli
 from benchmarks.datasets import path_of
 from benchmarks.measuring import duration, print_machine, print_table
 from benchmarks.peers import within
+from benchmarks.sizing import has_package, some
 
 LIMIT = 60.0  # seconds for one fit of a peer
 ERROR = 1e-4
@@ -99,7 +100,7 @@ def against_liblinear() -> None:
     cases |= {12: (ANY_LABELS, regression), 21: (ANY_LABELS, {"loss": "one-class"})}
     rows, ratios = [], {solver: list[float]() for solver in cases}
     for solver, (names, options) in cases.items():
-        for name in names:
+        for name in some(names):
             X, y = arrays(name)
             fit = partial(
                 liblinearutil.train,
@@ -136,7 +137,7 @@ def against_scikit_learn() -> None:
         return timed(lambda: model.fit(X, y), lambda fitted: joint_objective(X, y, fitted.coef_.T, True))
 
     rows = []
-    for name in ("letter", "ohsumed", "fashion10"):
+    for name in some(["letter", "ohsumed", "fashion10"]):
         mine, (X, y) = ours(name, loss="multinomial", c=1), arrays(name)
         X, best, winner = X.toarray() if X.nnz > X.shape[0] * X.shape[1] / 4 else X, None, "none"
         small = X.shape[1] * len(np.unique(y)) < 2000  # else one Hessian alone takes it past the limit
@@ -181,6 +182,8 @@ def on_several_labels() -> None:
 
 def against_rehline() -> None:
     """Ten seeded constraints on five weights each, which 0 does not satisfy."""
+    if not has_package("rehline"):
+        return
     from rehline import ReHLine
 
     (X, y), rng = arrays("a9a"), np.random.default_rng(0)

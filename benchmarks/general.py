@@ -22,6 +22,7 @@ from benchmarks.measuring import (
     tool,
 )
 from benchmarks.problems import Loaded, load
+from benchmarks.sizing import sized
 
 Row = list[str]
 
@@ -61,7 +62,7 @@ def against_clarabel(
 
 def median_regression() -> Row:
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(20_000, 20))
+    X = rng.normal(size=(sized(20_000, 100), 20))
     y = X @ rng.normal(size=20) + 3 + rng.standard_t(2, len(X))
     fits = []
     for solver in ("highs-ipm", "highs"):
@@ -85,14 +86,14 @@ def median_regression() -> Row:
     )
 
 
-def many_classes() -> Row:
+def many_classes(liblinear: str) -> Row:
     path, problem = path_of("news20"), load("news20")
     with tempfile.TemporaryDirectory() as folder:
         models = Path(folder, "ours"), Path(folder, "theirs")
         mine, peer = commands_in_turns(
             5,
             [*SPS, "train", path, "-c", 1, "-o", models[0], "--strict"],
-            [tool("liblinear-train", "liblinear-tools"), "-s", 3, path, models[1]],
+            [liblinear, "-s", 3, path, models[1]],
         )
         weights = [problem.weights(sps_cli.load_model(model)) for model in models]
     labels, l2 = problem.data.labels, 1 / (2 * len(problem.y))
@@ -115,8 +116,9 @@ def main() -> None:
         ),
         against_clarabel("l1 hinge, a9a", a9a, lambda x: 1e-3 * cp.norm1(x), False, l2=0, l1=1e-3),
         median_regression(),
-        many_classes(),
     ]
+    if liblinear := tool("liblinear-train", "liblinear-tools"):
+        rows.append(many_classes(liblinear))
     print_table(["Task", "sps", "Peer", "Its time", "Ratio", "Its objective, relative to ours"], rows)
 
 

@@ -1,6 +1,7 @@
 """Timing that is fair on a noisy machine: rivals take turns, and each is judged by its median."""
 
 import json
+import math
 import os
 import platform
 import shutil
@@ -14,8 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.datasets import ROOT
+from benchmarks.sizing import folder, leave_out, sized
 
-OUTPUT = ROOT / "build" / "benchmarks"
+OUTPUT = folder("output", ROOT / "build" / "benchmarks")
 SPS = [str(Path(sys.executable).with_name("sps"))]
 
 
@@ -29,20 +31,31 @@ class Finished(NamedTuple):
         return json.loads(self.output)
 
 
-def tool(name: str, package: str) -> str:
-    return shutil.which(name) or sys.exit(f"{name} is missing: install Debian's {package}")
+def tool(name: str, package: str) -> str | None:
+    """Returns a program's path. Only a quick run goes on without it, and gets None."""
+    path = shutil.which(name)
+    if path is None:
+        leave_out(name, f"install Debian's {package}")
+    return path
 
 
 def run(*command: object, code: int = 0) -> Finished:
-    """Runs a whole command in an empty folder. GNU time measures its memory apart from this process's."""
-    with tempfile.TemporaryDirectory() as folder:
-        wrapper = [tool("time", "time"), "-q", "-f", "%M", "-o", "peak"]
+    """Runs a whole command in an empty folder. GNU time measures its memory apart from this process's.
+
+    What cannot be measured for want of a `tool` is NaN.
+    """
+    if command[0] is None:
+        return Finished(math.nan, math.nan, "")
+    gnu_time = tool("time", "time")
+    wrapper = [gnu_time, "-q", "-f", "%M", "-o", "peak"] if gnu_time else []
+    with tempfile.TemporaryDirectory() as empty:
         started = time.perf_counter()
-        done = subprocess.run([*wrapper, *map(str, command)], cwd=folder, capture_output=True, text=True)
+        done = subprocess.run([*wrapper, *map(str, command)], cwd=empty, capture_output=True, text=True)
         seconds = time.perf_counter() - started
         if done.returncode != code:
             sys.exit(f"{command} ended with {done.returncode}:\n{done.stderr}")
-        return Finished(seconds, int(Path(folder, "peak").read_text()) * 1024 / 1e6, done.stdout)
+        megabytes = int(Path(empty, "peak").read_text()) * 1024 / 1e6 if gnu_time else math.nan
+        return Finished(seconds, megabytes, done.stdout)
 
 
 def clock(function: Callable[[], object]) -> Callable[[], float]:
@@ -55,14 +68,14 @@ def clock(function: Callable[[], object]) -> Callable[[], float]:
 
 
 def in_turns(repeats: int, *measurements: Callable[[], float]) -> list[float]:
-    rounds = [[measure() for measure in measurements] for _ in range(repeats)]
+    rounds = [[measure() for measure in measurements] for _ in range(sized(repeats, 1))]
     return [statistics.median(column) for column in zip(*rounds, strict=True)]
 
 
 def commands_in_turns(repeats: int, *commands: Sequence[object]) -> list[Finished]:
     """Each command's run of median time."""
-    rounds = [[run(*command) for command in commands] for _ in range(repeats)]
-    return [sorted(column)[repeats // 2] for column in zip(*rounds, strict=True)]
+    rounds = [[run(*command) for command in commands] for _ in range(sized(repeats, 1))]
+    return [sorted(column)[len(rounds) // 2] for column in zip(*rounds, strict=True)]
 
 
 def duration(seconds: float) -> str:

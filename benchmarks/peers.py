@@ -2,16 +2,19 @@
 
 import json
 import multiprocessing
+import multiprocessing.connection
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 import sps_cli
 from benchmarks.problems import Loaded, liblinear_weights, load, settings_of
+from benchmarks.sizing import QUICK, sized
 from sps_cli.system.resources import default_threads
 
 ERRORS = (1e-2, 1e-4, 1e-6)
@@ -108,9 +111,12 @@ def within(limit: float, task: Callable[[], Any]) -> Any:
     ours, theirs = multiprocessing.Pipe()
     child = multiprocessing.get_context("fork").Process(target=lambda: theirs.send(task()))
     child.start()
-    result = ours.recv() if ours.poll(limit) else None
+    multiprocessing.connection.wait([ours, child.sentinel], limit)
+    result = ours.recv() if ours.poll() else None
     child.kill()
     child.join()
+    if QUICK and child.exitcode == 1:  # an exception, which would otherwise pass for a slow peer
+        sys.exit("a peer's task failed")
     return result
 
 
@@ -118,7 +124,7 @@ def climb(
     solver: str, problem: Loaded, ladder: Iterator[Rung], best: dict[str, Any], limit: float
 ) -> Iterator[dict[str, Any]]:
     earlier: list[tuple[float, float]] = []
-    for rung in ladder:
+    for rung in islice(ladder, sized(None, 4)):
         # sps would use one thread in a forked child, and needs no limit.
         result = (
             timed(problem, rung, best)

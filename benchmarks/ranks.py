@@ -18,6 +18,7 @@ from benchmarks.measuring import (
     run,
     tool,
 )
+from benchmarks.sizing import has_package, sized, some
 
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or tool("mpiexec", "mpich")
 SETTINGS = {
@@ -54,9 +55,10 @@ def bytes_an_iteration(path: Path) -> float:
 
 def print_solves() -> None:
     rows = []
-    for name in ("fashion", "flights", "imdb-tfidf", "news20-binary"):
+    for name in some(["fashion", "flights", "imdb-tfidf", "news20-binary"]):
         alone = [*SPS, "train", path_of(name), "--threads", 1, "--json", "-c", 1]
-        runs = [[run(*command).json for command in (alone, job(2, path_of(name), "-c", 1))] for _ in range(5)]
+        commands = alone, job(2, path_of(name), "-c", 1)
+        runs = [[run(*command).json for command in commands] for _ in range(sized(5, 1))]
         one, two = (statistics.median(pair[k]["solve_seconds"] for pair in runs) for k in (0, 1))
         passes = ", ".join(f"{report['fev'] / report['rows']:.0f}" for report in runs[0])
         rows.append(
@@ -73,6 +75,8 @@ def print_solves() -> None:
 
 
 def main() -> None:
+    if not (MPIEXEC and has_package("mpi4py")):
+        return
     print_machine()
     fashion, rows = path_of("fashion"), []
     for name, options in SETTINGS.items():
@@ -94,7 +98,7 @@ def main() -> None:
         statistics.median(
             run(*job(n, fashion, "--l2", 10)).megabytes
             - run(*job(n, ROOT / "sample_data" / "train.svm")).megabytes
-            for _ in range(3)
+            for _ in range(sized(3, 1))
         )
         for n in (1, 2)
     ]

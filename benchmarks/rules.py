@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.datasets import path_of
 from benchmarks.measuring import print_table
+from benchmarks.sizing import sized, some
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import read_dataset
 from sps_cli.settings import PRESETS, Settings, choices_of
@@ -20,8 +21,8 @@ from sps_cli.study.entrants import PAPER, Entrant
 from sps_cli.study.profiles import cost_to_reach
 from sps_cli.study.trials import Journal, Plan, run_trials
 
-CHOOSING = ["splice", "mushrooms", "a9a", "mnist10k"]
-CHECKING = ["heart_scale", "svmguide1", "w8a", "news20-binary"]
+CHOOSING = some(["splice", "mushrooms", "a9a", "mnist10k"])
+CHECKING = some(["heart_scale", "svmguide1", "w8a", "news20-binary"])
 GRID = {
     **{
         name: choices_of(name)
@@ -46,6 +47,7 @@ def median_passes(
     names: list[str], entrants: list[Entrant], runs: int, budget: float, seed: int
 ) -> np.ndarray:
     """One row an entrant and one column a set. A miss counts as the budget, and more if far off."""
+    runs = sized(runs, 1)
     plan = Plan(replace(Settings(), seed=seed), entrants, [], runs, 0.2, budget, 0, TARGET)
     columns = []
     for name in names:
@@ -73,7 +75,7 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=500, help="passes of FEV in the comparison")
     arguments = parser.parse_args()
     if not arguments.no_search:
-        entrants = combinations()
+        entrants = some(combinations())
         for runs, budget, seed in ((1, 300, 100), (5, 1000, 101)):
             passes = median_passes(CHOOSING, entrants, runs, budget, seed)
             best = np.argsort(np.log(passes).mean(axis=1))[:FINALISTS]

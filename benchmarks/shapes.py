@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.measuring import OUTPUT, duration, print_machine, print_table
 from benchmarks.rivals import OTHERS_LIMIT, RUNNERS, TASKS
+from benchmarks.sizing import has_package, sized, some
 from sps_cli.study.plots import COLOURS, new_figure, save
 
 SHAPES = {
@@ -18,7 +19,8 @@ SHAPES = {
     "few rows": ["coil20", "arcene"],
     "tall": "fashion mnist10k letter connect4 skin a9a w8a mushrooms splice svmguide1 heart_scale".split(),  # noqa: SIM905
 }
-COUNTED = 0.02  # seconds that one side must take, for a case to enter a mean
+PACKAGES = {"Snap ML": "snapml", "Cyanure": "cyanure"}
+COUNTED = sized(0.02, 0.0)  # seconds that one side must take, for a case to enter a mean
 NEAR = 0.01  # of the optimum: a peer that stops further off has not solved the problem
 
 
@@ -47,6 +49,8 @@ class Case(NamedTuple):
 
 
 def measure(solver: str, name: str) -> dict[str, Any]:
+    if solver in PACKAGES and not has_package(PACKAGES[solver]):
+        return dict.fromkeys(TASKS)
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks.rivals", solver, name], capture_output=True, text=True
     )
@@ -127,12 +131,12 @@ def draw(cases: list[Case]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", help="only these")
-    wanted = parser.parse_args().sets
+    wanted = parser.parse_args().sets or some(name for names in SHAPES.values() for name in names)
     print_machine()
     OUTPUT.mkdir(parents=True, exist_ok=True)
     cases = []
     for shape, names in SHAPES.items():
-        for name in (name for name in names if name in wanted or not wanted):
+        for name in (name for name in names if name in wanted):
             runs = {solver: measure(solver, name) for solver in RUNNERS}
             cases += [
                 Case(shape, name, task, {solver: runs[solver][task] for solver in runs}) for task in TASKS

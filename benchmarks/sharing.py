@@ -19,6 +19,7 @@ from benchmarks.measuring import (
     run,
     tool,
 )
+from benchmarks.sizing import sized, some
 
 COPIES = 10  # of fashion's rows, for the file that is past the limit
 JOBS = {
@@ -43,7 +44,7 @@ def at_once(count: int, name: str, *options: str) -> Callable[[], float]:
 
 def print_sharing() -> None:
     rows = []
-    for words, job in JOBS.items():
+    for words, job in some(JOBS.items()):
         rows.append([words])
         for count in (4, 1):
             default, single = in_turns(9, at_once(count, *job), at_once(count, *job, "--threads", "1"))
@@ -82,7 +83,8 @@ def print_converted(folder: str) -> None:
 def print_past_memory(folder: str) -> None:
     """`ulimit -d` leaves the page cache free, so the file is dropped from it, and passes are counted."""
     binary = Path(folder, "large.sps")
-    limit = COPIES * Path(folder, "fashion.sps").stat().st_size // 2048 - 1000
+    half_the_size = COPIES * Path(folder, "fashion.sps").stat().st_size // 2048 - 1000  # in kilobytes
+    limit = sized(half_the_size, 2_000_000)  # Python could not start within half of a tiny file
     limited = ["bash", "-c", f'ulimit -d {limit} && exec "$@"', "bash", *SPS]
     converting = run(*limited, "convert", *[path_of("fashion")] * COPIES, "-o", binary)
     size, rows = binary.stat().st_size, []

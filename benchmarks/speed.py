@@ -23,13 +23,16 @@ from benchmarks.measuring import (
     run,
     tool,
 )
-from sps_cli.settings import Settings
+from benchmarks.sizing import sized
+from sps_cli.problem.columns import Columns
+from sps_cli.problem.losses import make_loss
+from sps_cli.problem.oracle import Oracle
 from sps_cli.system.parallel import serial_blas
 from sps_cli.system.resources import default_threads
 from sps_cli.system.team import Watch
-from sps_cli.workflows.formulation import Formulation
 
 TRAIN, PREDICT = (tool(f"liblinear-{name}", "liblinear-tools") for name in ("train", "predict"))
+BLOCK = sized(10_000, 10)  # the rows of a made-up file that are drawn at once
 Row = list[str]
 
 
@@ -56,7 +59,7 @@ def reading(fashion: Path, folder: Path) -> list[Row]:
 
 def memory_bandwidth(threads: int) -> float:
     """Bytes a second, reading arrays far larger than the caches."""
-    arrays = [np.ones(1 << 25) for _ in range(threads)]
+    arrays = [np.ones(sized(1 << 25, 1000)) for _ in range(threads)]
 
     def read_all() -> None:
         workers = [threading.Thread(target=np.dot, args=(array, array)) for array in arrays]
@@ -71,7 +74,9 @@ def memory_bandwidth(threads: int) -> float:
 def one_pass(fashion: Path) -> tuple[list[Row], float]:
     """Also returns the megabytes of plain CSR arrays."""
     data, threads = sps_cli.load(fashion), default_threads()
-    oracle = Formulation(data._dataset, Settings()).problem(0, threads, Watch()).oracle
+    as_stored = Columns(data._dataset.matrix, constant=0.0, scaled=False, threads=threads)
+    signs = np.where(data.labels > 0, 1.0, -1.0)
+    oracle = Oracle(as_stored, signs, np.ones(data.rows), make_loss("hinge"), threads, Watch())
     values, columns, offsets = oracle.matrix.to_csr()
     X, y = (
         scipy.sparse.csr_array((values, columns.astype(np.int32), offsets.astype(np.int32))),
@@ -142,20 +147,20 @@ def synthetic(path: Path, rows: int, features: int, length: int = 40) -> Path:
     rng, band = np.random.default_rng(0), features // length
     plane = rng.normal(size=features)
     with open(path, "w") as file:
-        for _ in range(rows // 10_000):
-            columns = rng.integers(0, band, (10_000, length)) + band * np.arange(length)
+        for _ in range(rows // BLOCK):
+            columns = rng.integers(0, band, (BLOCK, length)) + band * np.arange(length)
             values = rng.normal(size=columns.shape) / length**0.5
-            labels = np.sign((values * plane[columns]).sum(axis=1) + 0.5 * rng.normal(size=10_000))
-            cells = np.column_stack([labels, np.dstack([columns + 1, values]).reshape(10_000, -1)])
+            labels = np.sign((values * plane[columns]).sum(axis=1) + 0.5 * rng.normal(size=BLOCK))
+            cells = np.column_stack([labels, np.dstack([columns + 1, values]).reshape(BLOCK, -1)])
             np.savetxt(file, cells, "%d" + " %d:%.5f" * length)
     return path
 
 
 def scaling(folder: Path) -> None:
     shapes = {
-        "base": (100_000, 2000),
-        "10× the rows": (1_000_000, 2000),
-        "10× the features": (100_000, 20_000),
+        "base": (10 * BLOCK, 2000),
+        "10× the rows": (100 * BLOCK, 2000),
+        "10× the features": (10 * BLOCK, 20_000),
     }
     paths, table = (
         [synthetic(folder / f"synthetic{k}", *shape) for k, shape in enumerate(shapes.values())],

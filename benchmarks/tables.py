@@ -29,6 +29,8 @@ from benchmarks.measuring import (
     print_table,
     run,
 )
+from benchmarks.sizing import QUICK, sized
+from benchmarks.tiny_data import tiny_table
 from sps_cli.formats.sources import source
 
 # The label, and the columns that give it away or only number the rows.
@@ -64,13 +66,13 @@ def cached(name: str, write: Callable[[Path], object]) -> Path:
 
 
 def write_numbers(path: Path) -> None:
-    X = np.random.default_rng(0).normal(size=(160_000, 50))
+    X = np.random.default_rng(0).normal(size=(sized(160_000, 100), 50))
     header = ",".join([*(f"x{k}" for k in range(50)), "label"])
     np.savetxt(path, np.column_stack([X, X[:, 0] > X[:, 1]]), "%.6g", ",", header=header, comments="")
 
 
 def write_words(path: Path) -> None:
-    rng, rows = np.random.default_rng(0), 400_000
+    rng, rows = np.random.default_rng(0), sized(400_000, 300)
     columns: dict[str, Any] = {}
     scores = rng.normal(size=rows)
     for k, size in enumerate(np.geomspace(2, 2000, 14).astype(int)):
@@ -121,10 +123,11 @@ def compression_rows() -> Iterator[list[str]]:
 
 
 def model_rows() -> Iterator[list[str]]:
+    width = sized(120_000, 50)
     rng, small = np.random.default_rng(0), sps_cli.train(np.eye(100), np.arange(100))._model
     for kind, share in (("dense", 1.0), ("35% nonzero", 0.35)):
-        coef = rng.normal(0, 0.01, (100, 120_000)) * (rng.random((100, 120_000)) < share) + 0.0
-        model = sps_cli.Model(replace(small, coef=coef, features=np.arange(120_000, dtype=np.uint64)))
+        coef = rng.normal(0, 0.01, (100, width)) * (rng.random((100, width)) < share) + 0.0
+        model = sps_cli.Model(replace(small, coef=coef, features=np.arange(width, dtype=np.uint64)))
         with tempfile.TemporaryDirectory() as folder:
             paths = [Path(folder, name) for name in ("model.npz", "model.json")]
             saving = in_turns(3, *(clock(lambda path=path, model=model: model.save(path)) for path in paths))
@@ -151,7 +154,11 @@ def memory_rows() -> Iterator[list[str]]:
 def five_folds(name: str) -> float:
     """Accuracy, or for prices the mean absolute error, with `--preset table`."""
     label, left_out = REAL[name]
-    frame = pd.read_csv(given(f"tables/{name}"), dtype=str, keep_default_na=False)
+    if QUICK:
+        path = cached(f"{label}.csv", lambda to: to.write_text(tiny_table(label)))
+    else:
+        path = given(f"tables/{name}")
+    frame = pd.read_csv(path, dtype=str, keep_default_na=False)
     frame = frame.drop(columns=[*left_out, "Unnamed: 0"], errors="ignore")
     folds = np.random.default_rng(0).permutation(len(frame)) % 5
     loss, metric = ("absolute", "mae") if label == "SalePrice" else ("hinge", "accuracy")
