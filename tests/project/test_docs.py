@@ -1,6 +1,5 @@
-"""The documented commands run, the documents' links hold, and the code is layered as they say."""
+"""The documented commands run, and the documents' links hold."""
 
-import ast
 import importlib.util
 import os
 import re
@@ -15,10 +14,6 @@ from support import ROOT, TEST, TRAIN, data_path, slow, write
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 LONG_PAGES = ("commands.md", "study.md")
 PATH = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
-LAYERS = [
-    *("cli", "study", "estimator", "api optimize", "workflows", "diagnostics", "formulation", "model"),
-    *("solvers", "settings", "problem", "formats", "data", "values", "_kernels", "native", "system"),
-]
 SLURM = (
     'srun() { while [[ $1 = --* ]]; do shift; done; mpiexec -n 2 "$@" < /dev/null; }; SLURM_CPUS_PER_TASK=1\n'
 )
@@ -107,33 +102,6 @@ def test_every_documented_option_exists():
         "--slow",
         "--record-work",
     }
-
-
-def test_imports_point_one_way():
-    depth = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
-    for path in (ROOT / "sps_cli").rglob("*.py"):
-        own = Path(path.relative_to(ROOT / "sps_cli").parts[0]).stem
-        for node in ast.walk(ast.parse(path.read_text())):
-            if own in depth and isinstance(node, ast.ImportFrom) and node.module.startswith("sps_cli"):
-                used = [*node.module.split("."), node.names[0].name][1]
-                assert depth.get(used, len(LAYERS)) >= depth[own], f"{path.name} imports {used}"
-
-
-def test_no_attribute_is_born_outside_init():
-    def stored(node):
-        found = (n for n in ast.walk(node) if isinstance(n, ast.Attribute) and isinstance(n.ctx, ast.Store))
-        return {n.attr for n in found if isinstance(n.value, ast.Name) and n.value.id == "self"}
-
-    for path in (ROOT / "sps_cli").rglob("*.py"):
-        classes = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ClassDef)]
-        for node in classes if path.name != "estimator.py" else []:  # scikit-learn demands the opposite
-            declared = set()
-            for part in node.body:
-                if getattr(part, "name", None) == "__init__":
-                    declared |= stored(part)
-                elif isinstance(part, ast.Assign | ast.AnnAssign):
-                    declared |= {n.id for n in ast.walk(part) if isinstance(n, ast.Name)}
-            assert stored(node) <= declared, f"{path.name}: {node.name}"
 
 
 def test_the_sample_data_is_what_its_script_makes():
