@@ -87,7 +87,7 @@ def test_redrawn_samples_differ_and_a_seed_repeats():
     "function, options, words",
     [
         (lambda x: (0.0, np.zeros(3)), {}, "the subgradient has the shape"),
-        (lambda x: (np.nan, x), {}, "value"),
+        (lambda x: (np.nan, x), {}, "value at a feasible point is nan"),
         (lambda x: (0.0, x), {"project": lambda x: x * np.nan}, "projected point is not finite"),
         (lambda x, s: (0.0, x), {"sampler": lambda rng, n: [1]}, "asked for 100 draws"),
         (lambda x: (0.0, x), {"method": "auto"}, "method must be"),

@@ -37,8 +37,7 @@ def test_against_cvxpy(method, seed, nu, weighted, columns):
     reached = objective(X, model.coef[0], -model.intercept[0], nu, weights)
     assert model.result["objective"] == pytest.approx(reached, rel=1e-9)
     assert max(row["lower_bound"] for row in log) <= peer + 1e-12 * abs(peer)
-    assert model.result["converged"] or method != "auto"
-    assert not model.result["converged"] or reached <= peer + 2 * tol * abs(peer)
+    assert model.result["converged"] and reached <= peer + 2 * tol * abs(peer)
 
 
 @pytest.mark.parametrize("nu", [0.1, 0.6])

@@ -58,7 +58,7 @@ def test_the_bundle_method_reaches_the_reference_optimum(name, setting, vss):
         "max_iter": 5000,
     }
     result = train(sps_cli.load(data_path(name)), **options).result
-    assert result["stop_reason"] == "small_decrease" and result["lower_bound"] <= best["upper"]
+    assert result["stop_reason"] == "small_decrease" and 0 < result["lower_bound"] <= best["upper"]
     assert result["objective"] == pytest.approx(best["upper"], rel=1e-6)
 
 

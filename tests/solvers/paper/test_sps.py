@@ -53,7 +53,7 @@ def test_no_bound_exceeds_a_reference_optimum(best):
     _, rows = trace(
         sps_cli.load(data_path(best["data"])), method="ls-sps", vss=True, l2=best["l2"], tol=0, max_iter=120
     )
-    assert max(row["lower_bound"] for row in rows) <= best["upper"]
+    assert 0 < max(row["lower_bound"] for row in rows) <= best["upper"]
 
 
 def numpy_sps(X, y, steps, l2, search, rule, difference, growth, normalise):
