@@ -10,27 +10,34 @@ class OutputError(OSError):
 
 
 def quoted(text: str, limit: int = 40) -> str:
-    """A piece of the user's text, short enough for a message."""
+    """Quotes the user's text, cut short enough for a message."""
     return f"'{text}'" if len(text) <= limit else f"'{text[:limit]}...'"
 
 
 def listed(texts: list[str], limit: int = 6) -> str:
+    """Quotes the first few texts, and counts the rest."""
     rest = f" and {len(texts) - limit:,} more" if len(texts) > limit else ""
     return ", ".join(quoted(text) for text in texts[:limit]) + rest
 
 
 def reason(error: OSError) -> str:
+    """Returns the system's words for an error, to end a sentence with."""
     return (error.strerror or str(error)).lower()
 
 
 def printable(text: str) -> str:
-    """Control characters, direction marks and undecodable bytes as visible escapes."""
+    """Turns control characters, direction marks and undecodable bytes into visible escapes."""
     if text.isprintable():
         return text
-    return "".join(
-        c if c.isprintable() else f"\\x{ord(c) - 0xDC00:02x}" if "\udc80" <= c <= "\udcff" else ascii(c)[1:-1]
-        for c in text
-    )
+    return "".join(map(_escaped, text))
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable():
+        return character
+    if "\udc80" <= character <= "\udcff":  # how Python keeps a byte that it could not decode
+        return f"\\x{ord(character) - 0xDC00:02x}"
+    return ascii(character)[1:-1]
 
 
 def missing_extra(what: str, package: str, extra: str) -> str:

@@ -14,14 +14,14 @@ LEAST_SYNCED = 1 << 22  # bytes: a smaller file is on the disk as soon with one 
 
 
 def is_stream(path: str) -> bool:
-    """Standard output, a pipe or a device: written in place, never replaced."""
+    """Whether the path is standard output, a pipe or a device. Those are written to, never replaced."""
     if path in (STANDARD, "/dev/stdout", "/dev/stderr") or path.startswith("/dev/fd/"):
         return True
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _identity(path: str, standard_descriptor: int) -> object:
-    """Equal for two names of one file, links and redirections included."""
+    """Returns a key that is equal for two names of one file, links and redirections included."""
     try:
         status = os.fstat(standard_descriptor) if path == STANDARD else os.stat(path)
     except OSError:
@@ -43,7 +43,9 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
         if identity in written or path in written:
             name = "standard output" if path == STANDARD else path
             raise InputError(f"{name}: two outputs would go there")
-        written |= {identity, STANDARD} if path == STANDARD else {identity}
+        written.add(identity)
+        if path == STANDARD:
+            written.add(STANDARD)
         if not is_stream(path):
             _check_writable(path)
 

@@ -11,6 +11,6 @@ def _is_mapped(array: object) -> bool:
 
 
 def exceeds_memory(*arrays: Array | None) -> bool:
-    """Whether they are mapped from a file, and too large to stay in memory."""
+    """Whether the arrays are mapped from a file, and too large to stay in memory."""
     size = sum(array.nbytes for array in arrays if array is not None and _is_mapped(array))
     return size > 0 and size > available_memory()

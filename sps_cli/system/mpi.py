@@ -9,7 +9,7 @@ import numpy as np
 
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
-from sps_cli.system.resources import default_threads, share_memory
+from sps_cli.system.resources import allowed_cores, default_threads, share_memory
 from sps_cli.system.team import Team, Value
 
 WAIT_FOR_OTHERS = 2.0  # seconds, before a failure counts as this rank's alone
@@ -25,6 +25,8 @@ def _wait_politely(request: Any) -> None:
 
 
 class MpiTeam(Team):
+    """All ranks that were started together."""
+
     def __init__(self) -> None:
         try:
             from mpi4py import MPI
@@ -38,28 +40,32 @@ class MpiTeam(Team):
         self._unlimited: Any = pkl5.Intracomm(self._world.Dup())  # slower, but for messages of any size
         self._in_place = MPI.IN_PLACE
         self._failures = self._world.Dup()
-        self.rank, self.size, self.bytes_summed = self._world.rank, self._world.size, 0
-        cores = (
-            os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-        )
+        self.rank = self._world.rank
+        self.size = self._world.size
+        self.bytes_summed = 0
+        cores = allowed_cores()
         neighbours = self._world.Split_type(MPI.COMM_TYPE_SHARED).allgather(cores)
         share_memory(len(neighbours))
-        self._cores_each = len(cores) // sum(bool(cores & theirs) for theirs in neighbours)
+        sharing_cores = [theirs for theirs in neighbours if cores & theirs]
+        self._cores_each = len(cores) // len(sharing_cores)
         self._crowded = any(self._world.allgather(self._cores_each == 0))
 
     def _meet(self) -> None:
+        """Where ranks outnumber cores, waits for all of them without spinning."""
         if self._crowded:
             _wait_politely(self._world.Ibarrier())
 
     def sum(self, local: Floats) -> Floats:
         # Solvers branch on sums, so all ranks need the same bits, which Allreduce does not promise.
-        local, total = np.ascontiguousarray(local), np.empty(local.shape)
+        total = np.empty(local.shape)
+        local = np.ascontiguousarray(local)
         if self._crowded:
             _wait_politely(self._world.Ireduce(local, total))
             _wait_politely(self._world.Ibcast(total))
         elif local.size >= SPLIT_SUM * self.size:
             ends = np.arange(self.size + 1) * local.size // self.size
-            counts, own = np.diff(ends), total.reshape(-1)[ends[self.rank] : ends[self.rank + 1]]
+            counts = np.diff(ends)
+            own = total.reshape(-1)[ends[self.rank] : ends[self.rank + 1]]
             self._world.Reduce_scatter(local, own, counts)
             self._world.Allgatherv(self._in_place, [total, counts])
         else:
@@ -70,19 +76,23 @@ class MpiTeam(Team):
 
     def sparse_sum(self, local: Floats) -> Floats:
         changed = local != 0
-        if SPARSE_COST * self.sum(np.array([np.count_nonzero(changed)], np.float64))[0] > len(local):
+        changed_in_team = self.sum(np.array([np.count_nonzero(changed)], np.float64))[0]
+        if SPARSE_COST * changed_in_team > len(local):
             return self.sum(local)
-        total, places = np.zeros(len(local)), np.flatnonzero(changed)
+        total = np.zeros(len(local))
+        places = np.flatnonzero(changed)
         for own, values in self.gather((places, local[places])):
             total[own] += values
-        self.bytes_summed += 16 * len(places)
+        self.bytes_summed += 16 * len(places)  # a place and a value have 8 each
         return total
 
     def gather(self, local: Value) -> list[Value]:
         self._meet()
         own = pickle.dumps(local, pickle.HIGHEST_PROTOCOL)
         pieces = self._world.allgather(own if len(own) * self.size < LARGEST_MESSAGE else None)
-        return self._unlimited.allgather(local) if None in pieces else list(map(pickle.loads, pieces))
+        if None in pieces:
+            return self._unlimited.allgather(local)
+        return [pickle.loads(piece) for piece in pieces]
 
     def collect(self, local: Value) -> list[Value]:
         self._meet()
@@ -93,11 +103,13 @@ class MpiTeam(Team):
         return self._unlimited.bcast(local)
 
     def default_threads(self) -> int:
-        """This rank's share of the cores that it has in common with others on its node."""
+        """Ranks divide the cores that they have in common on a node. All take the least such share."""
         return min(self.gather(max(1, min(default_threads(), self._cores_each))))
 
     def all_failed(self) -> bool:
-        arrival, deadline = self._failures.Ibarrier(), time.perf_counter() + WAIT_FOR_OTHERS
+        """Whether every rank calls this soon. If not, the failure is this rank's alone."""
+        arrival = self._failures.Ibarrier()
+        deadline = time.perf_counter() + WAIT_FOR_OTHERS
         while not arrival.Test():
             if time.perf_counter() > deadline:
                 return False

@@ -19,7 +19,7 @@ _blas_started_serial = False
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int, ahead: int
 ) -> Iterator[Result]:
-    """`map` on several threads, with at most `ahead` items under way. Errors arrive in order too."""
+    """Does `map` on several threads, with at most `ahead` items under way. Errors arrive in order too."""
     if threads <= 1:
         yield from map(function, items)
         return
@@ -29,10 +29,11 @@ def ordered_map(
 
     def work() -> None:
         while (task := tasks.get()) is not None and not abandoned.is_set():
+            item, answer = task
             try:
-                task[1].put((function(task[0]), None))
+                answer.put((function(item), None))
             except BaseException as error:
-                task[1].put((None, error))
+                answer.put((None, error))
 
     def collect() -> Result:
         result, error = pending.popleft().get()
@@ -63,7 +64,10 @@ def ordered_map(
 
 
 def prepare_thread_pools() -> None:
-    """For our own process, before NumPy is imported: no BLAS pool, and OpenMP threads that soon sleep."""
+    """Asks for no BLAS pool, and for OpenMP threads that soon sleep.
+
+    It is for our own process alone, and must come before NumPy is imported.
+    """
     global _blas_started_serial
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     if "OMP_WAIT_POLICY" not in os.environ:
@@ -82,7 +86,9 @@ class _BlasLimit:
     """The limit is the process's. Of runs that overlap, the first sets it and the last lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._runs, self._limiter = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._runs = 0
+        self._limiter = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
@@ -101,5 +107,5 @@ _BLAS_LIMIT = _BlasLimit()
 
 
 def serial_blas() -> AbstractContextManager[None]:
-    """BLAS runs on the kernels' threads. A pool of its own would fight them for the cores."""
+    """Limits BLAS to its caller's thread. A pool of its own would fight the kernels for the cores."""
     return _BLAS_LIMIT

@@ -22,7 +22,9 @@ class Reporter:
     ) -> None:
         self.notes: dict[str, str] = {}
         self.warnings: dict[str, Caution] = {}
-        self._on_note, self._on_progress, self._on_warning = on_note, on_progress, on_warning
+        self._on_note = on_note
+        self._on_progress = on_progress
+        self._on_warning = on_warning
 
     def note(self, kind: str, message: str) -> None:
         if kind not in self.notes:
@@ -41,7 +43,7 @@ class Reporter:
             self.warn(*caution)
 
     def listed(self) -> dict[str, list[dict[str, str]]]:
-        """The warnings, as a report has them."""
+        """Returns the warnings as a report has them."""
         return {"warnings": [caution._asdict() for caution in self.warnings.values()]}
 
     def progress(self, name: str, done: int, total: int | None) -> None:

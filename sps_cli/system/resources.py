@@ -10,7 +10,11 @@ from functools import lru_cache
 from sps_cli.system.errors import InputError
 
 MOST_THREADS = 256
-_forked, _sharing = False, 1
+NO_LIMIT = 2**60  # bytes: cgroups of version 1 write a huge number where there is no limit
+SURELY_AVAILABLE = 8e6  # bytes: so little is not worth asking the system for
+
+_forked = False
+_sharing = 1  # the processes of this job on the machine
 
 
 def _after_fork() -> None:
@@ -30,6 +34,7 @@ def _read(path: str) -> str:
 
 
 def _field(text: str, name: str) -> int | None:
+    """Returns the number after a name, in a text of lines such as `MemAvailable: 12 kB`."""
     for line in text.splitlines():
         words = line.split()
         if len(words) > 1 and words[0].rstrip(":") == name:
@@ -38,7 +43,7 @@ def _field(text: str, name: str) -> int | None:
 
 
 def _control_groups(controller: str, root: str) -> Iterator[str]:
-    """This process's cgroup folders, version 1 or 2, and their ancestors: a limit on any of them binds."""
+    """Yields this process's cgroup folders, of version 1 or 2, and their ancestors. Each limit binds."""
     for line in _read(f"{root}/proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         if controllers and controller not in controllers.split(","):
@@ -51,24 +56,29 @@ def _control_groups(controller: str, root: str) -> Iterator[str]:
 
 def _cpu_quotas(root: str) -> Iterator[int]:
     for folder in _control_groups("cpu", root):
-        text = _read(f"{folder}/cpu.max") or " ".join(
-            _read(f"{folder}/cpu.cfs_{name}_us") for name in ("quota", "period")
-        )
-        words = text.split()
-        if len(words) == 2 and words[0].isdigit():
+        words = _read(f"{folder}/cpu.max").split()
+        if not words:  # version 1
+            words = [_read(f"{folder}/cpu.cfs_{name}_us").strip() for name in ("quota", "period")]
+        if len(words) == 2 and words[0].isdigit() and words[1]:
             yield max(1, int(words[0]) // int(words[1]))
 
 
 @lru_cache(maxsize=1)
 def _cpu_quota(root: str, second: int) -> int:
-    """Read once a second at most, as that takes as long as a small fit."""
+    """The quota is read once a second at most, as that takes as long as a small fit."""
     return min(_cpu_quotas(root), default=MOST_THREADS)
 
 
+def allowed_cores() -> set[int]:
+    """Returns the numbers of the cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
+
+
 def default_threads(root: str = "") -> int:
-    """The least of the CPU affinity, the container's quota and OMP_NUM_THREADS."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = [cores, MOST_THREADS, _cpu_quota(root, int(time.monotonic()))]
+    """Returns the least of the CPU affinity, the container's quota and OMP_NUM_THREADS."""
+    limits = [len(allowed_cores()), MOST_THREADS, _cpu_quota(root, int(time.monotonic()))]
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         limits.append(int(asked))
@@ -76,34 +86,43 @@ def default_threads(root: str = "") -> int:
 
 
 def usable_threads(asked: int | None) -> int:
-    # GNU OpenMP hangs in a forked child once the parent has used it.
-    return 1 if _forked else asked or default_threads()
+    """Returns the threads that were asked for, or else the default."""
+    if _forked:  # GNU OpenMP hangs in a forked child once the parent has used it
+        return 1
+    return asked or default_threads()
 
 
 def share_memory(processes: int) -> None:
-    """Among so many processes of this job on the machine, each of which will take as much."""
+    """Says that so many processes of this job are on the machine, and that each will take as much memory."""
     global _sharing
     _sharing = processes
 
 
+def _room_in_control_group(folder: str) -> float:
+    """Returns the bytes that are left under a cgroup's limit."""
+    # Above memory.high, a process is slowed to a crawl.
+    texts = (_read(f"{folder}/memory.{name}").strip() for name in ("max", "high", "limit_in_bytes"))
+    limit = min((int(text) for text in texts if text.isdigit()), default=NO_LIMIT)
+    if limit >= NO_LIMIT:
+        return math.inf
+    statistics = _read(f"{folder}/memory.stat")
+    # Cached files count as usage, but give way. Those in shared memory, as in /dev/shm, cannot.
+    is_version_2 = _field(statistics, "anon") is not None
+    names = ("anon", "shmem") if is_version_2 else ("total_rss", "total_shmem")
+    return limit - sum(_field(statistics, name) or 0 for name in names)
+
+
 def available_memory(root: str = "") -> float:
-    """Bytes that may still be taken: the least of the machine's, the container's and `ulimit`'s."""
+    """Returns the bytes that may still be taken: the least that the machine, a cgroup or `ulimit` leaves."""
     kilobytes = _field(_read(f"{root}/proc/meminfo"), "MemAvailable")
     limits = [math.inf if kilobytes is None else kilobytes * 1024 / _sharing]
     for folder in _control_groups("memory", root):
-        # Above memory.high, a process is slowed to a crawl.
-        texts = (_read(f"{folder}/memory.{name}").strip() for name in ("max", "high", "limit_in_bytes"))
-        if (limit := min((int(text) for text in texts if text.isdigit()), default=2**60)) < 2**60:
-            statistics = _read(f"{folder}/memory.stat")
-            # Cached files count as usage, but give way. Those in shared memory, as in /dev/shm, cannot.
-            names = (
-                ("anon", "shmem") if _field(statistics, "anon") is not None else ("total_rss", "total_shmem")
-            )
-            limits.append((limit - sum(_field(statistics, name) or 0 for name in names)) / _sharing)
+        limits.append(_room_in_control_group(folder) / _sharing)
     for kind, usage in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         cap = resource.getrlimit(kind)[0]
         if cap != resource.RLIM_INFINITY:
-            limits.append(cap - 1024 * (_field(_read(f"{root}/proc/self/status"), usage) or 0))
+            kilobytes_used = _field(_read(f"{root}/proc/self/status"), usage) or 0
+            limits.append(cap - 1024 * kilobytes_used)
     return max(0, min(limits))
 
 
@@ -119,5 +138,9 @@ def memory_refusal(what: str, needed: float, available: float) -> InputError:
 
 
 def require_memory(what: str, needed: float) -> None:
-    if needed > 8e6 and needed > (available := available_memory()):
+    """Refuses `what` before it starts, if it would need more bytes than there are."""
+    if needed <= SURELY_AVAILABLE:
+        return
+    available = available_memory()
+    if needed > available:
         raise memory_refusal(what, needed, available)

@@ -6,10 +6,14 @@ from sps_cli.system.arrays import Array, Integers
 
 
 def places_of_largest(values: Array, count: int) -> Integers:
-    """Ascending. The first of equals are taken, where `argpartition` would choose by the processor."""
+    """Returns the places of the `count` largest values, in ascending order.
+
+    Of equal values the first are taken, where `argpartition` would choose by the processor.
+    """
     if not 0 < count < len(values):
         return np.arange(min(count, len(values)))
     least = np.partition(values, -count)[-count]
     taken = values > least
-    taken[np.flatnonzero(values == least)[: count - np.count_nonzero(taken)]] = True
+    lacking = count - np.count_nonzero(taken)
+    taken[np.flatnonzero(values == least)[:lacking]] = True
     return np.flatnonzero(taken)

@@ -23,22 +23,23 @@ class Team:
     bytes_summed = 0  # what this member has put into sums
 
     def sum(self, local: Floats) -> Floats:
+        """Returns the sum of the members' arrays, with the same bits on each."""
         return local
 
     def sparse_sum(self, local: Floats) -> Floats:
-        """The same for a vector that may be mostly 0, of which only the rest is then sent."""
+        """Does what `sum` does, but sends only the nonzero entries if they are few."""
         return local
 
     def gather(self, local: Value) -> list[Value]:
-        """Every member's value, by rank."""
+        """Returns every member's value, by rank."""
         return [local]
 
     def collect(self, local: Value) -> list[Value]:
-        """Every member's value for rank 0, and none for the others."""
+        """Returns every member's value to rank 0, and an empty list to the others."""
         return [local]
 
     def first(self, local: Value) -> Value:
-        """The value of rank 0."""
+        """Returns the value of rank 0."""
         return local
 
     def default_threads(self) -> int:
@@ -71,13 +72,14 @@ class Stopped(Exception):
 
 
 class Watch:
-    """When to stop for a signal or a time limit. Solvers look at it in every pass over the rows."""
+    """Knows when to stop for a signal or a time limit. Solvers check it in every pass over the rows."""
 
     # An iteration gets this long to finish, so that a checkpoint can hold its exact state.
     GRACE_SECONDS = 0.2
 
     def __init__(self) -> None:
-        self.interrupted_at = self.deadline = math.inf
+        self.interrupted_at = math.inf
+        self.deadline = math.inf
 
     def interrupt(self) -> None:
         self.interrupted_at = min(self.interrupted_at, time.perf_counter())
@@ -85,7 +87,8 @@ class Watch:
     def check(self, team: Team, grace: float = GRACE_SECONDS, pause_at: float = math.inf) -> None:
         """Raises Stopped on all members if any should stop. `pause_at` is an earlier deadline."""
         now = time.perf_counter() - grace
-        interrupted, late = now >= self.interrupted_at, now >= min(self.deadline, pause_at)
+        interrupted = now >= self.interrupted_at
+        late = now >= min(self.deadline, pause_at)
         if team.size > 1:
             interrupted, late = team.sum(np.array([interrupted, late], np.float64))
         if interrupted or late:
