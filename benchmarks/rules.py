@@ -15,7 +15,7 @@ from benchmarks.datasets import path_of
 from benchmarks.measuring import print_table
 from benchmarks.sizing import sized, some
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import read_dataset
+from sps_cli.formats.reading import read_data
 from sps_cli.settings import PRESETS, Settings, choices_of
 from sps_cli.study.entrants import PAPER, Entrant
 from sps_cli.study.profiles import cost_to_reach
@@ -52,7 +52,9 @@ def median_passes(
     columns = []
     for name in names:
         costs = []
-        for trial in run_trials(name, read_dataset([str(path_of(name))], ReadOptions()), plan, Journal(None)):
+        for trial in run_trials(
+            name, read_data([str(path_of(name))], ReadOptions("classes")), plan, Journal(None)
+        ):
             passes = cost_to_reach(trial["fev"], trial["relative_error"], TARGET) / trial["optimum"]["rows"]
             shortfall = math.log10(max(min(trial["relative_error"]) / TARGET, 1))
             costs.append(min(passes, budget * (2 + shortfall)))

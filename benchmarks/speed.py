@@ -74,7 +74,7 @@ def memory_bandwidth(threads: int) -> float:
 def one_pass(fashion: Path) -> tuple[list[Row], float]:
     """Also returns the megabytes of plain CSR arrays."""
     data, threads = sps_cli.load(fashion), default_threads()
-    as_stored = Columns(data._dataset.matrix, constant=0.0, scaled=False, threads=threads)
+    as_stored = Columns(data._loaded.unlabelled.matrix, constant=0.0, scaled=False, threads=threads)
     signs = np.where(data.labels > 0, 1.0, -1.0)
     oracle = Oracle(as_stored, signs, np.ones(data.rows), make_loss("hinge"), threads, Watch())
     values, columns, offsets = oracle.matrix.to_csr()

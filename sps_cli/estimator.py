@@ -1,26 +1,26 @@
 """scikit-learn estimators."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from sps_cli import api
-from sps_cli.data.arrays import dataset_of, label_text, merge_repeated_rows, weights_of
-from sps_cli.data.label_doubts import Labels
-from sps_cli.data.labels import weights_by_class
-from sps_cli.model.linear import PROBABILISTIC_LOSSES, log_odds, logistic_probabilities, softmax
-from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Settings, make_settings
+from sps_cli.api.arguments import settings_of
+from sps_cli.api.cautions import PythonCaller
+from sps_cli.data.array_labels import label_text
+from sps_cli.data.arrays import array_data, real_numbers, weights_of
+from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.kinds import Classes, Labels, Numbers
+from sps_cli.data.labels.spelling import weights_by_class
+from sps_cli.data.repeats import kept_apart, merged
+from sps_cli.model.linear import PROBABILISTIC_LOSSES, LinearModel, log_odds, logistic_probabilities, softmax
+from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Settings
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import missing_extra
-from sps_cli.system.reporter import Reporter
 from sps_cli.values import parse_class_weights
-from sps_cli.workflows.advice import idle_options
-from sps_cli.workflows.calibration import fit_calibrated
-from sps_cli.workflows.doubts import data_doubts
-from sps_cli.workflows.flatness import flatness
+from sps_cli.workflows.task import Task
+from sps_cli.workflows.train import train
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -35,6 +35,19 @@ except ImportError as error:
 
 _INPUT: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
 ABSENT_SCORE = -1e30  # finite, also in 32 bits, as metrics refuse infinities
+# The parameters that are options of `train` too, by their names there.
+_OPTIONS = {
+    **{name: name for name in ("loss", "l2", "l1", "constraint", "linear", "scale", "method", "tol")},
+    "c": "C",
+    "intercept": "fit_intercept",
+    "max_iter": "max_iter",
+    "threads": "threads",
+}
+
+
+class _EstimatorCaller(PythonCaller):
+    convergence_warning = ConvergenceWarning
+    keywords = {"intercept": "fit_intercept"}
 
 
 class _Linear(BaseEstimator):  # type: ignore[misc]
@@ -50,42 +63,33 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
         """`SelectFromModel` reads this, and with "l1" keeps every feature whose weight is not 0."""
         return "l1" if self.l1 else "l2"
 
-    def _train(self, X: Any, y: Array, weights: Floats, losses: tuple[str, ...], **options: Any) -> api.Model:
+    def _require_loss_among(self, losses: tuple[str, ...]) -> None:
         if self.loss not in losses:
             raise ValueError(f"loss must be one of {', '.join(losses)}")
-        if not weights.any():
-            raise ValueError("all sample weights are zero")
-        X, y, weights = merge_repeated_rows(X, y, weights)
+
+    def _train(self, X: Any, labels: Labels, weights: Floats, **options: Any) -> LinearModel:
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
-        options |= {
-            name: getattr(self, name)
-            for name in ("loss", "l2", "l1", "constraint", "linear", "scale", "method")
-        }
-        options |= {"c": self.C, "intercept": self.fit_intercept, "max_iter": self.max_iter, "seed": seed}
-        settings, reporter = make_settings(tol=self.tol, threads=self.threads, **options), Reporter()
-        names = getattr(self, "feature_names_in_", None)
-        data = dataset_of(X, y, settings.labels)
-        data = replace(data, weights=weights, feature_names=None if names is None else list(names))
-        # The classes are only numbers here, so `fit` looks at the labels itself.
-        reporter.warn_of(data_doubts(data, classifies=False))
-        reporter.warn_of(idle_options(settings, (k for k, v in options.items() if v != getattr(Settings, k))))
-        linear = fit_calibrated(data, settings)
-        if not settings.classifies:
-            reporter.warn_of(
-                doubt for doubt in flatness(linear, data, settings) if doubt.code == "flat_model"
-            )
-        api._warn(reporter.warnings.values(), depth=4)
-        model = api.Model(linear)
-        self.result_ = model.result
-        self.n_iter_ = max(1, self.result_["iterations"])
-        if not self.result_["converged"]:
-            message = f"training ended by {self.result_['stop_reason']} with the gap {self.result_['gap']}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return model
+        options |= {option: getattr(self, parameter) for option, parameter in _OPTIONS.items()}
+        caller = _EstimatorCaller()
+        settings = settings_of(options | {"seed": seed}, caller)
+        rows = self._rows(X, labels, weights)
+        order, own_weights = kept_apart(rows) if settings.calibrate else merged(rows)
+        stand_in = self._rows(X[order], labels.take(order), own_weights)
+        trained = train(Task(settings, lambda: rows, stand_in=stand_in), caller)
+        caller.warn_of_setbacks(trained.setbacks)
+        caller.issue()
+        self.result_ = trained.result.as_dict()
+        self.n_iter_ = max(1, trained.result.proof.iterations)
+        return trained.model
 
-    def _coefficients(self, model: api.Model) -> Floats:
+    def _rows(self, X: Any, labels: Labels, weights: Floats) -> RawData:
+        names = getattr(self, "feature_names_in_", None)
+        column_names = None if names is None else list(names)
+        return replace(array_data(X), labels=labels, weights=weights, column_names=column_names)
+
+    def _coefficients(self, model: LinearModel) -> Floats:
         coef = np.zeros((len(model.coef), self.n_features_in_))
         coef[:, model.features] = model.coef
         return coef
@@ -98,13 +102,64 @@ class _Linear(BaseEstimator):  # type: ignore[misc]
 def _row_weights(sample_weight: Any, rows: int) -> Floats:
     if sample_weight is None or np.isscalar(sample_weight):
         sample_weight = np.full(rows, 1.0 if sample_weight is None else sample_weight)
-    return weights_of(sample_weight, rows)
+    weights = weights_of(sample_weight, rows)
+    if not weights.any():
+        raise ValueError("all sample weights are zero")
+    return weights
 
 
 class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
-    """A linear classifier, one-vs-rest for more than two classes. Give `l2` or LIBLINEAR's `C`."""
+    """A linear classifier with a proven gap. More than two classes are trained one against the rest.
+
+    Parameters
+    ----------
+    loss : str
+        "hinge", "squared-hinge" or "logistic"; or "multinomial" or "crammer-singer", which join the classes.
+    l2 : float, optional
+        The weight of the penalty on the weights' squared length. By default it is 0.001.
+    C : float, optional
+        LIBLINEAR's C, in place of l2.
+    l1 : float
+        The weight of the penalty on the weights' absolute values, which makes weights exactly 0.
+    constraint : str, optional
+        The weights' set: "none", "ball:R", "box:LO:HI", "nonneg", "l1-ball:R" or "simplex".
+    linear : sequence of str, optional
+        Linear constraints on the weights, such as "w1 - 2*w2 <= 0".
+    fit_intercept : bool
+        Whether the model has an intercept, which is free of the penalty and the set.
+    class_weight : "balanced", dict or str, optional
+        A weight for each class, by its label. A string has the form "LABEL=WEIGHT,...".
+    calibrate : bool
+        Whether probabilities are fitted to the scores of five held-out folds. The answers then follow them.
+    scale : bool
+        Whether the penalty acts on columns that are divided by their largest magnitude.
+    method : str
+        The solver, such as "auto" or "ls-sps".
+    tol : float
+        Training stops once the proven relative gap is this small.
+    max_iter : int, optional
+        The most iterations. By default "auto" has no limit, and a named method gets 1,000.
+    random_state : int, RandomState or None
+        It seeds the solver's order of rows and the folds.
+    threads : int, optional
+        By default there is one thread for each core that the process may use.
+
+    Attributes
+    ----------
+    classes_ : array
+        The labels, sorted.
+    coef_, intercept_ : array
+        The weights and the offset of each classifier's score. Two classes have one classifier.
+    calibration_ : array or None
+        The slope and the offset that turn each score into log-odds.
+    n_iter_ : int
+        The iterations of all classifiers together.
+    result_ : dict
+        What training proved and what it cost, with the keys of `sps train --json`.
+    """
 
     calibrate = False  # for pickles from before this parameter
+    _answers_follow_calibration = False  # a pickle from before they did keeps its answers
 
     def __init__(
         self,
@@ -125,89 +180,188 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         random_state: Any = 0,
         threads: int | None = None,
     ) -> None:
-        self.loss, self.l2, self.C, self.l1, self.constraint = loss, l2, C, l1, constraint
-        self.fit_intercept, self.class_weight, self.scale = fit_intercept, class_weight, scale
-        self.calibrate, self.linear = calibrate, linear
-        self.method, self.tol, self.max_iter = method, tol, max_iter
-        self.random_state, self.threads = random_state, threads
+        self.loss = loss
+        self.l2 = l2
+        self.C = C
+        self.l1 = l1
+        self.constraint = constraint
+        self.fit_intercept = fit_intercept
+        self.class_weight = class_weight
+        self.scale = scale
+        self.calibrate = calibrate
+        self.linear = linear
+        self.method = method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.threads = threads
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Trains the model.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        y : array
+            Each row's class.
+        sample_weight : array or float, optional
+            A weight of 0 or more for each row.
+        """
         X, y = validate_data(self, X, y, **_INPUT)
         check_classification_targets(y)
+        self._require_loss_among(CLASSIFICATION_LOSSES)
         weights = _row_weights(sample_weight, len(y))
-        classes, firsts, codes, counts = np.unique(
-            y, return_index=True, return_inverse=True, return_counts=True
-        )
+        classes, codes = np.unique(y, return_inverse=True)
         texts = list(map(label_text, classes))
-        places = {text: f"y[{first}]" for text, first in zip(texts, firsts, strict=True)}
-        # Labels such as "042" and "42" stay apart here.
-        api._warn(
-            c
-            for c in Labels(texts, counts.astype(np.float64), places).doubts("y")
-            if c.code != "merged_labels"
-        )
-        if self.class_weight not in (None, "balanced"):
-            weights = weights * self._class_weights(classes, texts, y)[codes]
-        present = np.unique(codes[weights > 0])
+        class_weights = self._class_weights(classes, texts, y)
+        present = np.unique(codes[weights * class_weights[codes] > 0])
+        if not len(present):
+            raise ValueError("all sample weights are zero")
         if len(present) == 1:
             raise ValueError("the data has only one class; training needs two")
-        balanced = "balanced" if self.class_weight == "balanced" else None
+        kept = np.flatnonzero(np.isin(codes, present))
         model = self._train(
-            X,
-            np.searchsorted(present, codes),
-            weights,
-            CLASSIFICATION_LOSSES,
-            class_weight=balanced,
+            X if len(kept) == len(y) else X[kept],
+            _declared_classes([texts[k] for k in present], np.searchsorted(present, codes[kept]), kept),
+            weights[kept],
+            class_weight=self._class_weight_option({texts[k]: class_weights[k] for k in present}),
             calibrate=self.calibrate,
         )
-        self.classes_, self.coef_, self.intercept_ = (
-            classes,
-            self._coefficients(model),
-            model.intercept.copy(),
-        )
-        self.calibration_ = np.array(model.problem["calibration"]) if self.calibrate else None
+        self.classes_ = classes
+        self.coef_ = self._coefficients(model)
+        self.intercept_ = model.intercept.copy()
+        sigmoids = model.problem.get("calibration")
+        self.calibration_ = None if sigmoids is None else np.array(sigmoids)
+        self._answers_follow_calibration = sigmoids is not None
         if len(present) < len(classes):
             self._add_absent_classes(present)
         return self
 
     def _class_weights(self, classes: Array, texts: list[str], y: Array) -> Floats:
+        """They are all 1 for "balanced", which training works out itself."""
         if isinstance(self.class_weight, dict):
             return compute_class_weight(self.class_weight, classes=classes, y=y)
         return weights_by_class(parse_class_weights(self.class_weight) or {}, texts)
+
+    def _class_weight_option(self, by_label: dict[str, float]) -> str | dict[str, float] | None:
+        if self.class_weight in (None, "balanced"):
+            return self.class_weight
+        return {label: weight for label, weight in by_label.items() if weight != 1}
 
     def _add_absent_classes(self, present: Array) -> None:
         """A class of weight 0 keeps its column of scores, as ensembles and metrics expect, and never wins."""
         signs = np.array([-1.0, 1.0]) if len(present) == 2 else np.ones(1)
         coef = np.zeros((len(self.classes_), self.n_features_in_))
+        coef[present] = signs[:, None] * self.coef_
         intercept = np.full(len(self.classes_), ABSENT_SCORE)
-        coef[present], intercept[present] = signs[:, None] * self.coef_, signs * self.intercept_
-        self.coef_, self.intercept_ = coef, intercept
+        intercept[present] = signs * self.intercept_
+        self.coef_ = coef
+        self.intercept_ = intercept
         if self.calibration_ is not None:
             sigmoids = np.tile([1.0, 0.0], (len(coef), 1))
             sigmoids[present] = self.calibration_ * np.column_stack([np.abs(signs), signs])
             self.calibration_ = sigmoids
 
     def decision_function(self, X: Any) -> Floats:
+        """Returns each row's score, or one for each of more than two classes. Calibrated ones are log-odds.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        """
         scores = self._scores(X)
+        if self._answers_follow_calibration and self.calibration_ is not None:
+            scores = log_odds(scores.T, self.calibration_).T
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any) -> Array:
+        """Returns each row's class.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        """
         scores = self.decision_function(X)
-        return self.classes_[(scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)]
+        places = (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
+        return self.classes_[places]
 
     @available_if(lambda self: self.loss in PROBABILISTIC_LOSSES or self.calibrate)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> Floats:
+        """Returns each row's probability of each class. It needs `calibrate`, or a loss that has them.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        """
         scores = self._scores(X).T
         if (calibration := getattr(self, "calibration_", None)) is not None:
             return logistic_probabilities(log_odds(scores, calibration)).T
         if self.loss not in PROBABILISTIC_LOSSES:
-            raise NotFittedError("fit again: calibrate was set after the last fit")
-        joint = self.loss == "multinomial" and np.count_nonzero(self.intercept_ > ABSENT_SCORE) > 2
-        return (softmax if joint else logistic_probabilities)(scores).T
+            raise NotFittedError("fit again: the last fit was not calibrated")
+        is_joint = self.loss == "multinomial" and np.count_nonzero(self.intercept_ > ABSENT_SCORE) > 2
+        return softmax(scores).T if is_joint else logistic_probabilities(scores).T
+
+
+def _declared_classes(texts: list[str], codes: Array, rows: Array) -> Classes:
+    """`rows` are the places of the codes in y. Labels such as "042" and "42" stay apart."""
+    _, firsts = np.unique(codes, return_index=True)
+    places = {text: f"y[{rows[first]}]" for text, first in zip(texts, firsts, strict=True)}
+    return Classes(texts, codes, places, declared=True)
 
 
 class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
-    """Linear regression. With `loss="squared"` and `l1` it is the lasso or the elastic net."""
+    """Linear regression with a proven gap. With `loss="squared"` and `l1` it is the lasso or the elastic net.
+
+    Parameters
+    ----------
+    loss : str
+        "absolute", "squared", "huber", "quantile", "epsilon-insensitive" or "squared-epsilon-insensitive".
+    epsilon : float
+        The largest residual that the two epsilon-insensitive losses ignore.
+    quantile : float
+        The level of the quantile loss.
+    delta : float
+        The residual at which Huber's loss turns linear.
+    l2 : float, optional
+        The weight of the penalty on the weights' squared length. By default it is 0.001.
+    C : float, optional
+        LIBLINEAR's C, in place of l2.
+    l1 : float
+        The weight of the penalty on the weights' absolute values, which makes weights exactly 0.
+    constraint : str, optional
+        The weights' set: "none", "ball:R", "box:LO:HI", "nonneg", "l1-ball:R" or "simplex".
+    linear : sequence of str, optional
+        Linear constraints on the weights, such as "w1 - 2*w2 <= 0".
+    fit_intercept : bool
+        Whether the model has an intercept, which is free of the penalty and the set.
+    scale : bool
+        Whether the penalty acts on columns that are divided by their largest magnitude.
+    method : str
+        The solver, such as "auto" or "ls-sps".
+    tol : float
+        Training stops once the proven relative gap is this small.
+    max_iter : int, optional
+        The most iterations. By default "auto" has no limit, and a named method gets 1,000.
+    random_state : int, RandomState or None
+        It seeds the solver's order of rows.
+    threads : int, optional
+        By default there is one thread for each core that the process may use.
+
+    Attributes
+    ----------
+    coef_ : array
+        The weight of each feature.
+    intercept_ : float
+        The offset.
+    n_iter_ : int
+        The number of iterations.
+    result_ : dict
+        What training proved and what it cost, with the keys of `sps train --json`.
+    """
 
     delta = Settings.delta  # for pickles from before this parameter
 
@@ -231,19 +385,52 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         random_state: Any = 0,
         threads: int | None = None,
     ) -> None:
-        self.loss, self.epsilon, self.quantile, self.delta = loss, epsilon, quantile, delta
-        self.l2, self.C, self.l1, self.constraint = l2, C, l1, constraint
-        self.fit_intercept, self.scale, self.method, self.linear = fit_intercept, scale, method, linear
-        self.tol, self.max_iter, self.random_state, self.threads = tol, max_iter, random_state, threads
+        self.loss = loss
+        self.epsilon = epsilon
+        self.quantile = quantile
+        self.delta = delta
+        self.l2 = l2
+        self.C = C
+        self.l1 = l1
+        self.constraint = constraint
+        self.fit_intercept = fit_intercept
+        self.scale = scale
+        self.method = method
+        self.linear = linear
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.threads = threads
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Trains the model.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        y : array
+            Each row's number.
+        sample_weight : array or float, optional
+            A weight of 0 or more for each row.
+        """
         X, y = validate_data(self, X, y, y_numeric=True, **_INPUT)
+        self._require_loss_among(REGRESSION_LOSSES)
         weights = _row_weights(sample_weight, len(y))
+        labels = Numbers(real_numbers(y, "y"))
         model = self._train(
-            X, y, weights, REGRESSION_LOSSES, epsilon=self.epsilon, quantile=self.quantile, delta=self.delta
+            X, labels, weights, epsilon=self.epsilon, quantile=self.quantile, delta=self.delta
         )
-        self.coef_, self.intercept_ = self._coefficients(model)[0], float(model.intercept[0])
+        self.coef_ = self._coefficients(model)[0]
+        self.intercept_ = float(model.intercept[0])
         return self
 
     def predict(self, X: Any) -> Floats:
+        """Returns each row's number.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        """
         return self._scores(X)

@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sps_cli.data.preparation import prepared
+from sps_cli.data.preparation import encode
 from sps_cli.formats.converted import file as converted
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import read_dataset
+from sps_cli.formats.reading import load_rows
 from sps_cli.native import parser as compiled
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
@@ -99,10 +99,8 @@ def fuzz(runs: int, seed: int) -> int:
                 path.write_bytes(text)
                 use = rng.choice(["classes", "numbers", "either", "none"])
                 try:
-                    data = read_dataset(
-                        [str(path)], ReadOptions(use, block_bytes=rng.choice([9, 200, 1 << 16]))
-                    )
-                    data = prepared(data)
+                    options = ReadOptions(use, block_bytes=rng.choice([9, 200, 1 << 16]))
+                    data = encode(load_rows([str(path)], options).unlabelled)
                 except InputError:
                     continue
                 data.matrix.combine(np.ones(data.rows), 1)
@@ -146,7 +144,7 @@ def fuzz_converted(runs: int, seed: int) -> int:
         for _ in range(runs):
             path.write_bytes(resealed(rng.choice(seeds), rng))
             try:
-                data = prepared(read_dataset([str(path)] * rng.choice([1, 1, 2]), ReadOptions()))
+                data = encode(load_rows([str(path)] * rng.choice([1, 1, 2]), ReadOptions()).unlabelled)
             except InputError:
                 continue
             data.matrix.combine(np.ones(data.rows), 1)

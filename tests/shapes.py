@@ -6,14 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import scipy.sparse
-from support import ROOT
+from support import ROOT, dataset_of
 
-from sps_cli.data.arrays import dataset_of
+from sps_cli.formulation.choice import formulate
 from sps_cli.settings import Settings
 from sps_cli.solvers.methods import make_solver
 from sps_cli.solvers.run import Limits, Run
 from sps_cli.system.team import Watch
-from sps_cli.workflows.fit import formulate
 
 SHAPES = ("tall", "few rows", "text", "one-hot")
 RECORD = ROOT / "tests" / "work.json"

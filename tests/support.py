@@ -19,6 +19,8 @@ from sklearn.datasets import load_svmlight_file
 import sps_cli
 from sps_cli.cli import console, signals
 from sps_cli.cli.main import run
+from sps_cli.data.preparation import encode
+from sps_cli.workflows.in_memory import labelled_array
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.append(str(ROOT))
@@ -168,6 +170,10 @@ def sample_arrays():
     return data.to_scipy().toarray()[:, 1:], np.where(data.labels == "malignant", 1.0, -1.0)
 
 
+def dataset_of(X, y, use):
+    return encode(labelled_array(X, y, use))
+
+
 def dense_weights(model, width):
     x = np.zeros(width)
     x[model["features"]] = model["coef"][0]
@@ -179,6 +185,13 @@ def train(*arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         return sps_cli.train(*arguments, **options)
+
+
+def warnings_of(function, *arguments, **options):
+    """What the function returns, and the messages of its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return function(*arguments, **options), [str(warning.message) for warning in caught]
 
 
 def trace(*arguments, **options):

@@ -122,9 +122,9 @@ def _prepare_folder(values: options.Values, names: list[str]) -> None:
 
 def _run(values: options.Values, plan: "Plan", journal_path: str, display: Display) -> list["Trial"]:
     from sps_cli.cli.loading import reporter_for
+    from sps_cli.diagnostics.data import data_cautions
     from sps_cli.formats.sources.source import bare_name
     from sps_cli.study.trials import Journal, run_trials
-    from sps_cli.workflows.doubts import data_doubts
     from sps_cli.workflows.loading import load_data
 
     paths, settings = list(dict.fromkeys(values["data"])), plan.settings
@@ -134,7 +134,7 @@ def _run(values: options.Values, plan: "Plan", journal_path: str, display: Displ
     trials: list[Trial] = []
     for path, name in zip(paths, short if len(set(short)) == len(short) else paths, strict=True):
         data = load_data([path], values["weights"], reading, reporter_for(display))
-        console.warn_of(data_doubts(data, settings.classifies))
+        console.warn_of(data_cautions(data))
         for trial in run_trials(name, data, plan, journal):
             trials.append(trial)
             display.bar(f"comparing on {name}", f"{len(trials)} of {total} trials", len(trials), total)

@@ -36,8 +36,12 @@ class Display:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         with self._lock:
-            self._enabled, console.print_above = False, None
+            self._enabled = False
+            console.print_above = None
             if self._live:
                 self._live.stop()
 

@@ -47,7 +47,7 @@ def evaluate(**values: Any) -> None:
             .cutting_at(options.given_threshold(values))
         )
     with Display() as display:
-        report = evaluate_files(
+        assessment = evaluate_files(
             model,
             values["data"],
             reading,
@@ -57,6 +57,6 @@ def evaluate(**values: Any) -> None:
             values["skip_unknown_labels"],
         )
     if values["as_json"]:
-        console.say_json(report)
+        console.say_json(assessment.as_dict())
     else:
-        show_evaluation(report)
+        show_evaluation(assessment)

@@ -1,16 +1,20 @@
 """sps inspect"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sps_cli.cli import console, options
 from sps_cli.cli.display import Display
 from sps_cli.cli.options import FILE, MAIN, Command, plain, section
-from sps_cli.cli.reports import Report, gap_text, label_text
+from sps_cli.cli.reports import convergence_text, gap_text, label_text, model_label_text
 from sps_cli.system.errors import listed, quoted
 from sps_cli.system.resources import usable_threads
-from sps_cli.workflows.advice import REASONS
+
+if TYPE_CHECKING:
+    from sps_cli.model.linear import LinearModel
+
+Report = dict[str, Any]
 
 
 @click.command(cls=Command)
@@ -30,34 +34,40 @@ from sps_cli.workflows.advice import REASONS
 def inspect(**values: Any) -> None:
     """Summarise a data file or a model."""
     from sps_cli.cli.loading import input_paths
-    from sps_cli.data import summary as data_summary
-    from sps_cli.formats.reading import gather_dataset
+    from sps_cli.diagnostics.data import data_cautions
+    from sps_cli.formats.reading import gather_rows
     from sps_cli.formats.sources.source import Source
     from sps_cli.formats.stream import BlockStream
     from sps_cli.model import summary as model_summary
     from sps_cli.model.files import looks_like_model, parse_model
     from sps_cli.system.reporter import Reporter
-    from sps_cli.workflows.doubts import data_doubts
+    from sps_cli.workflows import data_summary
 
     input_paths(values)
-    paths, reading = values["data"], options.read_options(values, "either", usable_threads(None))
+    paths = values["data"]
+    reading = options.read_options(values, "either", usable_threads(None))
+    model = None
     # A pipe cannot be opened twice, so the source that was looked at is the one that is read.
     with Source(paths[0], reading.encoding, reading.threads) as first, Display() as display:
         if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= 40)):
-            report = model_summary.summarise(
-                parse_model(b"".join(iter(first.read, b"")), first.name), values["top"]
-            )
+            model = parse_model(b"".join(iter(first.read, b"")), first.name)
+            report = model_summary.summarise(model, values["top"])
         else:
-            reporter, opened = Reporter(None, display.reading, console.warn), [first]
+            reporter = Reporter(None, display.reading, console.warn)
+            opened = [first]
             stream = BlockStream(paths, reading, reporter)
             stream.open = lambda path: (
                 opened.pop() if opened else Source(path, reading.encoding, reading.threads)
             )
-            data = gather_dataset(stream)
-            reporter.warn_of(data_doubts(data, classifies=not data_summary.is_measured(data)))
-            report = data_summary.summarise(data, list(reporter.notes.values()))
-    show = console.say_json if values["as_json"] else _show_model if report["kind"] == "model" else _show_data
-    show(report)
+            loaded = gather_rows(stream)
+            reporter.warn_of(data_cautions(data_summary.likely_rows(loaded)))
+            report = data_summary.summarise(loaded, list(reporter.notes.values()))
+    if values["as_json"]:
+        console.say_json(report)
+    elif model:
+        _show_model(model, report)
+    else:
+        _show_data(report)
 
 
 def _span(ends: list[float] | None) -> str:
@@ -84,7 +94,7 @@ def _show_data(report: Report) -> None:
             ("nonzeros", f"{report['nonzeros']:,} (density {100 * report['density']:.3g}%)"),
             ("values", _span(report["value_range"])),
             ("column peaks", _span(report["column_peak_range"])),
-            ("labels", label_text(report, distinct)),
+            ("labels", label_text(report["label_column"], report["classes"], distinct)),
             *([("label range", _span(report["label_range"]))] if report["label_range"] else []),
             *baseline,
             *(("oddity", text) for text in report["oddities"]),
@@ -96,12 +106,16 @@ def _show_data(report: Report) -> None:
         console.say_table(["label", "rows", "share"], rows)
     if any(column["kind"] != "numbers" or column["gaps"] for column in report["columns"] or ()):
         rows = [[column["name"], _treatment(column), f"{column['gaps']:,}"] for column in report["columns"]]
-        console.say_table(["column", "becomes", "gaps"], rows)
+        console.say_table(["column", "becomes", "missing"], rows)
 
 
 def _treatment(column: Report) -> str:
     if column["kind"] == "numbers":
-        return f"a number, {column['mean']:.6g} in a gap, and an indicator" if column["gaps"] else "a number"
+        return (
+            f"a number, {column['mean']:.6g} where it is missing, and an indicator"
+            if column["gaps"]
+            else "a number"
+        )
     return (
         f"{column['categories']:,} categories"
         if column["categories"]
@@ -109,7 +123,7 @@ def _treatment(column: Report) -> str:
     )
 
 
-def _show_model(report: Report) -> None:
+def _show_model(model: "LinearModel", report: Report) -> None:
     problem, result, classes = report["problem"], report["result"], report["classes"]
     terms = [problem["loss"] or "a loss that the file does not fully state"]
     terms += [
@@ -124,7 +138,7 @@ def _show_model(report: Report) -> None:
     ]
     pairs = [
         ("problem", ", ".join([*terms, f"constraint {problem['constraint']}"])),
-        ("label", label_text(report)),
+        ("label", model_label_text(model)),
         ("features", f"{report['features']:,}, with {report['nonzero_weights']:,} nonzero weights"),
     ]
     if any(report["intercept"]):
@@ -133,8 +147,8 @@ def _show_model(report: Report) -> None:
         pairs += [
             ("trained", f"by {result['method']} on {result['rows']:,} rows"),
             ("objective", f"{result['objective']:.10g}"),
-            ("gap", gap_text(result)),
-            ("converged", f"{'yes' if result['converged'] else 'no'}: {REASONS[result['stop_reason']]}"),
+            ("gap", gap_text(result["gap"], result["lower_bound"])),
+            ("converged", convergence_text(result["converged"], result["stop_reason"])),
         ]
     except (KeyError, TypeError, ValueError):
         pairs.append(("gap", "unknown: the file does not say how the model was trained"))

@@ -1,31 +1,32 @@
 """`sps liblinear` around its workflows: the files and LIBLINEAR's lines of output."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sps_cli.cli import console
+from sps_cli.cli.caller import ShellCaller, end_with_setbacks
 from sps_cli.cli.display import Display
 from sps_cli.cli.loading import default_output, reporter_for
 from sps_cli.cli.options import FILE
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import RawData
 from sps_cli.data.storage import Growing
+from sps_cli.diagnostics.data import data_cautions
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import read_dataset
+from sps_cli.formats.reading import load_rows
 from sps_cli.model.files import load_model
 from sps_cli.model.liblinear import format_liblinear, integer_labels, label_order, require_indices
+from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import STANDARD, atomic_output, check_outputs
+from sps_cli.system.reporter import Caution
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import LabelUse
-from sps_cli.workflows.advice import after_training
-from sps_cli.workflows.doubts import data_doubts
 from sps_cli.workflows.liblinear.lines import training_lines
 from sps_cli.workflows.liblinear.parameters import Parameters
 from sps_cli.workflows.liblinear.scoring import InOrderScorer
-from sps_cli.workflows.liblinear.training import train, unknown_weights
+from sps_cli.workflows.liblinear.training import joined, train_parts, unknown_weights
 from sps_cli.workflows.liblinear.validation import Validation, answers, squared_correlation
 
 FIELDS = {
@@ -38,7 +39,8 @@ FIELDS = {
     "-R": "free_bias",
     "-m": "threads",
 }
-SEARCHABLE, SEARCH_FOLDS = (0, 2, 11), 5
+SEARCHABLE = (0, 2, 11)
+SEARCH_FOLDS = 5
 
 
 def _output(path: str) -> tuple[str, Callable[[str], None]]:
@@ -58,77 +60,80 @@ def run_train(flags: dict[str, Any], weights: list[tuple[int, float]], files: li
     parameters = Parameters(
         weights=tuple(weights), **{FIELDS[flag]: flags[flag] for flag in flags.keys() & FIELDS}
     )
-    validates, settings = "-v" in flags or "-C" in flags, parameters.settings(1.0)
+    validates = "-v" in flags or "-C" in flags
+    settings = parameters.settings(1.0)
     output, say = _output(files[1] if len(files) > 1 else default_output(files[0], ".model"))
     check_outputs([None if validates else output], files[:1])
     with Display() as display:
+        # One-class has no use for the labels, but its cross-validation compares with them.
         use: LabelUse = "classes" if settings.classifies else "numbers"
         reading = ReadOptions(use, format="libsvm", threads=usable_threads(settings.threads))
-        data = read_dataset(files[:1], reading, reporter_for(display))
-    data = data if settings.classifies else replace(data, codes=None, classes=[])  # a converted file has both
-    require_indices(data.features)
-    console.warn_of([*unknown_weights(data, parameters), *data_doubts(data, settings.classifies)])
+        loaded = load_rows(files[:1], reading, reporter_for(display))
+    rows = loaded.labelled_as(settings.labels)
+    require_indices(rows.features)
+    console.warn_of(unknown_weights(rows.labels, parameters))
+    console.warn_of(data_cautions(rows))  # before folds, or parts that each see only two classes
     if validates:
-        _validate(data, parameters, flags)
+        _validate(rows, loaded.labels.numbers, parameters, flags)
         return
-    trained = train(data, parameters)
+    parts = train_parts(rows, parameters, _LiblinearCaller())
+    model = joined([part.model for part in parts], rows.labels, parameters)
     with atomic_output(output) as file:
-        file.writelines(format_liblinear(trained.model, False, parameters.solver.name, parameters.bias))
-    for line in () if "-q" in flags else training_lines(trained, parameters):
-        say(line)
-    worst = max(trained.parts, key=lambda part: part.model.result["gap"])
-    console.progress(f"proven gap: {worst.model.result['gap']:.2e}")
-    console.warn_of(
-        caution
-        for caution in after_training(worst.model.result, worst.settings)
-        if caution.code != "no_better_than_baseline"
-    )
+        file.writelines(format_liblinear(model, False, parameters.solver.name, parameters.bias))
+    if "-q" not in flags:
+        for line in training_lines(rows, model, parts, parameters):
+            say(line)
+    console.progress(f"proven gap: {max(part.result.proof.gap or 0.0 for part in parts):.2e}")
+    end_with_setbacks([setback for part in parts for setback in part.setbacks])
 
 
-def _validate(data: Dataset, parameters: Parameters, flags: dict[str, Any]) -> None:
-    folds, regression = flags.get("-v", SEARCH_FOLDS), "insensitive" in parameters.solver.loss
-    validation = Validation(data, folds, reporter_for())
+class _LiblinearCaller(ShellCaller):
+    """Advice must name what this command takes."""
+
+    def warn(self, caution: Caution) -> None:
+        if caution.code != "no_better_than_baseline":  # none of its remedies is a flag of LIBLINEAR's
+            super().warn(caution._replace(message=caution.message.replace("--intercept", "-B 1")))
+
+
+def _validate(rows: RawData, truth: Floats, parameters: Parameters, flags: dict[str, Any]) -> None:
+    folds = flags.get("-v", SEARCH_FOLDS)
+    is_regression = rows.labels.use == "numbers"
+    validation = Validation(rows, truth, folds, reporter_for())
     if "-C" in flags:
         console.say(f"Doing parameter search with {folds}-fold cross validation.")
-        best = validation.search(
-            parameters,
-            flags.get("-c"),
-            flags.get("-p"),
-            (lambda line: None) if "-q" in flags else console.say,
-        )
-        found = (
-            f"Best p = {best.p:g}  CV MSE = {best.score:g}"
-            if regression
-            else f" CV accuracy = {100 * best.score:g}%"
-        )
-        console.say(f"Best C = {best.c:g} {found}")
-    elif regression:
+        say = (lambda line: None) if "-q" in flags else console.say
+        best = validation.search(parameters, flags.get("-c"), flags.get("-p"), say)
+        if is_regression:
+            console.say(f"Best C = {best.c:g} Best p = {best.p:g}  CV MSE = {best.score:g}")
+        else:
+            console.say(f"Best C = {best.c:g}  CV accuracy = {100 * best.score:g}%")
+    elif is_regression:
         predicted = validation.predictions(parameters)
         console.say(
-            f"Cross Validation Mean squared error = {np.square(predicted - data.targets).mean():g}",
-            "Cross Validation Squared correlation coefficient = "
-            f"{squared_correlation(predicted, data.targets):g}",
+            f"Cross Validation Mean squared error = {np.square(predicted - truth).mean():g}",
+            f"Cross Validation Squared correlation coefficient = {squared_correlation(predicted, truth):g}",
         )
     else:
-        console.say(
-            "Cross Validation Accuracy = "
-            f"{100 * np.mean(validation.predictions(parameters) == data.targets):g}%"
-        )
+        accuracy = np.mean(validation.predictions(parameters) == truth)
+        console.say(f"Cross Validation Accuracy = {100 * accuracy:g}%")
     console.progress(f"proven gap: at most {validation.gap:.2e} in each fit")
 
 
 def run_predict(files: list[str], with_probabilities: bool, quiet: bool) -> None:
-    (data, model_path), (output, say) = files[:2], _output(files[2])
+    data, model_path = files[:2]
+    output, say = _output(files[2])
     check_outputs([output], files[:2])
     model = load_model(model_path)
     if model.multilabel:
         raise InputError(
             f"{model_path}: LIBLINEAR has no models with several labels a row; use `sps predict`"
         )
-    labels, order = integer_labels(model.classes, "use `sps predict`"), label_order(model)
+    labels = integer_labels(model.classes, "use `sps predict`")
+    order = label_order(model)
     if with_probabilities and model.problem["loss"] != "logistic":
         raise InputError(f"{model_path}: -b 1 needs a logistic model, of -s 0, 6 or 7")
-    predicted, truth = Growing(np.float64), Growing(np.float64)
+    predicted = Growing(np.float64)
+    truth = Growing(np.float64)
     with atomic_output(output) as file, Display(output != STANDARD) as display:
         if with_probabilities:
             file.write(" ".join(["labels", *(str(labels[k]) for k in order)]).encode() + b"\n")
@@ -144,7 +149,8 @@ def run_predict(files: list[str], with_probabilities: bool, quiet: bool) -> None
             file.write(line * len(rows) % tuple(rows.ravel().tolist()))
         scorer.stream.finish()
         scorer.unseen()
-    ours, theirs = predicted.array(), truth.array()
+    ours = predicted.array()
+    theirs = truth.array()
     if model.classes and not quiet:
         right = np.count_nonzero(ours == theirs)
         say(f"Accuracy = {right / len(ours) * 100:g}% ({right}/{len(ours)})")

@@ -177,7 +177,9 @@ def setting(name: str, **changes: Any) -> Declared:
     if valid is SWITCH:
         return plain(f"{flag}/--no-{flag[2:]}", name, help=help, default=None)
     if isinstance(valid, Choice):
-        help += f" One of {', '.join(valid.names)}. [{default}]"
+        if not all(name in help for name in valid.names):
+            help += f" One of {', '.join(valid.names)}."
+        help += f" [{default}]"
         kind, metavar = click.Choice(valid.names), "NAME"
     elif isinstance(valid, Range):
         help += "" if default is None else f" [{default:g}]"

@@ -1,158 +1,183 @@
 """Results in words, for people."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sps_cli.cli import console
 from sps_cli.cli.console import number
+from sps_cli.data.labels.quality import ClassQuality, LabelSetQuality, NumberQuality, OutlierQuality, Quality
+from sps_cli.diagnostics.wording import plural
+from sps_cli.model.assessment import Assessment, ClassMetrics, LabelSetMetrics, Measurement, NumberMetrics
+from sps_cli.model.results import STOP_REASONS, TrainingResult
 from sps_cli.settings import ONE_CLASS
 from sps_cli.system.errors import listed, quoted
-from sps_cli.values import RANKS
-from sps_cli.workflows.advice import REASONS
 
-Report = dict[str, Any]
+if TYPE_CHECKING:
+    from sps_cli.model.linear import LinearModel
+
 Pairs = list[tuple[str, str]]
 
 LARGEST_SHOWN_CONFUSION = 8
 SHOWN_CLASSES = 4
 
 
-def gap_text(result: Report) -> str:
-    if result["gap"] is None:
+def gap_text(gap: float | None, lower_bound: float | None) -> str:
+    if gap is None:
         return "unknown: no lower bound was found"
-    return f"{result['gap']:.2e} (the optimum is at least {result['lower_bound']:.10g})"
+    return f"{gap:.2e} (the optimum is at least {lower_bound:.10g})"
 
 
-def _accuracy(accuracy: float, report: Report) -> str:
-    label = quoted(report["baseline_class"], 16)
-    return f"{accuracy:.4f} (baseline, always {label}: {report['baseline_accuracy']:.4f})"
+def convergence_text(converged: bool, stop_reason: str) -> str:
+    return f"{'yes' if converged else 'no'}: {STOP_REASONS[stop_reason]}"
 
 
-def label_text(report: Report, count: int | None = None) -> str:
-    """What was taken for the label, and for what kind.
+def _shown_classes(classes: list[str], count: int) -> str:
+    shown = listed(classes[:SHOWN_CLASSES])
+    return f"{shown}, ..." if count > SHOWN_CLASSES else shown
 
-    `count` is that of the classes, if more than listed.
-    """
-    column, classes, positive = report["label_column"], report["classes"], report.get("positive_class")
-    where = "" if column is None else f"column {column if column.isdecimal() else quoted(column)}; "
+
+def label_text(column: str | None, classes: list[str], count: int) -> str:
+    """Says what was taken for the label, and for what kind. `classes` may list only the first of `count`."""
+    where = ""
+    if column is not None:
+        where = f"column {column if column.isdecimal() else quoted(column)}; "
     if not classes:
         return f"{where}numbers, for a regression"
-    count = count or len(classes)
-    shown = listed(classes[:SHOWN_CLASSES]) + ", ..." * (count > SHOWN_CLASSES)
-    whose = "" if positive is None else f" (positive: {quoted(positive)})"
-    if report.get("multilabel"):
-        return f"any number a row, of {count:,}: {shown}"
-    return f"{where}{count:,} class{'es' * (count > 1)}: {shown}{whose}"
+    return f"{where}{count:,} {plural(count, 'class', 'classes')}: {_shown_classes(classes, count)}"
 
 
-def _error(error: float, report: Report) -> str:
-    return f"{error:.6g} (mean absolute; baseline, always the median: {report['baseline_mae']:.6g})"
+def model_label_text(model: "LinearModel") -> str:
+    count = len(model.classes)
+    if model.multilabel:
+        return f"any number a row, of {count:,}: {_shown_classes(model.classes, count)}"
+    text = label_text(model.label_column, model.classes, count)
+    return text if model.positive_class is None else f"{text} (positive: {quoted(model.positive_class)})"
 
 
-def _fit(report: Report) -> tuple[str, str]:
-    if "train_micro_f1" in report:
-        return "train micro F1", number(report["train_micro_f1"])
-    if "train_outlier_share" in report:
-        return "outliers", f"{report['train_outlier_share']:.2%} of the training rows"
-    if report["train_accuracy"] is None:
-        return "train error", _error(report["train_mae"], report)
-    return "train accuracy", _accuracy(report["train_accuracy"], report)
+def _accuracy(figures: ClassQuality | ClassMetrics) -> str:
+    label = quoted(figures.baseline_class, 16)
+    return f"{figures.accuracy:.4f} (baseline, always {label}: {figures.baseline_accuracy:.4f})"
 
 
-def training_summary(report: Report) -> Pairs:
-    label = (
-        "ignored; the model answers 1, or -1 for an outlier"
-        if report["loss"] == ONE_CLASS
-        else label_text(report)
-    )
-    sparsity = f", {report['nonzero_weights']:,} nonzero weights" if report["l1"] else ""
-    opened = report["kink_band_opened"]
-    return [
+def _error(error: float, baseline: float) -> str:
+    return f"{error:.6g} (mean absolute; baseline, always the median: {baseline:.6g})"
+
+
+def _quality_line(quality: Quality) -> tuple[str, str]:
+    match quality:
+        case ClassQuality():
+            return "train accuracy", _accuracy(quality)
+        case LabelSetQuality():
+            return "train micro F1", number(quality.micro_f1)
+        case NumberQuality():
+            return "train error", _error(quality.error, quality.baseline_error)
+        case OutlierQuality():
+            return "outliers", f"{quality.outlier_share:.2%} of the training rows"
+
+
+def training_summary(model: "LinearModel", result: TrainingResult, read_seconds: float, output: str) -> Pairs:
+    problem = model.problem
+    proof = result.proof
+    is_one_class = problem["loss"] == ONE_CLASS
+    problem_text = f"{problem['loss']}, l2 = {problem['l2']:.6g}"
+    if problem["l1"]:
+        problem_text += f", l1 = {problem['l1']:.6g}"
+        output += f", {model.nonzero_weights:,} nonzero weights"
+    pairs = [
+        ("data", f"{result.rows:,} rows, {result.features:,} features, read in {read_seconds:.2f} s"),
         (
-            "data",
-            f"{report['rows']:,} rows, {report['features']:,} features, "
-            f"read in {report['read_seconds']:.2f} s",
+            "label",
+            "ignored; the model answers 1, or -1 for an outlier" if is_one_class else model_label_text(model),
         ),
-        ("label", label),
-        (
-            "problem",
-            f"{report['loss']}, l2 = {report['l2']:.6g}"
-            + (f", l1 = {report['l1']:.6g}" if report["l1"] else ""),
-        ),
-        ("method", report["method"] + " with VSS (variable sample size)" * report["vss"]),
-        *([] if opened is None else [("kink band", f"opened at iteration {opened:,} (our extension)")]),
-        (
-            "work",
-            f"{report['iterations']:,} iterations, {report['fev']:,} FEV (function evaluations), "
-            f"{report['solve_seconds']:.2f} s",
-        ),
-        ("objective", f"{report['objective']:.10g}"),
-        ("gap", gap_text(report)),
-        *([("constraints", f"hold to within {report['violation']:.1e}")] if "violation" in report else []),
-        ("converged", f"{'yes' if report['converged'] else 'no'}: {REASONS[report['stop_reason']]}"),
-        *([("threshold", f"{report['threshold']:.6g}")] if "threshold" in report else []),
-        _fit(report),
-        ("model", report["model"] + sparsity),
+        ("problem", problem_text),
+        ("method", f"{result.method} with VSS (variable sample size)" if result.vss else result.method),
     ]
+    if result.kink_band_opened is not None:
+        pairs.append(("kink band", f"opened at iteration {result.kink_band_opened:,} (our extension)"))
+    work = f"{proof.iterations:,} iterations, {result.fev:,} FEV (function evaluations)"
+    pairs.append(("work", f"{work}, {result.solve_seconds:.2f} s"))
+    pairs.append(("objective", f"{proof.objective:.10g}"))
+    pairs.append(("gap", gap_text(proof.gap, proof.lower_bound)))
+    if result.violation is not None:
+        pairs.append(("constraints", f"hold to within {result.violation:.1e}"))
+    pairs.append(("converged", convergence_text(proof.converged, proof.stop_reason)))
+    if model.threshold:
+        pairs.append(("threshold", f"{model.threshold:.6g}"))
+    pairs.append(_quality_line(result.quality))
+    pairs.append(("model", output))
+    return pairs
 
 
-def test_summary(test: Report) -> Pairs:
-    if "micro_f1" in test:
-        return [("test micro F1 ", f"{number(test['micro_f1'])} on {test['rows']:,} rows")]
-    if test["accuracy"] is None:
-        return [("test error ", f"{_error(test['mae'], test)} on {test['rows']:,} rows")]
-    return [("test accuracy ", f"{_accuracy(test['accuracy'], test)} on {test['rows']:,} rows")]
+def test_summary(test: Measurement) -> Pairs:
+    on_rows = f"on {test.rows:,} rows"
+    match test.metrics:
+        case ClassMetrics() as metrics:
+            return [("test accuracy ", f"{_accuracy(metrics)} {on_rows}")]
+        case LabelSetMetrics() as metrics:
+            return [("test micro F1 ", f"{number(metrics.retrieval.f1)} {on_rows}")]
+        case NumberMetrics() as metrics:
+            return [("test error ", f"{_error(metrics.mae, metrics.baseline_mae)} {on_rows}")]
 
 
-def show_evaluation(report: Report) -> None:
-    pairs = [("rows", f"{report['rows']:,}")]
-    if report["accuracy"] is None:
-        pairs += [
-            (
-                "mean absolute error",
-                f"{report['mae']:.6g} (baseline, the median: {report['baseline_mae']:.6g})",
-            ),
-            ("median absolute error", f"{report['median_absolute_error']:.6g}"),
-            ("root mean squared error", f"{report['rmse']:.6g}"),
-            ("R2", number(report["r2"])),
-            ("share at or below", number(report["share_below"])),
-        ]
-    elif "micro_f1" in report:
-        pairs += [
-            *((f"{kind} F1", number(report[f"{kind}_f1"])) for kind in ("micro", "macro")),
-            *((f"precision at {k}", number(report[f"precision_at_{k}"])) for k in RANKS),
-            ("Hamming loss", number(report["hamming_loss"], ".4g")),
-            ("all labels right", number(report["accuracy"])),
-        ]
-    else:
-        positive = report["positive_class"]
-        whose = " (mean of the classes)" if positive is None else f" (of {quoted(positive, 16)})"
-        pairs += [
-            ("accuracy", _accuracy(report["accuracy"], report)),
-            ("balanced accuracy", number(report["balanced_accuracy"])),
-            ("precision", number(report["precision"]) + whose),
-            *((name, number(report[name.lower()])) for name in ("recall", "F1", "AUC")),
-        ]
-    pairs += [
-        ("objective", number(report["objective"], ".10g")),
-        ("unseen features", f"{report['unseen_features']:,}"),
-    ]
-    if report["unseen_categories"]:
-        pairs.append(("unseen categories", f"{report['unseen_categories']:,} cells"))
+def show_evaluation(assessment: Assessment) -> None:
+    measurement = assessment.measurement
+    pairs = [("rows", f"{measurement.rows:,}")]
+    match measurement.metrics:
+        case ClassMetrics() as metrics:
+            pairs += _of_classes(metrics)
+        case LabelSetMetrics() as metrics:
+            pairs += _of_label_sets(metrics)
+        case NumberMetrics() as metrics:
+            pairs += _of_numbers(metrics)
+    pairs.append(("objective", number(measurement.objective, ".10g")))
+    pairs.append(("unseen features", f"{assessment.unseen.features:,}"))
+    if assessment.unseen.categories:
+        pairs.append(("unseen categories", f"{assessment.unseen.categories:,} cells"))
     console.say_pairs(pairs)
-    if report["accuracy"] is not None and "micro_f1" not in report:
-        _show_classes(report)
+    if isinstance(measurement.metrics, ClassMetrics):
+        _show_class_tables(measurement.metrics)
 
 
-def _show_classes(report: Report) -> None:
-    classes, figures = report["classes"], ("precision", "recall", "f1", "auc")
+def _of_classes(metrics: ClassMetrics) -> Pairs:
+    positive = metrics.positive_class
+    whose = "mean of the classes" if positive is None else f"of {quoted(positive, 16)}"
+    return [
+        ("accuracy", _accuracy(metrics)),
+        ("balanced accuracy", number(metrics.balanced_accuracy)),
+        ("precision", f"{number(metrics.retrieval.precision)} ({whose})"),
+        ("recall", number(metrics.retrieval.recall)),
+        ("F1", number(metrics.retrieval.f1)),
+        ("AUC", number(metrics.retrieval.auc)),
+    ]
+
+
+def _of_label_sets(metrics: LabelSetMetrics) -> Pairs:
+    return [
+        ("micro F1", number(metrics.retrieval.f1)),
+        ("macro F1", number(metrics.macro_f1)),
+        *((f"precision at {rank}", number(precision)) for rank, precision in metrics.precision_at.items()),
+        ("Hamming loss", number(metrics.hamming_loss, ".4g")),
+        ("all labels right", number(metrics.accuracy)),
+    ]
+
+
+def _of_numbers(metrics: NumberMetrics) -> Pairs:
+    return [
+        ("mean absolute error", f"{metrics.mae:.6g} (baseline, the median: {metrics.baseline_mae:.6g})"),
+        ("median absolute error", f"{metrics.median_absolute_error:.6g}"),
+        ("root mean squared error", f"{metrics.rmse:.6g}"),
+        ("R2", number(metrics.r2)),
+        ("share at or below", number(metrics.share_below)),
+    ]
+
+
+def _show_class_tables(metrics: ClassMetrics) -> None:
+    classes = [figures.label for figures in metrics.per_class]
     if len(classes) > 2:
+        rows = [[each.label, f"{each.rows:,}", *map(number, each.retrieval)] for each in metrics.per_class]
+        console.say_table(["class", "rows", *metrics.retrieval._fields], rows)
+    if len(classes) <= LARGEST_SHOWN_CONFUSION and metrics.confusion:
         rows = [
-            [e["class"], f"{e['rows']:,}", *(number(e[key]) for key in figures)] for e in report["per_class"]
-        ]
-        console.say_table(["class", "rows", *figures], rows)
-    if len(classes) <= LARGEST_SHOWN_CONFUSION:
-        rows = [
-            [label, *(f"{n:,}" for n in counts)]
-            for label, counts in zip(classes, report["confusion"], strict=True)
+            [label, *(f"{count:,}" for count in counts)]
+            for label, counts in zip(classes, metrics.confusion, strict=True)
         ]
         console.say_table(["true \\ predicted", *classes], rows)

@@ -1,126 +1,148 @@
 """`sps train` around its workflow: the files, the display, signals and the summary."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sps_cli.cli import console, launch, reports, signals
+from sps_cli.cli.caller import ShellCaller, end_with_setbacks, warn_of_setbacks
 from sps_cli.cli.display import Display
 from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
 from sps_cli.cli.options import Values
 from sps_cli.cli.training_options import reading_for, settings_from
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import Dataset, RawData
 from sps_cli.model.files import load_model
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.results import TrainingResult
+from sps_cli.model.summary import training_keys
 from sps_cli.problem.losses import make_loss
 from sps_cli.settings import choices_of
 from sps_cli.solvers.run import Progress
 from sps_cli.system.files import STANDARD
-from sps_cli.system.team import Watch
-from sps_cli.workflows.fit import Hooks
 from sps_cli.workflows.loading import load_data
 from sps_cli.workflows.logs import Row, log_row
-from sps_cli.workflows.train import Job, Training, report_of, test_keys
+from sps_cli.workflows.task import RunFiles, Task
+from sps_cli.workflows.train import Trained, train
+
+if TYPE_CHECKING:
+    from sps_cli.model.assessment import Assessment
+
+NOT_CONVERGED = 3  # the exit code under --strict
 
 
-class TrainJob:
+class TrainJob(ShellCaller):
     def __init__(self, values: Values) -> None:
-        self.values, self.team = values, launch.join(values["mpi"])
-        self.output = (
-            default_output(values["data"][0], ".model.json") if values["output"] is None else values["output"]
+        super().__init__()
+        self._values = values
+        self._team = launch.join(values["mpi"])
+        self._leads = self._team.rank == 0
+        self._output = values["output"]
+        if self._output is None:
+            self._output = default_output(values["data"][0], ".model.json")
+        self._start_path = None if values["init"] in choices_of("init") else values["init"]
+        settings = settings_from(values, init=None if self._start_path else values["init"])
+        threads = settings.threads or self._team.default_threads()
+        self._settings = replace(settings, threads=threads)
+        self._reading = reading_for(values, settings, threads)
+        self._files = RunFiles(
+            values["log"], values["checkpoint"], values["checkpoint_every"], values["resume"]
         )
-        self.start_path = None if values["init"] in choices_of("init") else values["init"]
-        settings = settings_from(values, init=None if self.start_path else values["init"])
-        self.threads = settings.threads or self.team.default_threads()
-        self.settings = replace(settings, threads=self.threads)
-        self.options = reading_for(values, settings, self.threads)
-        around = {
-            name: values[name] for name in ("holdout", "log", "checkpoint", "checkpoint_every", "resume")
-        }
-        self.job = Job(test=bool(values["test"]), **around)
-        self.leads = self.team.rank == 0
-        self.plotted: list[Row] = []
+        self._prints_aside = STANDARD in (self._output, *values["log"])
+        self.wants_objectives = bool(values["plot"])
+        # These are filled as the run goes.
+        self._display = Display()
+        self._read_seconds = 0.0
+        self._data_name = ""
+        self._classes_in_turn = 0
+        self._plotted: list[Row] = []
+        self._signal = 0
 
     def run(self) -> int:
-        values = self.values
-        with self.team.together():
+        values = self._values
+        test = self._evaluate_on_test_file if values["test"] else None
+        task = Task(self._settings, self._read, holdout=values["holdout"], test=test, files=self._files)
+        with self._team.together():
             self._check_files()
-            start = load_model(self.start_path) if self.start_path else None
-            training = Training(self.settings, self.job, reporter_for())
-        watch = Watch()
-        with Display() as display:
-            started = time.perf_counter()
-            read = load_data(
-                values["data"], values["weights"], self.options, reporter_for(display), self.team
-            )
-            read_seconds = time.perf_counter() - started
-            data = training.prepare(read)
-            with signals.deferred(watch.interrupt) as received:
-                model = training.run(data, start, self._hooks(data, watch, display))
-                if self.leads:
-                    save(model, self.output)
-        signal = max(self.team.gather(received[0] if received else 0))
-        self._report(model, data, read_seconds, training, evaluate=not signal)
-        if values["plot"] and self.leads and not signal:
+            start = load_model(self._start_path) if self._start_path else None
+        with self._display:
+            trained = train(replace(task, start=start), self)
+        warn_of_setbacks(trained.setbacks)
+        self._finish_report(trained)
+        if values["plot"] and self._leads and not self._signal:
             from sps_cli.study.run_plot import draw_run
 
-            draw_run(self.plotted, data.name, model, values["plot"])
-        if training.failure:
-            raise training.failure
-        return 128 + signal if signal else 3 if values["strict"] and not model.result["converged"] else 0
+            draw_run(self._plotted, self._data_name, trained.model, trained.result, values["plot"])
+        end_with_setbacks(trained.setbacks)
+        if self._signal:
+            return 128 + self._signal
+        return NOT_CONVERGED if values["strict"] and not trained.result.proof.converged else 0
 
     def _check_files(self) -> None:
-        values = self.values
+        values = self._values
         if values["plot"]:
             from sps_cli.study.plots import check_plot_path
 
             check_plot_path(values["plot"])
-        inputs, others = (
-            input_paths(values, self.start_path),
-            [values["plot"], STANDARD if values["as_json"] else None],
-        )
-        if self.leads:
-            self.job.check_files(others, inputs)
+        inputs = input_paths(values, self._start_path)
+        others = [values["plot"], STANDARD if values["as_json"] else None]
+        if self._leads:
+            self._files.check_beside(others, inputs)
             # The model may replace its start, which is read first and stays whole if the run fails.
-            self.job.check_files([self.output, *others], input_paths(values))
+            self._files.check_beside([self._output, *others], input_paths(values))
 
-    def _hooks(self, data: Dataset, watch: Watch, display: Display) -> Hooks:
-        plotting, joint = bool(self.values["plot"]), make_loss(self.settings.loss).joins_classes
-        many = self.settings.classifies and len(data.classes) > 2 and not joint
+    def _read(self) -> RawData:
+        started = time.perf_counter()
+        reporter = reporter_for(self._display)
+        rows = load_data(self._values["data"], self._values["weights"], self._reading, reporter, self._team)
+        self._read_seconds = time.perf_counter() - started
+        return rows
 
-        def observe(classifier: int, progress: Progress) -> None:
-            if plotting:
-                self.plotted.append(log_row(classifier, progress))
-            which = f", class {classifier + 1} of {len(data.classes)}" if many else ""
-            display.training(f"training on {data.name}{which}", progress)
+    @contextmanager
+    def solving(self, data: Dataset) -> Iterator[None]:
+        self._data_name = data.name
+        if data.labels.score_count > 1 and not make_loss(self._settings.loss).joins_classes:
+            self._classes_in_turn = data.labels.score_count
+        with signals.deferred(self.watch.interrupt) as received:
+            yield
+        self._signal = max(self._team.gather(received[0] if received else 0))
 
-        return Hooks(observe, plotting, watch)
+    def observe(self, classifier: int, progress: Progress) -> None:
+        if self._values["plot"]:
+            self._plotted.append(log_row(classifier, progress))
+        which = f", class {classifier + 1} of {self._classes_in_turn}" if self._classes_in_turn else ""
+        self._display.training(f"training on {self._data_name}{which}", progress)
 
-    def _report(
-        self, model: LinearModel, data: Dataset, read_seconds: float, training: Training, evaluate: bool
-    ) -> None:
-        report = report_of(model) | {"read_seconds": read_seconds, "model": self.output}
-        if self.team.size > 1:
-            report["bytes_summed"] = self.team.bytes_summed
-        aside = STANDARD in (self.output, *self.values["log"])
-        if not self.values["as_json"]:
-            console.say_pairs(reports.training_summary(report), aside)
-        console.warn_of(training.verdict(model, data))
-        if evaluate and (test := self._evaluate(model, training.held)):
-            report |= test_keys(test)
-            if not self.values["as_json"]:
-                console.say_pairs(reports.test_summary(test), aside)
-        if self.values["as_json"]:
-            console.say_json(report)
+    def keep(self, model: LinearModel) -> None:
+        if self._leads:
+            save(model, self._output)
 
-    def _evaluate(self, model: LinearModel, held: Dataset | None) -> dict[str, Any] | None:
-        if held is None and not self.values["test"]:
-            return None
-        from sps_cli.workflows.evaluate import evaluate_dataset, evaluate_files
+    def announce(self, model: LinearModel, result: TrainingResult) -> None:
+        self._display.close()
+        if not self._values["as_json"]:
+            summary = reports.training_summary(model, result, self._read_seconds, self._output)
+            console.say_pairs(summary, self._prints_aside)
 
-        if held is not None:
-            return evaluate_dataset(model, held, self.threads, reporter=reporter_for())
+    def is_ending(self) -> bool:
+        return bool(self._signal)
+
+    def _evaluate_on_test_file(self, model: LinearModel) -> "Assessment":
+        from sps_cli.workflows.evaluate import evaluate_files
+
         with Display() as display:
             return evaluate_files(
-                model, [self.values["test"]], self.options, reporter_for(display), self.team
+                model, [self._values["test"]], self._reading, reporter_for(display), self._team
             )
+
+    def _finish_report(self, trained: Trained) -> None:
+        if self._values["as_json"]:
+            report = trained.result.as_dict() | training_keys(trained.model)
+            report |= {"read_seconds": self._read_seconds, "model": self._output}
+            if self._team.size > 1:
+                report["bytes_summed"] = self._team.bytes_summed
+            if trained.test:
+                report |= trained.test.as_test_keys()
+            console.say_json(report)
+        elif trained.test:
+            console.say_pairs(reports.test_summary(trained.test.measurement), self._prints_aside)

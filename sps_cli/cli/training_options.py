@@ -7,8 +7,8 @@ from click.core import ParameterSource
 
 from sps_cli.cli import console
 from sps_cli.cli.options import WEIGHTS, Decorator, Values, plain, read_options, section, settings_in
+from sps_cli.diagnostics.options import idle_options
 from sps_cli.settings import OPTIONS, PRESETS, Settings, label_use, make_settings
-from sps_cli.workflows.advice import idle_options
 
 if TYPE_CHECKING:
     from sps_cli.formats.options import ReadOptions

@@ -4,14 +4,9 @@ from typing import Any
 
 import click
 
-from sps_cli.cli import console, options, reports, training_options
-from sps_cli.cli.display import Display
+from sps_cli.cli import options, training_options
 from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section, setting
-from sps_cli.system.errors import quoted
-from sps_cli.system.files import STANDARD, check_outputs
-from sps_cli.system.resources import usable_threads
 from sps_cli.values import CLASS_METRICS, MULTILABEL_METRICS, NUMBER_METRICS
-from sps_cli.workflows import advice
 
 
 @click.command(cls=Command)
@@ -63,65 +58,6 @@ def tune(**values: Any) -> None:
 
     The best model is then trained on all rows.
     """
-    from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
-    from sps_cli.study import plots
-    from sps_cli.workflows import tune as tuning
-    from sps_cli.workflows.loading import load_data
+    from sps_cli.cli.tune_job import TuneJob
 
-    settings = training_options.settings_from(values)
-    search = tuning.Search(
-        settings, values["multilabel"], **{name: values[name] for name in tuning.SEARCH_OPTIONS}
-    )
-    output = values["output"] or default_output(values["data"][0], ".model.json")
-    if values["plot"]:
-        plots.check_plot_path(values["plot"])
-    check_outputs([output, values["plot"], STANDARD if values["as_json"] else None], input_paths(values))
-    reading = training_options.reading_for(values, settings, usable_threads(settings.threads))
-    with Display() as display:
-        reporter = reporter_for(display)
-        data = load_data(values["data"], values["weights"], reading, reporter)
-        model, report = tuning.tune(
-            data,
-            search,
-            reporter,
-            lambda done, total: display.bar("cross-validating", f"{done} of {total} fits", done, total),
-        )
-    save(model, output)
-    report["model"] = output
-    if not values["as_json"] and output != STANDARD:
-        _show(report)
-    console.warn_of(advice.after_tuning(report, settings))
-    if values["as_json"]:
-        console.say_json(report)
-    if values["plot"]:
-        plots.draw_path(report, data.name, values["plot"])
-
-
-def _show(report: reports.Report) -> None:
-    positive = report["positive_class"] if report["metric"] in ("f1", "auc") else None
-    whose = "" if positive is None else f"of {quoted(positive)}; "
-    penalty, threshold = report["search"], []
-    if "threshold_score" in report:
-        gain = f"{report['metric']} {report['threshold_score']:.6g} on the held-out rows that chose it"
-        threshold.append(("threshold", f"{report['threshold']:.6g} ({gain})"))
-    console.say_pairs(
-        [
-            ("label", reports.label_text(report)),
-            (f"best {penalty}", f"{report[f'best_{penalty}']:g} (LIBLINEAR's C = {report['best_c']:.6g})"),
-            (report["metric"], f"{report['best_score']:.6g} ({whose}mean of {report['folds']} folds)"),
-            *threshold,
-            ("gap", reports.gap_text(report["result"])),
-            ("model", f"{report['model']} (trained on all rows)"),
-        ]
-    )
-    rows = [
-        [
-            f"{p[penalty]:g}",
-            f"{p['c']:.4g}",
-            f"{p['mean']:.6f}",
-            f"{p['standard_error']:.6f}",
-            "best" * (p[penalty] == report[f"best_{penalty}"]),
-        ]
-        for p in report["path"]
-    ]
-    console.say_table([penalty, "C", report["metric"], "standard error", ""], rows)
+    TuneJob(values).run()

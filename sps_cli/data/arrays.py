@@ -6,20 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
-from sps_cli.data.label_sets import are_collections, sets_of_indicators, sets_of_texts
-from sps_cli.data.labels import MOST_CLASSES, class_positions, label_fault, sort_classes
+from sps_cli.data.dataset import Origin, RawData
+from sps_cli.data.labels.kinds import NoLabels
 from sps_cli.data.names import tidy
 from sps_cli.native.compact import encode
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed, quoted
-from sps_cli.values import LabelUse
 
 SPARSE_BELOW = 0.3  # share of nonzeros under which a dense array is worth converting
 
 
-def _real(values: Any, name: str) -> Floats:
+def real_numbers(values: Any, name: str) -> Floats:
     try:
         if not np.iscomplexobj(values):
             return np.ascontiguousarray(values, np.float64)
@@ -45,16 +43,18 @@ def _from_sparse(given: Any) -> tuple[Matrix, Array]:
         rows.check_format(full_check=True)
     except ValueError as error:
         raise InputError(f"X is not a valid sparse matrix: {error}") from None
-    rows.data = _real(rows.data, "X")
+    rows.data = real_numbers(rows.data, "X")
     rows.sum_duplicates()
     rows.eliminate_zeros()
-    offsets, indices, features = rows.indptr.astype(np.int64), rows.indices, None
+    offsets = rows.indptr.astype(np.int64)
+    indices = rows.indices
     if not np.isfinite(rows.data).all():
         entry = int(np.isfinite(rows.data).argmin())
         raise _not_finite(int(np.searchsorted(offsets, entry, "right")) - 1, indices[entry])
     if rows.shape[1] > max(len(indices), 1 << 16):  # hashed features: keep only those used
         features, indices = np.unique(indices, return_inverse=True)
-    features = np.arange(rows.shape[1]) if features is None else features
+    else:
+        features = np.arange(rows.shape[1])
     return _compact(offsets[:-1], offsets[1:], indices, rows.data, len(features)), features.astype(np.uint64)
 
 
@@ -72,7 +72,7 @@ def _from_dense(values: Floats) -> Matrix:
 
 
 def column_names(given: Any) -> list[str] | None:
-    """Those of a pandas, Polars or Arrow table. None for an array, and for columns that only count up."""
+    """Returns those of a pandas, Polars or Arrow table. An array has none, nor have columns that count up."""
     columns = getattr(given, "column_names" if _is_arrow(given) else "columns", None)
     if columns is None or all(type(name) is int and name == k for k, name in enumerate(columns)):
         return None
@@ -89,9 +89,10 @@ def _is_arrow(given: Any) -> bool:
 
 
 def named_columns(frame: Any, wanted: list[str]) -> Any:
-    """Only these columns of a table, in this order. The others may hold anything."""
+    """Selects these columns of a table, in this order. The others may hold anything."""
     names = column_names(frame) or []
-    places, counts = {name: k for k, name in enumerate(names)}, Counter(names)
+    places = {name: k for k, name in enumerate(names)}
+    counts = Counter(names)
     if missing := [name for name in wanted if name not in places]:
         raise InputError(f"X lacks the column{'s' * (len(missing) > 1)} {listed(missing)}")
     if twice := [name for name in wanted if counts[name] > 1]:
@@ -101,9 +102,9 @@ def named_columns(frame: Any, wanted: list[str]) -> Any:
 
 
 def matrix_of(given: Any) -> tuple[Matrix, Array, int]:
-    """The rows, their features (column j is feature j), and the array's width."""
+    """Returns the rows, their features (column j is feature j), and the array's width."""
     sparse = "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(given)
-    given = given if sparse else _real(given, "X")
+    given = given if sparse else real_numbers(given, "X")
     if given.ndim != 2:
         raise InputError(f"X must have two dimensions, not {given.ndim}")
     if sparse:
@@ -111,7 +112,7 @@ def matrix_of(given: Any) -> tuple[Matrix, Array, int]:
     return _from_dense(given), np.arange(given.shape[1], dtype=np.uint64), given.shape[1]
 
 
-def _column(given: Any, name: str, rows: int) -> Array:
+def one_for_each_row(given: Any, name: str, rows: int) -> Array:
     column = np.asarray(given)
     if column.shape != (rows,):
         raise InputError(
@@ -121,82 +122,15 @@ def _column(given: Any, name: str, rows: int) -> Array:
 
 
 def weights_of(given: Any, rows: int) -> Floats:
-    weights = _real(_column(given, "weights", rows), "weights")
+    weights = real_numbers(one_for_each_row(given, "weights", rows), "weights")
     if not (valid := np.isfinite(weights) & (weights >= 0)).all():
         raise InputError(f"weights[{valid.argmin()}] is not a finite number of 0 or more")
     return weights
 
 
-def label_text(label: Any) -> str:
-    if isinstance(label, bytes):
-        return label.decode("utf-8", "surrogateescape")
-    return str(int(label) if isinstance(label, bool | np.bool_) else label)
-
-
-def labels_of(given: Any, rows: int, use: LabelUse) -> dict[str, Any]:
-    """The fields of a Dataset that hold them."""
-    if use == "none":
-        return {"targets": np.full(rows, np.nan)}
-    if use == "sets" and are_collections(given):
-        return sets_of_texts([list(map(label_text, own)) for own in given], rows)
-    if use == "sets":
-        return sets_of_indicators(given, rows)
-    labels = _column(given, "y", rows)
-    if use == "numbers":
-        targets = _real(labels, "y")
-        if not np.isfinite(targets).all():
-            raise InputError(f"y[{np.isfinite(targets).argmin()}] is not a finite number")
-        return {"targets": targets}
-    if labels.dtype == object:
-        labels = np.array([label_text(np.nan if label is None else label) for label in labels])
-    distinct, firsts, codes = np.unique(labels, return_index=True, return_inverse=True)
-    fields = {"targets": np.full(rows, np.nan)}
-    if len(distinct) > MOST_CLASSES:
-        return fields
-    texts = [label_text(label) for label in distinct]
-    places = {text: f"y[{first}]" for text, first in zip(texts, firsts, strict=True)}
-    for text, place in places.items():
-        if fault := label_fault(text):
-            raise InputError(f"{place}: {fault}")
-    classes = sort_classes(texts)
-    return fields | {
-        "codes": class_positions(texts, classes)[codes],
-        "classes": classes,
-        "label_places": places,
-    }
-
-
-def dataset_of(given: Any, labels: Any, use: LabelUse) -> Dataset:
+def array_data(given: Any) -> RawData:
+    """Takes an array, a sparse matrix or a data frame of numbers as rows without labels."""
     matrix, features, width = matrix_of(given)
-    if not matrix.rows:
-        raise InputError("X has no rows")
     names = column_names(given)
-    return Dataset(
-        "X",
-        matrix,
-        features,
-        **labels_of(labels, matrix.rows, use),
-        feature_names=names if names and len(set(names)) == len(features) else None,
-        label_column=name_of(labels) if names else None,
-        array_columns=width,
-    )
-
-
-def merge_repeated_rows(given: Any, labels: Array, weights: Floats) -> tuple[Any, Array, Floats]:
-    """Each distinct row once, with its total weight, in an order that depends on the rows alone.
-
-    A fit then gives the same bits for any order of the rows, and for weight k as for k copies.
-    """
-    matrix, features, _ = matrix_of(given)
-    # Two hashes, as one of 64 bits would now and then join different rows of a very large set.
-    keys = np.array(
-        [
-            matrix.row_hashes(features),
-            matrix.row_hashes(~features),
-            (labels + 0.0).astype(float).view(np.uint64),
-        ]
-    )
-    order = np.lexsort(keys)
-    order = order[weights[order] > 0]
-    firsts = np.flatnonzero(np.append(True, (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)))
-    return given[order[firsts]], labels[order[firsts]], np.add.reduceat(weights[order], firsts)
+    origin = Origin(array_columns=width)
+    return RawData("X", matrix, features, NoLabels(matrix.rows), origin=origin, column_names=names)

@@ -8,12 +8,10 @@ from sps_cli.system.errors import InputError, quoted
 
 
 def columns_by_feature(data: Dataset) -> dict[int | str, int | None]:
-    """By index and by name. None for a category that only other rows of the table have."""
-    vocabulary = data.vocabulary
-    elsewhere = (
-        (f"{vocabulary.names[word.slot]}={word.text}" for word in vocabulary.words) if vocabulary else ()
-    )
-    columns: dict[int | str, int | None] = dict.fromkeys(elsewhere)
+    """Finds a column by its index or name. A category that only other rows of the table have gives None."""
+    columns: dict[int | str, int | None] = {}
+    if vocabulary := data.whole_vocabulary:
+        columns |= dict.fromkeys(f"{vocabulary.names[word.slot]}={word.text}" for word in vocabulary.words)
     columns |= {index: k for k, index in enumerate(data.features.tolist())}
     columns |= {name: k for k, name in enumerate(data.feature_names or ())}
     return columns
@@ -23,14 +21,16 @@ def bounds_by_column(
     bounds: Mapping[int | str, tuple[float, float]], data: Dataset
 ) -> dict[int, tuple[float, float]]:
     """An index or category that these rows lack is passed over, unless its weight may not be 0."""
-    column_of, found = columns_by_feature(data), {}
+    column_of = columns_by_feature(data)
+    found = {}
     for feature, (low, high) in bounds.items():
         if fault := interval_fault(low, high):
             raise InputError(f"the bounds of feature {quoted(str(feature))}: {fault}")
         column = column_of.get(str(feature), column_of.get(feature))
+        is_unknown_name = isinstance(feature, str) and feature not in column_of
         if column is not None:
             found[column] = (low, high)
-        elif isinstance(feature, str) and feature not in column_of or not low <= 0 <= high:
+        elif is_unknown_name or not low <= 0 <= high:
             raise InputError(
                 f"the bounds name the feature {quoted(str(feature))}, which {data.name} does not have"
             )
@@ -38,8 +38,6 @@ def bounds_by_column(
 
 
 def interval_fault(low: float, high: float) -> str | None:
-    return (
-        None
-        if low <= high and low < math.inf and high > -math.inf
-        else f"no number lies between {low} and {high}"
-    )
+    if low <= high and low < math.inf and high > -math.inf:
+        return None
+    return f"no number lies between {low} and {high}"

@@ -7,14 +7,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
-from sps_cli.data.vocabulary import GAP, MOST_CATEGORIES, NEARLY_UNIQUE
+from sps_cli.data.dataset import RawData
+from sps_cli.data.vocabulary import MISSING, MOST_CATEGORIES, NEARLY_UNIQUE
 from sps_cli.native.rearrange import selected
 
 FEWEST_UNIQUE = 20  # fewer cells may all differ by chance
 # Beside numbers, words are meant if they are nearly all; or many and varied, as in ticket numbers; or common
 # beside a few whole numbers, as `5more` is.
-NEARLY_ALL, VARIED_SHARE, VARIED_WORDS, COMMON_SHARE, COMMON_CELLS, FEW_NUMBERS = 0.9, 0.1, 10, 0.05, 10, 20
+NEARLY_ALL = 0.9
+VARIED_SHARE = 0.1
+VARIED_WORDS = 10
+COMMON_SHARE = 0.05
+COMMON_CELLS = 10
+FEW_NUMBERS = 20
 # With a currency, a per cent sign or grouped thousands, or not finite. As categories they would be useless.
 _DRESSED_NUMBER = re.compile(
     r"(?i)[-+(]?[$€£¥]? ?-?"
@@ -25,11 +30,11 @@ _DRESSED_NUMBER = re.compile(
 
 @dataclass
 class Contents:
-    """Cells in the whole team's rows."""
+    """Counts a column's cells in the whole team's rows."""
 
     words: Counter[str] = field(default_factory=Counter)
     numbers: Counter[float] = field(default_factory=Counter)
-    gaps: int = 0
+    missing: int = 0
 
     @property
     def is_nearly_unique(self) -> bool:
@@ -38,7 +43,8 @@ class Contents:
 
     @property
     def is_text(self) -> bool:
-        words, numbers = self.words.total(), self.numbers.total()
+        words = self.words.total()
+        numbers = self.numbers.total()
         sample = list(self.words.items())[:1000]
         if 2 * sum(n for word, n in sample if _DRESSED_NUMBER.fullmatch(word)) > sum(n for _, n in sample):
             return False
@@ -51,35 +57,38 @@ class Contents:
         return varied or common and len(self.numbers) <= FEW_NUMBERS
 
 
-def contents_of(data: Dataset, counted: Collection[int]) -> dict[int, Contents]:
-    """Of the columns with words or gaps. Numbers are counted only in the `counted` ones."""
-    vocabulary, team = data.vocabulary, data.team
+def contents_of(data: RawData, counted: Collection[int]) -> dict[int, Contents]:
+    """Looks into the columns with words or missing values. Numbers are counted only in the `counted` ones."""
+    vocabulary = data.vocabulary
     assert vocabulary
-    width, rows = len(vocabulary.names), sum(team.gather(data.rows))
-    counts = team.sum(data.matrix.combine(np.ones(data.rows), 1)[width:-1].copy())
+    width = len(vocabulary.names)
+    rows = data.count_all_rows()
+    counts = data.team.sum(data.matrix.combine(np.ones(data.rows), 1)[width:-1].copy())
     found = {slot: Contents() for slot in counted}
     for index, count in zip(data.features[width:].tolist(), counts.astype(np.int64).tolist(), strict=True):
-        word = vocabulary.words[index - vocabulary.first_index]
-        if count and word.text == GAP:
-            found.setdefault(word.slot, Contents()).gaps = count
+        word = vocabulary.word_at(index)
+        if count and word.text == MISSING:
+            found.setdefault(word.slot, Contents()).missing = count
         elif count:
             found.setdefault(word.slot, Contents()).words[word.text] = count
-    mixed = [slot for slot in sorted(counted) if found[slot].gaps + found[slot].words.total() < rows]
+    mixed = [slot for slot in sorted(counted) if found[slot].missing + found[slot].words.total() < rows]
     if mixed:
-        values, columns, _ = selected(data.matrix, np.array(mixed)).to_csr()
-        ends = np.cumsum(np.bincount(columns, minlength=len(mixed)))
-        for slot, own in zip(
-            mixed, np.split(values[np.argsort(columns, kind="stable")], ends[:-1]), strict=True
-        ):
-            contents = found[slot]
-            for numbers, cells in team.gather(np.unique(own, return_counts=True)):
-                contents.numbers.update(dict(zip(numbers.tolist(), cells.tolist(), strict=True)))
-            if zeros := rows - contents.gaps - contents.words.total() - contents.numbers.total():
-                contents.numbers[0.0] = zeros
+        _count_numbers(data, {slot: found[slot] for slot in mixed}, rows)
     return found
 
 
-def check_kinds(data: Dataset) -> None:
+def _count_numbers(data: RawData, mixed: dict[int, Contents], rows: int) -> None:
+    values, columns, _ = selected(data.matrix, np.array(list(mixed))).to_csr()
+    ends = np.cumsum(np.bincount(columns, minlength=len(mixed)))
+    by_column = np.split(values[np.argsort(columns, kind="stable")], ends[:-1])
+    for contents, own in zip(mixed.values(), by_column, strict=True):
+        for numbers, cells in data.team.gather(np.unique(own, return_counts=True)):
+            contents.numbers.update(dict(zip(numbers.tolist(), cells.tolist(), strict=True)))
+        if zeros := rows - contents.missing - contents.words.total() - contents.numbers.total():
+            contents.numbers[0.0] = zeros
+
+
+def check_kinds(data: RawData) -> None:
     """Refuses stray words among numbers. Afterwards every column with a word is one of categories."""
     vocabulary = data.vocabulary
     assert vocabulary
@@ -87,7 +96,7 @@ def check_kinds(data: Dataset) -> None:
     contents = contents_of(data, slots)
     strays = {slot for slot in slots - vocabulary.declared if not contents[slot].is_text}
     for word in vocabulary.words if strays else ():
-        if word.slot in strays and word.text != GAP:
+        if word.slot in strays and word.text != MISSING:
             hint = "; correct it, or name the column with --categorical or --ignore-column"
             raise vocabulary.not_a_number(word, hint)
     for slot in slots:

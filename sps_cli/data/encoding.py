@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sps_cli.data.labels import NUMBER
-from sps_cli.data.vocabulary import GAP, OTHER, Vocabulary
+from sps_cli.data.labels.spelling import NUMBER
+from sps_cli.data.vocabulary import MISSING, OTHER, Vocabulary
 from sps_cli.native import one_hot
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats, Integers
@@ -21,14 +21,14 @@ from sps_cli.system.team import ALONE, Team
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A column of numbers is one feature, and a gap in it gets the mean.
+    """A column of numbers is one feature, and a missing value in it gets the mean.
 
-    One of categories is a feature each.
+    A column of categories has a feature for each.
     """
 
     names: list[str]
-    means: Floats | None  # None where they are not known, so that a gap is an error
-    indicators: frozenset[int] = frozenset()  # columns of numbers whose gaps are a further feature
+    means: Floats | None  # None where they are not known, so that a missing value is an error
+    indicators: frozenset[int] = frozenset()  # columns of numbers whose missing values are a feature
     categories: dict[int, list[str]] = field(default_factory=dict)  # numbers ascending, then words
 
     @property
@@ -38,7 +38,7 @@ class Encoding:
 
     def _features(self) -> Iterator[tuple[int, str | None]]:
         for slot in range(len(self.names)):
-            levels = self.categories.get(slot, [None, GAP] if slot in self.indicators else [None])
+            levels = self.categories.get(slot, [None, MISSING] if slot in self.indicators else [None])
             yield from ((slot, level) for level in levels)
 
     @cached_property
@@ -71,13 +71,16 @@ class Encoder:
     def __init__(
         self, encoding: Encoding, indices: Array, slots: Integers, vocabulary: Vocabulary | None
     ) -> None:
-        self._encoding, self._indices, self._slots = encoding, indices, slots
+        self._encoding = encoding
+        self._indices = indices
+        self._slots = slots
         self._vocabulary = vocabulary or Vocabulary()
-        feature_at, self._table = encoding.feature_at, np.zeros(len(encoding.names), one_hot.SLOT)
+        feature_at = encoding.feature_at
+        self._table = np.zeros(len(encoding.names), one_hot.SLOT)
         places = range(len(encoding.names))
         self._table["feature"] = [feature_at.get((slot, None), -1) for slot in places]
         self._table["indicator"] = [
-            feature_at[slot, GAP] if slot in encoding.indicators else -1 for slot in places
+            feature_at[slot, MISSING] if slot in encoding.indicators else -1 for slot in places
         ]
         self._table["mean"] = 0 if encoding.means is None else encoding.means
         levels: list[tuple[float, int]] = []
@@ -96,14 +99,16 @@ class Encoder:
         self._examples: dict[int, str] = {}
 
     def _learn_new_words(self) -> None:
-        encoding, slots, meanings = self._encoding, [], []
+        encoding = self._encoding
+        slots = []
+        meanings = []
         for word in self._vocabulary.words[len(self._meaning) - len(self._slots) :]:
             slots.append(slot := int(self._slots[word.slot]))
             if slot in encoding.categories:
                 meanings.append(encoding.feature_at.get((slot, word.text), one_hot.STRANGER))
             else:
                 meanings.append(
-                    one_hot.GAP if word.text == GAP and encoding.means is not None else one_hot.STRANGER
+                    one_hot.GAP if word.text == MISSING and encoding.means is not None else one_hot.STRANGER
                 )
         if slots:
             self._slot_of = np.append(self._slot_of, np.array(slots, np.int32))
@@ -112,17 +117,21 @@ class Encoder:
     def rows(self, matrix: Matrix, features: Array) -> tuple[Integers, Array, Floats]:
         """For a matrix with these raw indices: the ends, the features' places and the values."""
         self._learn_new_words()
-        vocabulary, count, raw = self._vocabulary, len(self._slots), features.astype(np.int64)
+        vocabulary = self._vocabulary
+        count = len(self._slots)
+        raw = features.astype(np.int64)
         places = np.where(
             raw > self._indices[-1], raw - vocabulary.first_index + count, self._indices.searchsorted(raw)
         )
-        slot_of, misses = self._slot_of[places], np.zeros(len(raw) + len(self._table), np.int64)
+        slot_of = self._slot_of[places]
+        misses = np.zeros(len(raw) + len(self._table), np.int64)
         rows = one_hot.expand(
             matrix, slot_of, self._meaning[places], self._table, self._levels, self._level_features, misses
         )
         self._unseen += misses[len(raw) :]
         for column in np.flatnonzero(misses[: len(raw)]).tolist():
-            word, slot = vocabulary.words[places[column] - count], int(slot_of[column])
+            word = vocabulary.words[places[column] - count]
+            slot = int(slot_of[column])
             if slot not in self._encoding.categories:
                 raise vocabulary.not_a_number(word)
             self._unseen[slot] += misses[column]

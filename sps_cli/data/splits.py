@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import RawData
 from sps_cli.native.vectors import derive_seed, permutation
 from sps_cli.system.arrays import Array, Integers
 from sps_cli.system.errors import InputError
@@ -12,24 +12,34 @@ from sps_cli.system.errors import InputError
 SPLIT_STREAM = 3
 
 
-def _shuffled_by_class(strata: Array, seed: int) -> Integers:
+def _shuffled_by_stratum(strata: Array, seed: int) -> Integers:
     order = permutation(len(strata), derive_seed(seed, SPLIT_STREAM))
     return order[np.argsort(strata[order], kind="stable")]
 
 
-def held_out(codes: Array | None, rows: int, fraction: float, seed: int) -> Array:
-    """A mask of `fraction` of the rows, and of each class. Every class keeps a row outside it."""
-    strata = np.zeros(rows, np.int32) if codes is None else codes
-    sizes = np.bincount(strata)
+def _one_stratum(rows: int) -> Array:
+    return np.zeros(rows, np.int32)
+
+
+def _quotas(sizes: Integers, fraction: float) -> Integers:
+    """Returns the rows to hold out of each stratum. Those that rounding cost most get one more."""
     room = np.maximum(sizes - 1, 0)
     quotas = np.minimum(np.floor(sizes * fraction).astype(np.int64), room)
     by_remainder = np.argsort(quotas - sizes * fraction, kind="stable")
-    missing = max(1, round(rows * fraction)) - quotas.sum()
-    quotas[by_remainder[quotas[by_remainder] < room[by_remainder]][: max(missing, 0)]] += 1
-    order = _shuffled_by_class(strata, seed)
-    place_in_class = np.arange(rows) - (np.cumsum(sizes) - sizes)[strata[order]]
+    with_room = by_remainder[quotas[by_remainder] < room[by_remainder]]
+    missing = max(1, round(int(sizes.sum()) * fraction)) - quotas.sum()
+    quotas[with_room[: max(missing, 0)]] += 1
+    return quotas
+
+
+def held_out(strata: Array | None, rows: int, fraction: float, seed: int) -> Array:
+    """Returns a mask of `fraction` of the rows, and of each stratum. Every stratum keeps a row outside it."""
+    strata = _one_stratum(rows) if strata is None else strata
+    sizes = np.bincount(strata)
+    order = _shuffled_by_stratum(strata, seed)
+    place_in_stratum = np.arange(rows) - (np.cumsum(sizes) - sizes)[strata[order]]
     mask = np.zeros(rows, np.bool_)
-    mask[order] = place_in_class < quotas[strata[order]]
+    mask[order] = place_in_stratum < _quotas(sizes, fraction)[strata[order]]
     return mask
 
 
@@ -38,18 +48,17 @@ def require_held_rows(name: str, count: float) -> None:
         raise InputError(f"{name}: too few rows to hold any out; each class must keep one for training")
 
 
-def hold_out(data: Dataset, fraction: float, seed: int) -> tuple[Dataset, Dataset]:
-    """The rows for training and those held out. In a team, each member splits its own."""
-    mask = held_out(data.codes, data.rows, fraction, seed)
+def hold_out(data: RawData, fraction: float, seed: int) -> tuple[RawData, RawData]:
+    """Returns the rows for training and those held out. In a team, each member splits its own."""
+    mask = held_out(data.labels.strata, data.rows, fraction, seed)
     require_held_rows(data.name, sum(data.team.gather(int(mask.sum()))))
     held = replace(data.take(np.flatnonzero(mask)), name=f"the held-out rows of {data.name}")
     return data.take(np.flatnonzero(~mask)), held
 
 
-def fold_numbers(codes: Array | None, rows: int, folds: int, seed: int) -> Integers:
-    """Each row's fold. Folds differ by at most one row, overall and in each class."""
+def fold_numbers(strata: Array | None, rows: int, folds: int, seed: int) -> Integers:
+    """Returns each row's fold. Folds differ by at most one row, overall and in each stratum."""
+    order = _shuffled_by_stratum(_one_stratum(rows) if strata is None else strata, seed)
     numbers = np.empty(rows, np.int64)
-    numbers[_shuffled_by_class(np.zeros(rows, np.int32) if codes is None else codes, seed)] = (
-        np.arange(rows) % folds
-    )
+    numbers[order] = np.arange(rows) % folds
     return numbers

@@ -1,17 +1,18 @@
-"""The words and gaps in a table's feature columns.
+"""The words and missing values in a table's feature columns.
 
 Until an encoding is learnt, a table is held as it was read. A number stands under its column's index. A word,
-or a gap, is a 1 under an index of its own above those. So no column needs a type before all rows are seen.
+or a missing value, is a 1 under an index of its own above those. So no column needs a type before all rows
+are seen. The words of a column become its categories, unless they turn out to be strays among numbers.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from sps_cli.system.errors import InputError, quoted
 
-GAP = "NA"  # for every way to write one
+MISSING = "NA"  # for every way to write one
 OTHER = ""  # for every word that a model does not know
-GAP_WORDS = {"", "na", "n/a", "nan", "?", "null", "<na>", "#n/a"}
+MISSING_WORDS = {"", "na", "n/a", "nan", "?", "null", "<na>", "#n/a"}
 MOST_CATEGORIES = 200_000  # of a column
 NEARLY_UNIQUE = 0.9  # different values over filled cells
 SURELY_UNIQUE = 50_000  # words, at which such a column is given up, so that names and IDs take no memory
@@ -27,15 +28,18 @@ class Word(NamedTuple):
 class Vocabulary:
     """With `known` words by column, it takes no others, and its memory stays constant."""
 
-    def __init__(self, known: Mapping[str, Collection[str]] | None = None, fills_gaps: bool = True) -> None:
+    def __init__(
+        self, known: Mapping[str, Collection[str]] | None = None, fills_missing: bool = True
+    ) -> None:
         self.names: list[str] = []
-        self.describe: Callable[[int], str] = str  # a column, by its slot
+        self.descriptions: list[str] = []  # of the columns, for messages
         self.first_index = 0  # of the words
         self.words: list[Word] = []
         self.declared: set[int] = set()  # as categories
         self.given_up: set[int] = set()
         self.examples: dict[int, str] = {}  # of the words that became OTHER
-        self._known, self._fills_gaps = known, fills_gaps
+        self._known = known
+        self._fills_missing = fills_missing
         self._numbers: dict[tuple[int, str], int] = {}
         self._different: dict[int, int] = {}
         self._filled: dict[int, int] = {}
@@ -44,38 +48,41 @@ class Vocabulary:
     def closed(self) -> bool:
         return self._known is not None
 
-    def begin(
-        self, index_of_name: Mapping[str, int], describe: Callable[[int], str], declared: set[int]
-    ) -> None:
-        """With the first table. Later ones have the same columns."""
+    def begin(self, index_of_name: Mapping[str, int], descriptions: list[str], declared: set[int]) -> None:
+        """Takes the columns of the first table. Later ones have the same."""
         if not self.names:
-            self.names, self.describe = list(index_of_name), describe
+            self.names = list(index_of_name)
+            self.descriptions = descriptions
             self.first_index = max(index_of_name.values(), default=0) + 1
             known = self._known or ()
             self.declared = declared | {slot for slot, name in enumerate(self.names) if name in known}
 
     @property
     def text_slots(self) -> set[int]:
-        """Those that are, or may become, categories."""
+        """The slots of the columns that are, or may become, categories."""
         return self.declared | self._different.keys()
 
+    def word_at(self, index: int) -> Word:
+        return self.words[index - self.first_index]
+
     def index_of(self, word: Word) -> int:
-        slot, text = word.slot, word.text
+        slot = word.slot
+        text = word.text
         if self._known is not None:
             known = self._known.get(self.names[slot])
-            if known is None and not (text == GAP and self._fills_gaps):
+            if known is None and not (text == MISSING and self._fills_missing):
                 raise self.not_a_number(word)
             if known is not None and text not in known:
                 self.examples.setdefault(slot, text)
                 text = OTHER
         if (number := self._numbers.setdefault((slot, text), len(self.words))) == len(self.words):
             self.words.append(word if text is word.text else word._replace(text=text))
-            if text != GAP:
+            if text != MISSING:
                 self._different[slot] = self._different.get(slot, 0) + 1
         return self.first_index + number
 
     def count(self, slot: int, cells: int, source: str, line: int) -> None:
-        """After a block that had so many words in this column, up to that line."""
+        """Checks a column after a block that had so many words in it, up to that line."""
         self._filled[slot] = filled = self._filled.get(slot, 0) + cells
         different = self._different.get(slot, 0)
         if self.closed or different < SURELY_UNIQUE:
@@ -87,13 +94,13 @@ class Vocabulary:
 
     def too_many(self, slot: int, place: str) -> InputError:
         return InputError(
-            f"{place}: {self.describe(slot)} has more than {MOST_CATEGORIES:,} different values, the "
+            f"{place}: {self.descriptions[slot]} has more than {MOST_CATEGORIES:,} different values, the "
             "limit for categories; leave it out with --ignore-column, or hash it into LIBSVM text"
         )
 
     def not_a_number(self, word: Word, hint: str = "") -> InputError:
         fault = f"holds {quoted(word.text)}, which is not a finite number"
-        if word.text == GAP:
+        if word.text == MISSING:
             fault = "is empty or missing, and the model has no mean to put there; train it again"
-        where = f"{word.source}:{word.line}: row {word.line}, {self.describe(word.slot)}"
+        where = f"{word.source}:{word.line}: row {word.line}, {self.descriptions[word.slot]}"
         return InputError(f"{where} {fault}{hint}")

@@ -14,7 +14,7 @@ import numpy as np
 from isal.isal_zlib import crc32
 
 from sps_cli.data.block import Block
-from sps_cli.data.labels import class_positions
+from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.storage import SMALL_MATRIX, TABLE_SIZE
 from sps_cli.formats.converted.file import ALIGNMENT, CHUNK_BYTES, FORMAT_VERSION, HEADER
 from sps_cli.formats.reading import agreed_classes, table_features
@@ -106,7 +106,7 @@ def _describe(stream: BlockStream, classes: list[str]) -> dict[str, Any]:
         "words": vocabulary.words,
         "declared": sorted(vocabulary.declared),
         "given_up": sorted(vocabulary.given_up),
-        "descriptions": list(map(vocabulary.describe, range(len(vocabulary.names)))),
+        "descriptions": vocabulary.descriptions,
     }
     return {
         "classes": classes,

@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from sps_cli.data.labels import class_positions, sort_classes
+from sps_cli.data.labels.spelling import class_positions, sort_classes
 from sps_cli.data.splits import held_out, require_held_rows
 from sps_cli.data.storage import Growing
 from sps_cli.formats.options import ReadOptions

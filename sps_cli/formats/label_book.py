@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.data.label_sets import TOO_MANY_LABELS, label_matrix, memberships
-from sps_cli.data.labels import MOST_CLASSES, LabelKey, label_fault, label_key, too_many_classes
+from sps_cli.data.labels.sets import TOO_MANY_LABELS, label_matrix, memberships
+from sps_cli.data.labels.spelling import MOST_CLASSES, LabelKey, label_fault, label_key, too_many_classes
 from sps_cli.formats.options import ReadOptions
 from sps_cli.system.errors import InputError
 

@@ -30,7 +30,7 @@ class ReadOptions:
     known_width: int | None = None  # with the label and what was left out, if that table had no header
     known_classes: tuple[str, ...] = ()
     known_words: Mapping[str, Collection[str]] | None = None  # by column of categories; None without a model
-    fills_gaps: bool = True
+    fills_missing: bool = True
     first_index: int = 1  # of a table's features, where no columns are known
     threads: int = 1
     # Hand over lines as they arrive instead of waiting for a full block.

@@ -1,4 +1,4 @@
-"""Files to a Dataset."""
+"""Files to rows in memory."""
 
 import os
 from collections.abc import Sequence
@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
-from sps_cli.data.label_sets import TOO_MANY_LABELS, label_matrix
-from sps_cli.data.labels import (
+from sps_cli.data.block import Block
+from sps_cli.data.dataset import LoadedData, Origin, RawData
+from sps_cli.data.labels.kinds import Classes, LabelSets, NoLabels
+from sps_cli.data.labels.sets import TOO_MANY_LABELS, label_matrix
+from sps_cli.data.labels.spelling import (
     MOST_CLASSES,
     class_positions,
     is_number,
@@ -18,6 +20,7 @@ from sps_cli.data.labels import (
     sort_classes,
     too_many_classes,
 )
+from sps_cli.data.labels.written import WrittenLabels
 from sps_cli.data.storage import Growing, MatrixBuilder
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE, Frame, Source
@@ -34,6 +37,7 @@ if TYPE_CHECKING:
 CHECK_EVERY = 4e6  # bytes stored between looks at the free memory
 RESERVE_AFTER = 1e6  # bytes stored before the rest is forecast
 WORKING_ROOM = 32e6  # what the parsers' buffers may still take
+COLUMNS_LEFT_OUT = "columns left out"  # the kind of a note on a table's encoding, if that drops columns
 
 
 class _MemoryGuard:
@@ -45,10 +49,12 @@ class _MemoryGuard:
 
     def check(self, stored: int, source: Source) -> None:
         if source is not self._source:
-            self._source, self._before_source = source, stored
+            self._source = source
+            self._before_source = stored
         if stored - self._checked < CHECK_EVERY:
             return
-        self._checked, available = stored, available_memory()
+        self._checked = stored
+        available = available_memory()
         to_come = 0.0
         if source.size and source.consumed > source.size / 50:
             to_come = (stored - self._before_source) * (source.size / source.consumed - 1)
@@ -65,15 +71,23 @@ def _reserve(builder: MatrixBuilder, stream: BlockStream) -> None:
             builder.reserve(factor)
 
 
-def read_dataset(
+def load_rows(
     paths: Sequence[str], options: ReadOptions, reporter: Reporter | None = None, team: Team = ALONE
-) -> Dataset:
-    return gather_dataset(BlockStream(paths, options, reporter or Reporter(), team))
+) -> LoadedData:
+    return gather_rows(BlockStream(paths, options, reporter or Reporter(), team))
+
+
+def read_data(
+    paths: Sequence[str], options: ReadOptions, reporter: Reporter | None = None, team: Team = ALONE
+) -> RawData:
+    """Reads rows whose labels have the use that the options state."""
+    return load_rows(paths, options, reporter, team).labelled_as(options.labels)
 
 
 def _mappable(stream: BlockStream) -> bool:
-    """One converted file, to be taken as it is."""
-    options, path = stream.options, stream.paths[0]
+    """Tells whether the input is one converted file, to be taken as it is."""
+    options = stream.options
+    path = stream.paths[0]
     if options.labels == "sets":
         return False
     if len(stream.paths) > 1 or options.ignore_columns or options.categorical or not os.path.isfile(path):
@@ -83,32 +97,36 @@ def _mappable(stream: BlockStream) -> bool:
     return False
 
 
-def _mapped(stream: BlockStream) -> Dataset:
+def _mapped(stream: BlockStream) -> LoadedData:
     from sps_cli.formats.converted.file import ConvertedFile
 
     with Source(stream.paths[0]) as source:
         with stream.team.together():
             file = ConvertedFile(source.rewound().fileno(), stream.name)
             file.check_label(stream.options.label_column)
-        return mapped_dataset(file, stream.reporter, stream.team)
+        return mapped_rows(file, stream.reporter, stream.team)
 
 
-def mapped_dataset(file: "ConvertedFile", reporter: Reporter, team: Team = ALONE) -> Dataset:
+def mapped_rows(file: "ConvertedFile", reporter: Reporter, team: Team = ALONE) -> LoadedData:
     first, last = file.cut(team.rank, team.size)
     with team.together():
         rows = file.read(first, last)
-    data = Dataset(
+    remarks = file.remarks
+    data = RawData(
         name=file.name,
-        **rows._asdict(),
+        matrix=rows.matrix,
         features=file.features.copy(),
-        classes=file.classes,
-        feature_names=file.names,
-        vocabulary=file.vocabulary,
-        **file.remarks,
+        labels=NoLabels(last - first, team),
+        weights=rows.weights,
+        origin=Origin(remarks.label_column, table_width=remarks.table_width),
         team=team,
         global_rows=np.arange(first, last) if team.size > 1 else None,
+        column_names=file.names,
+        vocabulary=file.vocabulary,
     )
-    return _with_checked_words(data, reporter)
+    _check_table(data, reporter)
+    classes = None if rows.codes is None else Classes(file.classes, rows.codes, remarks.label_places, team)
+    return LoadedData(data, WrittenLabels(rows.targets, remarks.target_fault, classes, None))
 
 
 def table_features(stream: BlockStream) -> Array:
@@ -118,71 +136,104 @@ def table_features(stream: BlockStream) -> Array:
     return np.array([*sorted((stream.columns or {}).values()), *words], np.uint64)
 
 
-def gather_dataset(stream: BlockStream) -> Dataset:
+class _LabelCollector:
+    """Joins the labels of a stream's blocks."""
+
+    def __init__(self) -> None:
+        self._numbers = Growing(np.float64)
+        self._codes = Growing(np.int32)
+        self._set_sizes = Growing(np.int64)
+
+    @property
+    def nbytes(self) -> int:
+        return self._numbers.nbytes + self._codes.nbytes
+
+    def append(self, block: Block) -> None:
+        self._numbers.append(block.targets)
+        if block.codes is not None:
+            self._codes.append(block.codes)
+        if block.label_sets:
+            self._set_sizes.append(block.label_sets.ends - block.label_sets.starts)
+            self._codes.append(block.label_sets.to_csr()[1])
+
+    def finish(self, stream: BlockStream) -> WrittenLabels:
+        team = stream.team
+        names = agreed_classes(stream, team, stream.reporter)
+        places: dict[str, str] = {}
+        for own in team.gather(stream.book.places):
+            places |= own | places
+        codes = np.empty(0, np.int32)
+        if names:
+            codes = class_positions(stream.book.labels, names)[self._codes.array()]
+        written = WrittenLabels(self._numbers.array(), stream.target_fault, None, None)
+        if stream.options.labels == "sets":
+            members = label_matrix(self._set_sizes.array(), codes, len(names))
+            return written._replace(sets=LabelSets(names, members, team))
+        if names:
+            return written._replace(classes=Classes(names, codes, places, team))
+        return written
+
+
+def gather_rows(stream: BlockStream) -> LoadedData:
     if _mappable(stream):
         return _mapped(stream)
-    reporter, team = stream.reporter, stream.team
-    options, builder, guard = stream.options, MatrixBuilder(), _MemoryGuard()
-    targets, codes, weights = Growing(np.float64), Growing(np.int32), Growing(np.float64)
-    reserved, set_sizes = False, Growing(np.int64)
+    team = stream.team
+    builder = MatrixBuilder()
+    collector = _LabelCollector()
+    weights = Growing(np.float64)
+    guard = _MemoryGuard()
+    reserved = False
     with team.together():
         for block in stream:
             builder.append(block)
             if not reserved and builder.nbytes > RESERVE_AFTER:
                 reserved = True
                 _reserve(builder, stream)
-            targets.append(block.targets)
-            if block.codes is not None:
-                codes.append(block.codes)
-            if block.label_sets:
-                set_sizes.append(block.label_sets.ends - block.label_sets.starts)
-                codes.append(block.label_sets.to_csr()[1])
+            collector.append(block)
             if block.weights is not None:
                 weights.append(block.weights)
             assert stream.source is not None
-            guard.check(builder.nbytes + targets.nbytes + codes.nbytes + weights.nbytes, stream.source)
+            guard.check(builder.nbytes + collector.nbytes + weights.nbytes, stream.source)
     global_rows = stream.finish()
-    places: dict[str, str] = {}
-    for own in team.gather(stream.book.places):
-        places |= own | places
-    features: Array = builder.features(options.threads)
-    if team.size > 1:  # only one member holds all lists at once
-        features = team.first(reduce(np.union1d, team.collect(features), features))
+    features = _agreed_features(builder, stream)
+    labels = collector.finish(stream)
+    rows = len(labels.numbers)
     vocabulary = stream.vocabulary
-    features = table_features(stream) if stream.columns else features
-    classes = agreed_classes(stream, team, reporter)
-    in_classes, has_sets = class_positions(stream.book.labels, classes), options.labels == "sets"
-    in_classes = in_classes[codes.array()] if classes else in_classes[:0]
-    data = Dataset(
+    data = RawData(
         name=stream.name,
-        matrix=builder.matrix(features, options.threads),
+        matrix=builder.matrix(features, stream.options.threads),
         features=features,
-        targets=targets.array(),
-        codes=in_classes if classes and not has_sets else None,
-        label_sets=label_matrix(set_sizes.array(), in_classes, len(classes)) if has_sets else None,
-        classes=classes,
-        weights=stream.all_weights(weights.array(), len(targets.array())),
-        feature_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
-        label_column=stream.label_column,
-        table_width=stream.table_width,
-        label_places=places,
-        target_fault=stream.target_fault,
-        vocabulary=vocabulary if vocabulary.words or vocabulary.declared else None,
+        labels=NoLabels(rows, team),
+        weights=stream.all_weights(weights.array(), rows),
+        origin=Origin(stream.label_column, table_width=stream.table_width),
         team=team,
         global_rows=global_rows,
+        column_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
+        vocabulary=vocabulary if vocabulary.words or vocabulary.declared else None,
     )
-    return _with_checked_words(data, reporter)
+    _check_table(data, stream.reporter)
+    return LoadedData(data, labels)
 
 
-def _with_checked_words(data: Dataset, reporter: Reporter) -> Dataset:
-    if data.vocabulary and not data.vocabulary.closed:
-        from sps_cli.data.column_kinds import check_kinds
-        from sps_cli.data.preparation import learn
+def _agreed_features(builder: MatrixBuilder, stream: BlockStream) -> Array:
+    team = stream.team
+    features: Array = builder.features(stream.options.threads)
+    if team.size > 1:  # only one member holds all lists at once
+        features = team.first(reduce(np.union1d, team.collect(features), features))
+    return table_features(stream) if stream.columns else features
 
-        check_kinds(data)
-        if note := learn(data).note():
-            reporter.note("encoding", f"{data.name}: {note}")
-    return data
+
+def _check_table(data: RawData, reporter: Reporter) -> None:
+    """Refuses stray words among numbers, and notes what will become of the columns."""
+    if data.vocabulary is None or data.vocabulary.closed:
+        return
+    from sps_cli.data.column_kinds import check_kinds
+    from sps_cli.data.table_encoding import learn_encoding
+
+    check_kinds(data)
+    learnt = learn_encoding(data)
+    if note := learnt.note():
+        reporter.note(COLUMNS_LEFT_OUT if learnt.left_out else "encoding", f"{data.name}: {note}")
 
 
 def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[str]:

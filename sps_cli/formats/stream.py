@@ -34,7 +34,7 @@ class BlockStream:
             raise InputError("name at least one data file, and standard input at most once")
         self.paths, self.options, self.reporter, self.team = paths, options, reporter, team
         self.book = LabelBook(options)
-        self.vocabulary = Vocabulary(options.known_words, options.fills_gaps)
+        self.vocabulary = Vocabulary(options.known_words, options.fills_missing)
         self.name = ", ".join("<stdin>" if path == STANDARD else path for path in paths[:MOST_NAMED])
         self.name += f" and {len(paths) - MOST_NAMED:,} more files" * (len(paths) > MOST_NAMED)
         self.source: Source | None = None

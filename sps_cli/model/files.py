@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import orjson
 
-from sps_cli.data.labels import sort_classes
+from sps_cli.data.labels.spelling import sort_classes
 from sps_cli.formats.sources.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.problem.losses import LOSSES

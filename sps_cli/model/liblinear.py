@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sps_cli.data.labels import class_positions, label_key, sort_classes
+from sps_cli.data.labels.spelling import class_positions, label_key, sort_classes
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, quoted

@@ -1,13 +1,12 @@
 """A trained linear model, and its scores for rows."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
-from sps_cli.data.labels import place_of_positive
+from sps_cli.data.labels.spelling import place_of_positive
 from sps_cli.native.matrix import Matrix
 from sps_cli.problem.losses import Loss, make_loss, share_of_l2
 from sps_cli.settings import ONE_CLASS
@@ -59,14 +58,22 @@ class LinearModel:
         return "sets" if self.multilabel else "classes" if self.classes else "numbers"
 
     @property
+    def nonzero_weights(self) -> int:
+        return int(np.count_nonzero(self.coef))
+
+    @property
     def threshold(self) -> float:
         return self.problem.get("threshold", 0.0)
 
-    @cached_property
+    @property
     def loss(self) -> Loss | None:
-        """None where the model came from elsewhere with a loss that we lack."""
-        problem = self.problem
-        return problem["loss"] and make_loss(problem["loss"], **problem | {"classes": len(self.classes)})
+        """It is None where the model came from elsewhere with a loss that we lack.
+
+        It is not cached, as it would then become a part of the model's pickle.
+        """
+        if not self.problem["loss"]:
+            return None
+        return make_loss(self.problem["loss"], **self.problem | {"classes": len(self.classes)})
 
     def locate(self, features: Array) -> tuple[Integers, Array]:
         """For each feature, its place among the model's, and whether it is there at all."""
@@ -87,6 +94,10 @@ class LinearModel:
         if (label := self.problem.get("positive")) is not None:
             return place_of_positive(label, self.classes)
         return 1 if len(self.classes) == 2 and not self.multilabel else None
+
+    @property
+    def positive_class(self) -> str | None:
+        return None if self.positive is None else self.classes[self.positive]
 
     def speaking_of(self, label: str | None) -> "LinearModel":
         """The same model, for metrics of another positive class."""
@@ -195,11 +206,6 @@ def require_threshold_fits(classes: list[str], multilabel: bool) -> None:
 def softmax(logs: Floats) -> Floats:
     chances = np.exp(logs - logs.max(axis=0))
     return chances / chances.sum(axis=0)
-
-
-def signs(codes: Array, classifier: int, classifiers: int) -> Floats:
-    """+1 for the rows of a classifier's class, -1 for the rest. Of two classes the second is positive."""
-    return np.where(codes == (1 if classifiers == 1 else classifier), 1.0, -1.0)
 
 
 def describe_problem(loss: str | None, **known: Any) -> dict[str, Any]:

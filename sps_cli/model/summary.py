@@ -7,10 +7,20 @@ import numpy as np
 from sps_cli.model.linear import LinearModel
 
 
-def labels_of(model: LinearModel) -> dict[str, Any]:
-    positive = None if model.positive is None else model.classes[model.positive]
-    named = {"classes": model.classes, "label_column": model.label_column, "positive_class": positive}
+def label_keys(model: LinearModel) -> dict[str, Any]:
+    """Returns what every output says of a model's labels."""
+    named = {
+        "classes": list(model.classes),
+        "label_column": model.label_column,
+        "positive_class": model.positive_class,
+    }
     return named | {key: model.problem[key] for key in ("multilabel", "threshold") if key in model.problem}
+
+
+def training_keys(model: LinearModel) -> dict[str, Any]:
+    """Returns what the output of `train` says of the model itself."""
+    problem = {key: model.problem[key] for key in ("loss", "l2", "l1")}
+    return problem | label_keys(model) | {"nonzero_weights": model.nonzero_weights}
 
 
 def summarise(model: LinearModel, top: int) -> dict[str, Any]:
@@ -28,7 +38,7 @@ def summarise(model: LinearModel, top: int) -> dict[str, Any]:
         )
     return {
         "kind": "model",
-        **labels_of(model),
+        **label_keys(model),
         "features": len(model.features),
         "nonzero_weights": int(np.count_nonzero(sizes)),
         "intercept": model.intercept.tolist(),

@@ -23,9 +23,13 @@ BY_COUNTS: dict[str, Callable[[Array, Array, int, int], Floats]] = {
 
 
 def best_threshold(scores: Floats, positive: Array, metric: str) -> tuple[float, float]:
-    """With the metric there. It lies midway between two scores, and is 0 unless that does worse."""
+    """Returns the threshold and the metric there.
+
+    It lies midway between two scores, and is 0 unless that does worse.
+    """
     order = np.argsort(-scores)
-    falling, hits = scores[order], np.append(0, np.cumsum(positive[order]))
+    falling = scores[order]
+    hits = np.append(0, np.cumsum(positive[order]))
     positives = int(hits[-1])
     # Entry k is for the k highest scores. No threshold parts equal ones.
     values = BY_COUNTS[metric](hits, np.arange(len(hits)) - hits, positives, len(scores) - positives)

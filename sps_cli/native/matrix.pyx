@@ -88,6 +88,9 @@ cdef class Matrix:
             self.raw.table = <const double *>address(table)
         bind(&self.raw, AVX2)
 
+    def __reduce__(self):
+        return Matrix, (self.starts, self.ends, self.indices, self.values, self.table, self.columns)
+
     def take(self, rows):
         """The given rows, in the given order, without a copy of their entries."""
         return Matrix(self.starts[rows], self.ends[rows], self.indices, self.values, self.table, self.columns)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from sps_cli.model.path import SearchResult
 from sps_cli.system.errors import InputError, missing_extra, printable
 from sps_cli.system.files import atomic_output
 
@@ -112,13 +113,13 @@ def show_early_work(axes: Any, work: Iterable[float]) -> None:
     axes.set_xlim(left=0)
 
 
-def draw_path(report: dict[str, Any], name: str, path: str) -> None:
-    points, searched, metric = report["path"], report["search"], report["metric"]
-    best = report[f"best_{searched}"]
+def draw_path(search: SearchResult, name: str, path: str) -> None:
+    searched = search.penalty
+    best = search.best_strength
     with new_figure(1, 1, height=3.2) as (figure, ((axes,),)):
-        penalty, mean, error = (
-            [point[key] for point in points] for key in (searched, "mean", "standard_error")
-        )
+        penalty = [point.strength(searched) for point in search.points]
+        mean = [point.mean for point in search.points]
+        error = [point.standard_error for point in search.points]
         axes.errorbar(
             penalty, mean, error, marker="o", capsize=2, color=COLOURS[0], label="mean and standard error"
         )
@@ -126,7 +127,7 @@ def draw_path(report: dict[str, Any], name: str, path: str) -> None:
         axes.set(
             xscale="log",
             xlabel=searched,
-            ylabel=f"{metric.replace('_', ' ')} on held-out folds",
+            ylabel=f"{search.metric.replace('_', ' ')} on held-out folds",
             title=as_text(name),
         )
         axes.legend()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.results import TrainingResult
 from sps_cli.solvers.record import BAND_PHASE
 from sps_cli.study.plots import COLOURS, as_text, line_style, new_figure, save, show_early_work
 from sps_cli.system.arrays import Floats
@@ -65,20 +66,21 @@ def _draw_summary(panels: dict[str, Any], runs: list[Rows]) -> None:
     panels["objective"].plot(grid, bound, **BOUND, drawstyle="steps-post", label="median proven lower bound")
 
 
-def _title(name: str, model: LinearModel) -> str:
-    result, problem = model.result, model.problem
-    method = result["method"] + " with variable sample size" * result["vss"]
-    penalties = f"l2 = {problem['l2']:.4g}" + f", l1 = {problem['l1']:.4g}" * bool(problem["l1"])
-    return f"{as_text(name)}\n{method}, {problem['loss']}, {penalties}, tolerance {result['tol']:g}"
+def _title(name: str, model: LinearModel, result: TrainingResult) -> str:
+    problem = model.problem
+    method = f"{result.method} with variable sample size" if result.vss else result.method
+    penalties = f"l2 = {problem['l2']:.4g}"
+    if problem["l1"]:
+        penalties += f", l1 = {problem['l1']:.4g}"
+    return f"{as_text(name)}\n{method}, {problem['loss']}, {penalties}, tolerance {result.tol:g}"
 
 
-def draw_run(rows: Rows, name: str, model: LinearModel, path: str) -> None:
+def draw_run(rows: Rows, name: str, model: LinearModel, result: TrainingResult, path: str) -> None:
     """Draws a run from the rows of its log."""
-    result = model.result
     runs: dict[int, Rows] = {}
     for row in sorted(rows, key=lambda row: row["classifier"]):
         runs.setdefault(row["classifier"], []).append(row)
-    many = "classifiers" in result
+    many = bool(result.proofs_by_class)
     labels = [f"class {as_text(label, 16)}" for label in model.classes] if many else ["objective"]
     with new_figure(1, 3, height=3.3) as (figure, ((objective, gap, sample),)):
         panels = {"objective": objective, "gap": gap, "sample_size": sample}
@@ -86,16 +88,18 @@ def draw_run(rows: Rows, name: str, model: LinearModel, path: str) -> None:
             _draw_summary(panels, list(runs.values()))
         else:
             _draw_each(panels, runs, labels)
-        if result["tol"]:
-            gap.axhline(result["tol"], linestyle=":", label="tolerance", **MARK)
+        if result.tol:
+            gap.axhline(result.tol, linestyle=":", label="tolerance", **MARK)
         if not many and (banded := [row["fev"] for row in rows if row["phase"] == BAND_PHASE]):
             gap.axvline(banded[0], linestyle="-.", label="the kink band opens", **MARK)
-        objective.set(ylabel="objective on all rows", yscale="log" if result["objective"] > 0 else "linear")
+        objective.set(
+            ylabel="objective on all rows", yscale="log" if result.proof.objective > 0 else "linear"
+        )
         gap.set(ylabel="proven relative gap", yscale="log")
-        sample.set(ylabel="sample size", ylim=(0, 1.15 * result["rows"]))
+        sample.set(ylabel="sample size", ylim=(0, 1.15 * result.rows))
         for axes in panels.values():
-            axes.set_xlabel("FEV (function evaluations)" + " of a class" * many)
+            axes.set_xlabel("FEV (function evaluations)" + (" of a class" if many else ""))
             show_early_work(axes, [row["fev"] for row in rows])
         figure.legend(loc="outside lower center", ncols=LEGEND_COLUMNS)
-        figure.suptitle(_title(name, model))
+        figure.suptitle(_title(name, model, result))
         save(figure, path)

@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import Dataset, RawData
+from sps_cli.data.preparation import encode
 from sps_cli.data.splits import hold_out
 from sps_cli.settings import Settings
 from sps_cli.solvers.paper.band.handover import PUBLISHED_STEPS
@@ -16,11 +17,13 @@ from sps_cli.solvers.run import Progress
 from sps_cli.study.entrants import Entrant
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import read_whole, writing
+from sps_cli.system.reporter import Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.system.team import Stopped
 from sps_cli.workflows.checkpoint import describe_settings, fingerprint
-from sps_cli.workflows.evaluate import evaluate_dataset
-from sps_cli.workflows.fit import Hooks, fit
+from sps_cli.workflows.classifiers import Hooks
+from sps_cli.workflows.evaluate import evaluate_rows
+from sps_cli.workflows.fit import fit
 
 OPTIMUM_TOL = 1e-9
 BAND_VERSION = 2  # in the key of a trial with the kink band, so that no study mixes two versions of it
@@ -50,7 +53,8 @@ class Journal:
     """Results by a hash of all that decides them, one a line. A line cut short is computed again."""
 
     def __init__(self, path: str | None) -> None:
-        self._path, self.reused = path, 0
+        self._path = path
+        self.reused = 0
         self._known: dict[str, Trial] = {}
         text = read_whole(path) if path and os.path.exists(path) else b""
         self._opening = b"" if text.endswith(b"\n") or not text else b"\n"
@@ -80,20 +84,25 @@ class Journal:
 class _Run:
     """One seed: all entrants get its split, its start and its order of rows."""
 
-    def __init__(self, data: Dataset, plan: Plan, seed: int) -> None:
-        self._data, self._plan, self.settings = data, plan, replace(plan.settings, seed=seed)
+    def __init__(self, data: RawData, plan: Plan, seed: int) -> None:
+        self._data = data
+        self._plan = plan
+        self.settings = replace(plan.settings, seed=seed)
 
     @cached_property
-    def _parts(self) -> tuple[Dataset, Dataset]:
-        return hold_out(self._data, self._plan.holdout, self.settings.seed)
+    def _parts(self) -> tuple[Dataset, RawData]:
+        """These are the rows to train on, and those that are held out."""
+        kept, held = hold_out(self._data, self._plan.holdout, self.settings.seed)
+        return encode(kept), held
 
     def optimum(self) -> Trial:
         result = fit(self._parts[0], replace(self.settings, method="auto", tol=OPTIMUM_TOL)).result
-        if not result["lower_bound"] or result["gap"] > 1e-6:
+        proof = result.proof
+        if not proof.lower_bound or proof.gap is None or proof.gap > 1e-6:
             raise InputError(
                 f"{self._data.name}: no positive optimum could be certified, so there is no relative error"
             )
-        return {key: result[key] for key in ("objective", "lower_bound", "rows")}
+        return {"objective": proof.objective, "lower_bound": proof.lower_bound, "rows": result.rows}
 
     def trial(self, settings: Settings, optimum: float, stop_at: float | None) -> Trial:
         path: dict[str, list[float]] = {"fev": [], "objective": [], "sample_size": []}
@@ -108,20 +117,23 @@ class _Run:
             if stop_at is not None and progress.objective <= optimum * (1 + stop_at):
                 raise Stopped("gap")
 
-        model = fit(self._parts[0], settings, hooks=Hooks(observe, measure=True))
-        test = evaluate_dataset(model, self._parts[1], usable_threads(settings.threads))
+        model = fit(self._parts[0], settings, Hooks(observe, measure=True)).model
+        test = evaluate_rows(model, self._parts[1], usable_threads(settings.threads), Reporter())
+        accuracy = test.measurement.named("accuracy")
         within = sum(fev <= (settings.max_fev or fev) for fev in path["fev"])
-        return {key: values[:within] for key, values in path.items()} | {"test_accuracy": test["accuracy"]}
+        return {key: values[:within] for key, values in path.items()} | {"test_accuracy": accuracy}
 
 
-def run_trials(name: str, data: Dataset, plan: Plan, journal: Journal) -> Iterator[Trial]:
-    if data.label_sets or plan.settings.labels == "none":
+def run_trials(name: str, data: RawData, plan: Plan, journal: Journal) -> Iterator[Trial]:
+    if data.labels.use in ("sets", "none"):
         raise InputError("a study needs two classes or a regression, not --multilabel or --loss one-class")
-    if plan.settings.classifies and len(data.classes) > 2:
-        raise InputError(f"{data.name}: a study needs two classes, and there are {len(data.classes):,}")
+    if len(data.labels.classes) > 2:
+        raise InputError(
+            f"{data.name}: a study needs two classes, and there are {len(data.labels.classes):,}"
+        )
     if plan.settings.linear and plan.bundle_entrants:
         raise InputError("--linear does not combine with the bundle method; pass --no-bundle")
-    identity = [fingerprint(data, plan.settings), plan.holdout]
+    identity = [fingerprint(data), plan.holdout]
     for number in range(plan.runs):
         run = _Run(data, plan, plan.settings.seed + number)
         optimum = journal.result([*identity, describe_settings(run.settings)], run.optimum)

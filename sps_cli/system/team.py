@@ -42,6 +42,10 @@ class Team:
         """Returns the value of rank 0."""
         return local
 
+    def all_failed(self) -> bool:
+        """Tells a member that has failed whether all others have too."""
+        return True
+
     def default_threads(self) -> int:
         return usable_threads(None)
 

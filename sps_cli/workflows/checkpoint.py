@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import Dataset, LabelledRows
+from sps_cli.formulation.feasible_set import describe_bounds
 from sps_cli.problem.losses import make_loss
 from sps_cli.settings import OPTIONS, Settings
 from sps_cli.solvers.record import State
@@ -19,7 +20,6 @@ from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, OutputError
 from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.values import parse_class_weights
-from sps_cli.workflows.formulation import describe_bounds
 
 # Format 2 added the kink band and `own_features`. Format 3 has the band in a metric, and for smooth losses.
 FORMAT_VERSION = 3
@@ -42,22 +42,17 @@ def _mixed(numbers: Array) -> Array:
     return numbers ^ (numbers >> np.uint64(29))
 
 
-def fingerprint(data: Dataset, settings: Settings) -> str:
-    """Depends on the rows, their order, labels and weights; not on storage, threads or ranks."""
-    labels = data.codes if settings.classifies and data.codes is not None else data.targets
-    if data.label_sets:
-        labels = data.label_sets.row_hashes(np.arange(len(data.classes), dtype=np.uint64)) >> np.uint64(11)
-    elif settings.labels == "none":
-        labels = np.zeros(data.rows)
+def fingerprint(data: LabelledRows) -> str:
+    """It depends on the rows, their order, labels and weights; not on storage, threads or ranks."""
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
     hashes = data.matrix.row_hashes(data.features)
-    for part in (labels, places, np.ones(data.rows) if data.weights is None else data.weights):
+    for part in (data.labels.identities(), places, data.weights_or_ones()):
         hashes = _mixed(hashes + _mixed((part + 0.0).view(np.uint64)))
     return f"{sum(data.team.gather(int(hashes.sum()))) % 2**64:016x}"
 
 
 def describe_settings(settings: Settings) -> dict[str, Any]:
-    """All that decides a run's iterates."""
+    """Returns all that decides a run's iterates."""
     values = vars(settings) | {"kink_band": settings.band_width or None}  # format 1 had no band
     described = {
         name: value
@@ -75,7 +70,8 @@ def _pack(document: dict[str, Any]) -> dict[str, Any]:
     arrays: dict[str, Any] = {}
 
     def set_aside(array: Array) -> dict[str, str]:
-        arrays[name := f"a{len(arrays)}"] = array
+        name = f"a{len(arrays)}"
+        arrays[name] = array
         return {"array": name}
 
     arrays["document"] = np.frombuffer(json.dumps(document, default=set_aside).encode(), np.uint8)
@@ -105,7 +101,7 @@ def _unpack(path: str) -> dict[str, Any]:
 
 
 def _began_without_band(saved: dict[str, Any], settings: Settings) -> bool:
-    """Whether the saved run had no kink band, and these settings do not ask for a change of that."""
+    """Tells whether the saved run had no kink band, and these settings do not ask for a change of that."""
     if "kink_band" in saved["settings"]:
         return False
     option_was_idle = saved["format_version"] < 3 and not make_loss(settings.loss).has_kinks
@@ -118,7 +114,9 @@ class Checkpoints:
     def __init__(
         self, settings: Settings, save_to: str | None, resume_from: str | None, every: float
     ) -> None:
-        self._path, self._resumed_from, self._every = save_to, resume_from, every
+        self._path = save_to
+        self._resumed_from = resume_from
+        self._every = every
         saved = _unpack(resume_from) if resume_from else None
         if saved and _began_without_band(saved, settings):
             settings = replace(settings, kink_band=0.0)  # a run goes on as it began
@@ -130,16 +128,19 @@ class Checkpoints:
             # Whether features that only held-out rows have are left out. Format 1 kept a weight for them.
             "own_features": not saved or saved.get("own_features", False),
         }
-        self._lock, self._due = threading.Lock(), 0.0
+        self._lock = threading.Lock()
+        self._due = 0.0
         self.failure: OutputError | None = None
         if saved:
             self._refuse_other_settings(saved["settings"])
             self._document |= {key: saved[key] for key in RESUMED}
 
     def _refuse_other_settings(self, saved: dict[str, Any]) -> None:
-        unstated, mine = vars(Settings()) | {"kink_band": 0}, self._document["settings"]
+        unstated = vars(Settings()) | {"kink_band": 0}
+        mine = self._document["settings"]
         for name in mine | saved:
-            value, now = (described.get(name, unstated.get(name)) for described in (saved, mine))
+            value = saved.get(name, unstated.get(name))
+            now = mine.get(name, unstated.get(name))
             if now != value:
                 change = (
                     "differ"
@@ -152,7 +153,7 @@ class Checkpoints:
 
     def attach(self, data: Dataset, threads: int) -> int:
         """Refuses changed data. Returns the thread count that the run began with."""
-        identity = {"data": fingerprint(data, self.settings), "classes": data.classes}
+        identity = {"data": fingerprint(data), "classes": data.labels.classes}
         if any(self._document.setdefault(key, value) != value for key, value in identity.items()):
             raise InputError(f"{self._resumed_from}: the data changed since this checkpoint")
         if data.team.rank:
@@ -192,4 +193,5 @@ class Checkpoints:
             except OutputError as error:
                 self.failure = error
             now = time.perf_counter()
-            self._due = now + (self._every and max(self._every, (now - started) / WRITING_SHARE))
+            wait = max(self._every, (now - started) / WRITING_SHARE) if self._every else 0.0
+            self._due = now + wait

@@ -7,7 +7,7 @@ from typing import Any
 from sps_cli.formats.converted.file import ConvertedFile
 from sps_cli.formats.converting import convert
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import mapped_dataset
+from sps_cli.formats.reading import mapped_rows
 from sps_cli.formats.stream import BlockStream
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, is_stream
@@ -27,5 +27,5 @@ def convert_files(
         convert(stream, file.fileno(), os.path.dirname(os.path.realpath(output)))
         written = ConvertedFile(file.fileno(), stream.name)
         if written.vocabulary:  # stray words among numbers are refused now, and not by every later job
-            mapped_dataset(written, reporter)
+            mapped_rows(written, reporter)
         return {"rows": written.rows, "nonzeros": int(written.offsets[-1])}

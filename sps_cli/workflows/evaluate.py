@@ -1,74 +1,125 @@
 """A model measured on labelled rows, in files or in memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
-from sps_cli.data.label_sets import indicators, memberships
-from sps_cli.data.labels import class_positions, sort_classes, too_many_classes
+from sps_cli.data.block import Block
+from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.kinds import Classes, Labels, LabelSets, Numbers
+from sps_cli.data.labels.spelling import class_positions, sort_classes
 from sps_cli.data.storage import Growing
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.text.side_files import read_weights
+from sps_cli.model.assessment import Assessment, Measurement
 from sps_cli.model.linear import LinearModel
-from sps_cli.model.matching import matched
 from sps_cli.model.metrics import measure
-from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 from sps_cli.workflows.loading import refuse_two_weights
+from sps_cli.workflows.matching import matched
 from sps_cli.workflows.predict import Scorer
 
+TRUTH_TYPES = {"classes": np.int32, "sets": np.bool_, "numbers": np.float64}
 
-class _Labelled(NamedTuple):
-    scores: Floats  # one row a row of data
-    truth: Array  # -1 for a label that the model does not know. With several labels, a mask of the known ones
+
+class _Scored(NamedTuple):
+    """Each array has an entry for each row of data."""
+
+    scores: Floats
+    truth: Array  # see `Labels.truth`
     weights: Floats | None
 
-
-def _collect(scorer: Scorer, model: LinearModel, skip_unknown: bool) -> _Labelled:
-    scores, weights = Growing(np.float64), Growing(np.float64)
-    truth = Growing(np.bool_ if model.multilabel else np.int32 if model.classes else np.float64)
-    positions: Array = np.empty(0, np.int32)
-    for block, block_scores in scorer:
-        scores.append(block_scores.T.ravel())
-        if block.weights is not None:
-            weights.append(block.weights)
-        if len(positions) < len(block.labels):
-            positions = class_positions(block.labels, model.classes)
-        if block.label_sets:
-            truth.append(indicators(block.label_sets, positions, len(model.classes)).ravel())
-            if not skip_unknown and (unknown := _first_unknown(block.label_sets, positions)):
-                rows = np.arange(block.rows) == unknown[0]
-                raise scorer.error(block, rows, _unknown_label(block.labels[unknown[1]], model))
-            continue
-        if block.codes is None:
-            truth.append(block.targets)
-            continue
-        truth.append(codes := positions[block.codes])
-        if not skip_unknown and (codes < 0).any():
-            label = block.labels[block.codes[codes.argmin()]]
-            raise scorer.error(block, codes < 0, _unknown_label(label, model))
-    shape = (-1, len(model.coef))
-    labels = truth.array().reshape(shape) if model.multilabel else truth.array()
-    return _Labelled(scores.array().reshape(shape), labels, weights.array())
+    def take(self, kept: Array) -> "_Scored":
+        return _Scored(
+            self.scores[kept], self.truth[kept], None if self.weights is None else self.weights[kept]
+        )
 
 
-def _first_unknown(sets: Matrix, positions: Array) -> tuple[int, int] | None:
-    """Its row and its label."""
-    rows, labels = memberships(sets)
-    unknown = np.flatnonzero(positions[labels] < 0)
-    return (int(rows[unknown[0]]), int(labels[unknown[0]])) if len(unknown) else None
+class _Judge:
+    """Compares labels with a model's classes, and measures the model on the rows whose labels it knows."""
+
+    def __init__(self, model: LinearModel, skip_unknown: bool, reporter: Reporter, team: Team) -> None:
+        self._model = model
+        self._skip_unknown = skip_unknown
+        self._reporter = reporter
+        self._team = team
+        self._labels: list[str] = []  # those of the data so far
+        self._positions: Array = np.empty(0, np.int32)  # their places among the model's classes
+
+    def truth(self, labels: Labels, error: Callable[[int, str], InputError]) -> Array:
+        """Later calls may bring further classes after the earlier ones. `error` takes a row and a message."""
+        model = self._model
+        if len(self._labels) < len(labels.classes):
+            self._labels = list(labels.classes)
+            self._positions = class_positions(labels.classes, model.classes)
+        if not self._skip_unknown and (unknown := labels.first_unknown(self._positions)):
+            what = "labels" if labels.use == "sets" else "rows"
+            raise error(
+                unknown.row,
+                f"the label {quoted(unknown.label)} was never seen in training; the model knows "
+                f"{listed(model.classes)} (to leave such {what} out, pass --skip-unknown-labels)",
+            )
+        return labels.truth(self._positions, len(model.classes))
+
+    def measure(self, local: _Scored, name: str) -> tuple[Measurement, int]:
+        """Also returns the number of rows that were left out."""
+        known = local.truth >= 0 if self._model.labels == "classes" else np.ones(len(local.truth), np.bool_)
+        kept, skipped = map(int, self._team.sum(np.array([known.sum(), (~known).sum()], np.float64)))
+        if not kept:
+            raise InputError(f"{name}: no row has a label that the model knows")
+        if skipped or self._model.labels == "sets":
+            self._note_unknown_labels(skipped)
+        return self._measure_together(local.take(known) if skipped else local), skipped
+
+    def _note_unknown_labels(self, skipped_rows: int) -> None:
+        own = [self._labels[k] for k in np.flatnonzero(self._positions < 0)]
+        if unknown := sort_classes(label for labels in self._team.gather(own) for label in labels):
+            rows = f"{skipped_rows:,} rows with " if skipped_rows else ""
+            self._reporter.note("unknown", f"left out {rows}the unknown labels {listed(unknown)}")
+
+    def _measure_together(self, local: _Scored) -> Measurement:
+        """Only rank 0 holds all scores."""
+        parts = self._team.collect(local)
+        measurement = None
+        if parts:
+            whole = parts[0] if len(parts) == 1 else _joined(parts)
+            measurement = measure(self._model, whole.scores.T, whole.truth, whole.weights)
+        measurement = self._team.first(measurement)
+        assert measurement is not None
+        return measurement
 
 
-def _require_same_kind(model: LinearModel, name: str, has_sets: bool) -> None:
-    if has_sets != model.multilabel:
+def _joined(parts: list[_Scored]) -> _Scored:
+    scores, truth, weights = zip(*parts, strict=True)
+    joined_weights = None if weights[0] is None else np.concatenate(weights)
+    return _Scored(np.concatenate(scores), np.concatenate(truth), joined_weights)
+
+
+def require_same_kind(model: LinearModel, name: str, has_sets: bool) -> None:
+    if has_sets != (model.labels == "sets"):
         which = "the data was read" if has_sets else "the model was trained"
         raise InputError(f"{name}: only {which} with --multilabel")
+
+
+def evaluate_rows(
+    model: LinearModel, data: RawData, threads: int, reporter: Reporter, skip_unknown: bool = False
+) -> Assessment:
+    """The labels must be of the kind that the model predicts."""
+    judge = _Judge(model, skip_unknown, reporter, data.team)
+    with data.team.together():
+        truth = judge.truth(
+            data.labels, lambda row, message: InputError(f"{data.name}, row {row}: {message}")
+        )
+    own = matched(model, data, reporter)
+    scores = model.finite_scores(own.matrix, own.features, threads)
+    measurement, skipped = judge.measure(_Scored(scores.T, truth, data.weights), data.name)
+    return Assessment(measurement, skipped, own.unseen, list(reporter.warnings.values()))
 
 
 def evaluate_files(
@@ -79,88 +130,41 @@ def evaluate_files(
     team: Team = ALONE,
     weights_path: str | None = None,
     skip_unknown: bool = False,
-) -> dict[str, Any]:
-    """Keeps only scores and labels in memory."""
+) -> Assessment:
+    """It keeps only scores and labels in memory."""
     refuse_two_weights(options.label_weights, weights_path)
-    _require_same_kind(model, paths[0], model.multilabel or options.labels == "sets")
+    if options.labels == "sets":
+        require_same_kind(model, paths[0], has_sets=True)
     scorer = Scorer(model, paths, replace(options, labels=model.labels), reporter, team)
+    judge = _Judge(model, skip_unknown, reporter, team)
     with team.together():
-        scores, truth, weights = _collect(scorer, model, skip_unknown)
+        scores, truth, block_weights = _score_blocks(model, scorer, judge)
     places = scorer.stream.finish()
-    assert weights is not None
-    weights = scorer.stream.all_weights(weights, len(truth))
+    weights = scorer.stream.all_weights(block_weights, len(truth))
     refuse_two_weights(weights is not None, weights_path)
     if weights_path:
         weights = read_weights(weights_path, options, sum(team.gather(len(truth))), places)
-    rows_read = _Labelled(scores, truth, weights)
-    report = _measure_known(model, rows_read, scorer.stream.name, scorer.stream.book.labels, reporter, team)
-    return report | scorer.unseen() | reporter.listed()
+    measurement, skipped = judge.measure(_Scored(scores, truth, weights), scorer.stream.name)
+    unseen = scorer.unseen()
+    return Assessment(measurement, skipped, unseen, list(reporter.warnings.values()))
 
 
-def _unknown_label(label: str, model: LinearModel) -> str:
-    return (
-        f"the label {quoted(label)} was never seen in training; the model knows {listed(model.classes)} "
-        f"(to leave such {'labels' if model.multilabel else 'rows'} out, pass --skip-unknown-labels)"
-    )
+def _score_blocks(model: LinearModel, scorer: Scorer, judge: _Judge) -> tuple[Floats, Array, Floats]:
+    """Returns the scores, the truth, and the weights that the blocks had."""
+    scores = Growing(np.float64)
+    truth = Growing(TRUTH_TYPES[model.labels])
+    weights = Growing(np.float64)
+    for block, block_scores in scorer:
+        scores.append(block_scores.T.ravel())
+        truth.append(judge.truth(_labels_in(block), partial(scorer.error, block)).ravel())
+        if block.weights is not None:
+            weights.append(block.weights)
+    by_rows = (-1, len(model.coef))
+    answers = truth.array().reshape(by_rows) if model.labels == "sets" else truth.array()
+    return scores.array().reshape(by_rows), answers, weights.array()
 
 
-def _measure_known(
-    model: LinearModel, local: _Labelled, name: str, labels: list[str], reporter: Reporter, team: Team
-) -> dict[str, Any]:
-    scores, truth, weights = local
-    known = truth >= 0 if model.labels == "classes" else np.ones(len(truth), np.bool_)
-    kept, skipped = map(int, team.sum(np.array([known.sum(), (~known).sum()], np.float64)))
-    if not kept:
-        raise InputError(f"{name}: no row has a label that the model knows")
-    if skipped or model.multilabel:
-        labels = sort_classes(label for seen in team.gather(labels) for label in seen)
-        if unknown := [labels[k] for k in np.flatnonzero(class_positions(labels, model.classes) < 0)]:
-            rows = f"{skipped:,} rows with " * bool(skipped)
-            reporter.note("unknown", f"left out {rows}the unknown labels {listed(unknown)}")
-    if skipped:
-        local = _Labelled(scores[known], truth[known], None if weights is None else weights[known])
-    return _measure_together(model, local, team) | {"skipped_rows": skipped}
-
-
-def _measure_together(model: LinearModel, local: _Labelled, team: Team) -> dict[str, Any]:
-    """Only rank 0 holds all scores."""
-    parts = team.collect(local)
-    if len(parts) > 1:
-        scores, truth, weights = zip(*parts, strict=True)
-        joined = None if local.weights is None else np.concatenate(weights)
-        local = _Labelled(np.concatenate(scores), np.concatenate(truth), joined)
-    return team.first(measure(model, local.scores.T, local.truth, local.weights) if parts else {})
-
-
-def evaluate_dataset(
-    model: LinearModel,
-    data: Dataset,
-    threads: int,
-    skip_unknown: bool = False,
-    reporter: Reporter | None = None,
-) -> dict[str, Any]:
-    truth, reporter = data.targets, reporter or Reporter()
-    _require_same_kind(model, data.name, bool(data.label_sets))
-    if model.labels == "classes" and data.codes is None:
-        raise InputError(f"{data.name}: {too_many_classes()}")
-    if data.label_sets:
-        positions = class_positions(data.classes, model.classes)
-        if not skip_unknown and (unknown := _first_unknown(data.label_sets, positions)):
-            raise InputError(
-                f"{data.name}, row {unknown[0]}: {_unknown_label(data.classes[unknown[1]], model)}"
-            )
-        truth = indicators(data.label_sets, positions, len(model.classes))
-    elif model.classes:
-        truth = class_positions(data.classes, model.classes)[data.codes]
-        if not skip_unknown and truth.min(initial=0) < 0:
-            label = data.classes[np.take(data.codes, truth.argmin())]  # type: ignore[arg-type]
-            raise InputError(f"{data.name}, row {truth.argmin()}: {_unknown_label(label, model)}")
-    elif data.target_fault:
-        raise InputError(data.target_fault)
-    elif not np.isfinite(truth).all():
-        raise InputError(f"{data.name}, row {np.isfinite(truth).argmin()}: the label is not a finite number")
-    own = matched(model, data, reporter)
-    rows = _Labelled(model.finite_scores(own.matrix, own.features, threads).T, truth, data.weights)
-    report = _measure_known(model, rows, data.name, data.classes, reporter, data.team)
-    unseen = {"unseen_features": own.unseen_features, "unseen_categories": own.unseen_categories}
-    return report | unseen | reporter.listed()
+def _labels_in(block: Block) -> Labels:
+    if block.label_sets:
+        return LabelSets(block.labels, block.label_sets)
+    return Numbers(block.targets) if block.codes is None else Classes(block.labels, block.codes)

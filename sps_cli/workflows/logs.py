@@ -23,20 +23,28 @@ COLUMNS = (
 
 def log_row(classifier: int, progress: Progress) -> Row:
     record = progress.record
-    values = (
-        *(progress.iteration, record.fev, record.sample_size, progress.objective, record.sample_objective),
-        *(
-            record.step,
-            record.spectral,
-            relative_gap(progress.objective, progress.lower_bound),
-            progress.seconds,
-        ),
-        *(progress.lower_bound, record.phase, classifier),
-    )
-    return {
-        key: (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
-        for key, value in zip(COLUMNS, values, strict=True)
+    values = {
+        "iteration": progress.iteration,
+        "fev": record.fev,
+        "sample_size": record.sample_size,
+        "objective": progress.objective,
+        "sample_objective": record.sample_objective,
+        "step": record.step,
+        "spectral": record.spectral,
+        "gap": relative_gap(progress.objective, progress.lower_bound),
+        "seconds": progress.seconds,
+        "lower_bound": progress.lower_bound,
+        "phase": record.phase,
+        "classifier": classifier,
     }
+    return {key: _as_json(values[key]) for key in COLUMNS}
+
+
+def _as_json(value: Any) -> Any:
+    """JSON has no NumPy floats and no infinities."""
+    if not isinstance(value, float):
+        return value
+    return float(value) if math.isfinite(value) else None
 
 
 def log_format(path: str) -> str:
@@ -49,10 +57,11 @@ def log_format(path: str) -> str:
 
 
 def _earlier_rows(path: str, reached: dict[int, int]) -> list[Row]:
-    """What a log holds up to the checkpoint. A killed run may have cut its last line short."""
+    """Reads what a log holds up to the checkpoint. A killed run may have cut its last line short."""
     if not reached or not os.path.isfile(path):
         return []
-    text, kind = read_whole(path).decode("utf-8", "replace"), log_format(path)
+    text = read_whole(path).decode("utf-8", "replace")
+    kind = log_format(path)
     lines = text.split("\n")[:-1]
     try:
         if kind == ".csv":
@@ -66,13 +75,15 @@ def _earlier_rows(path: str, reached: dict[int, int]) -> list[Row]:
 
 class _Log:
     def __init__(self, path: str, earlier: list[Row]) -> None:
-        self._path, self._kind, self._rows = path, log_format(path), earlier
+        self._path = path
+        self._kind = log_format(path)
+        self._rows = earlier
         self._file: BinaryIO | None = None
 
     def _open(self) -> BinaryIO:
-        opening = [",".join(COLUMNS).encode() + b"\n"] * (self._kind == ".csv") + list(
-            map(self._line, self._rows)
-        )
+        opening = list(map(self._line, self._rows))
+        if self._kind == ".csv":
+            opening.insert(0, ",".join(COLUMNS).encode() + b"\n")
         if not is_stream(self._path):
             with atomic_output(self._path) as file:
                 file.writelines(opening)
@@ -118,7 +129,8 @@ class Logs:
                 try:
                     log.write(row)
                 except (OutputError, BrokenPipeError) as error:
-                    self.failure = error if isinstance(error, OutputError) else self.failure
+                    if isinstance(error, OutputError):  # a reader that has left is no failure
+                        self.failure = error
                     self._logs.remove(log)
                     log.close()
 

@@ -10,24 +10,30 @@ import numpy as np
 from sps_cli.data.block import Block
 from sps_cli.data.names import name_at
 from sps_cli.data.storage import block_matrix
+from sps_cli.diagnostics.matching import by_index, by_position, shifted_indices
+from sps_cli.diagnostics.wording import plural
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.stream import BlockStream
+from sps_cli.model.assessment import Unseen
 from sps_cli.model.linear import LinearModel
-from sps_cli.model.matching import MOST_UNSEEN, Sightings, by_index, by_position, encoder_of, first_index
+from sps_cli.model.sightings import MOST_UNSEEN, Sightings
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
+from sps_cli.workflows.matching import encoder_of, first_index
 
 if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoder
 
 
 def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
-    """With what the model remembers of its training table. An array counts as one without a header."""
+    """Adds what the model remembers of its training table. An array counts as one without a header."""
     width = model.problem["columns"]
-    names = model.column_names or (list(map(name_at, range(width))) if width == len(model.features) else [])
+    names = model.column_names or []
+    if not names and width == len(model.features):
+        names = list(map(name_at, range(width)))
     encoding = model.encoding
     words = {names[slot]: set(levels) for slot, levels in encoding.categories.items()} if encoding else {}
     return replace(
@@ -37,7 +43,7 @@ def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
         known_width=model.problem.get("table_width"),
         known_classes=tuple(model.classes),
         known_words=words,
-        fills_gaps=encoding is not None,
+        fills_missing=encoding is not None,
         first_index=first_index(model),
     )
 
@@ -53,12 +59,15 @@ class Scorer:
         reporter: Reporter,
         team: Team = ALONE,
     ) -> None:
-        self._model, self._reporter, self._team = model, reporter, team
+        self._model = model
+        self._reporter = reporter
+        self._team = team
         self.stream = BlockStream(paths, knowing(model, options), reporter, team)
         self._sightings = Sightings(model)
 
     def __iter__(self) -> Iterator[tuple[Block, Floats]]:
-        model, stream = self._model, self.stream
+        model = self._model
+        stream = self.stream
         for block in stream:
             if stream.tabular and not stream.options.known_columns:
                 assumption = f"the first feature column is taken for feature {first_index(model)}, and so on"
@@ -67,12 +76,16 @@ class Scorer:
                 self._reporter.warn(*by_index(model, stream.name))
             matrix, features = block_matrix(block)
             if stream.tabular and (model.expands or stream.vocabulary.words):
-                matrix, features = self._encoder.matrix(matrix, features), model.features
+                matrix = self._encoder.matrix(matrix, features)
+                features = model.features
             else:
                 self._sightings.add(matrix, features)
             scores = self._scores(matrix, features)
-            if (overflows := np.asarray(~np.isfinite(scores).all(axis=0))).any():
-                raise self.error(block, overflows, "the values are so large that the score overflows")
+            finite = np.asarray(np.isfinite(scores).all(axis=0))
+            if not finite.all():
+                raise self.error(
+                    block, int(finite.argmin()), "the values are so large that the score overflows"
+                )
             yield block, scores
 
     def _scores(self, matrix: Matrix, features: Array) -> Floats:
@@ -83,22 +96,24 @@ class Scorer:
         indices = self._model.column_indices
         return encoder_of(self._model, indices, indices, self.stream.vocabulary)
 
-    def error(self, block: Block, rows: Array, message: str) -> InputError:
+    def error(self, block: Block, row: int, message: str) -> InputError:
         assert self.stream.source is not None
-        return self.stream.source.error(int(block.lines[rows.argmax()]), message)
+        return self.stream.source.error(int(block.lines[row]), message)
 
-    def unseen(self) -> dict[str, int]:
+    def unseen(self) -> Unseen:
         """Counts the features and categories that the model never saw, notes them, and warns of a shift."""
         self._sightings.finish(self._team)
-        self._reporter.warn_of(self._sightings.shift(self.stream.name))
+        self._reporter.warn_of(shifted_indices(self._model, self._sightings, self.stream.name))
         unseen = self._sightings.unseen
         count = min(len(unseen), MOST_UNSEEN)
         if count:
-            amount = f"{'at least ' * (count == MOST_UNSEEN)}{count:,} feature{'s' * (count > 1)}"
+            amount = f"{count:,} {plural(count, 'feature')}"
+            if count == MOST_UNSEEN:
+                amount = f"at least {amount}"
             self._reporter.note(
                 "unseen", f"{self.stream.name}: ignored {amount} not seen in training (such as {unseen[0]})"
             )
         categories = 0
         if self._model.expands:
             categories = self._encoder.unseen_categories(self.stream.name, self._reporter, self._team)
-        return {"unseen_features": count + len(self.stream.unseen_columns), "unseen_categories": categories}
+        return Unseen(count + len(self.stream.unseen_columns), categories)

@@ -1,145 +1,116 @@
-"""Training in the order that loses nothing: check, then solve with logs and checkpoints, then report."""
+"""The one way from data to a model, which every entry point takes.
 
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+    read -> warn -> hold out -> encode -> fit -> calibrate -> keep -> warn -> evaluate
 
-import numpy as np
+Whatever can be refused is refused before the fit, and no step after it can cost the model.
+"""
 
-from sps_cli.data.dataset import Dataset
+from typing import TYPE_CHECKING, NamedTuple
+
+from sps_cli.data.dataset import Dataset, RawData
+from sps_cli.data.preparation import encode
+from sps_cli.diagnostics.data import data_cautions
+from sps_cli.diagnostics.setbacks import NOT_CALIBRATED, NOT_CHECKED, NOT_EVALUATED, NOT_WRITTEN
+from sps_cli.diagnostics.training import after_training
 from sps_cli.model.linear import LinearModel
-from sps_cli.model.summary import labels_of
+from sps_cli.model.results import TrainingResult
 from sps_cli.settings import Settings
-from sps_cli.solvers.run import Progress
-from sps_cli.system.errors import InputError, OutputError
-from sps_cli.system.files import STANDARD, check_outputs
-from sps_cli.system.reporter import Caution, Reporter
+from sps_cli.system.reporter import Caution
 from sps_cli.system.resources import usable_threads
-from sps_cli.values import FRACTION, NOT_NEGATIVE, SettingError
-from sps_cli.workflows.advice import after_training
-from sps_cli.workflows.calibration import fit_calibrated
-from sps_cli.workflows.doubts import data_doubts
-from sps_cli.workflows.fit import Hooks
-from sps_cli.workflows.loading import ready
-from sps_cli.workflows.logs import Logs, log_format, log_row
+from sps_cli.workflows.bookkeeping import Bookkeeping
+from sps_cli.workflows.caller import Caller
+from sps_cli.workflows.fit import Fit, fit
+from sps_cli.workflows.setbacks import Setback, Setbacks
+from sps_cli.workflows.task import Task
 
 if TYPE_CHECKING:
-    from sps_cli.workflows.checkpoint import Checkpoints
+    from sps_cli.model.assessment import Assessment
+    from sps_cli.workflows.calibration import Calibration
 
 
-@dataclass(frozen=True)
-class Job:
-    """What surrounds a run, and changes nothing in its problem."""
-
-    holdout: float | None = None
-    test: bool = False  # whether there is other data to evaluate on
-    log: Sequence[str] = ()
-    checkpoint: str | None = None
-    checkpoint_every: float = 1.0
-    resume: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.holdout is not None:
-            FRACTION.check("holdout", self.holdout)
-        NOT_NEGATIVE.check("checkpoint_every", self.checkpoint_every)
-        if self.test and self.holdout:
-            raise SettingError("give {} or {}, not both", "test", "holdout")
-        if STANDARD in (self.checkpoint, self.resume):
-            raise InputError("a checkpoint must be a file")
-        for path in self.log:
-            log_format(path)
-
-    def check_files(self, outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
-        """With the caller's other files."""
-        check_outputs([*outputs, *self.log], [*inputs, self.resume])
-        check_outputs([*outputs, *self.log, self.checkpoint], inputs)
+class Trained(NamedTuple):
+    model: LinearModel
+    result: TrainingResult
+    test: "Assessment | None"  # on the held-out rows or the test data
+    setbacks: list[Setback]
 
 
-class Training:
-    """Make it before reading the data, so that a bad checkpoint is found at once."""
+def train(task: Task, caller: Caller) -> Trained:
+    books = Bookkeeping(task.files, task.settings, caller)
+    settings = books.settings
+    rows = task.read()
+    examine(rows, caller)
+    rows, held = _split(rows, task, books)
+    solved_rows = task.stand_in or rows
+    calibration = plan_calibration(solved_rows, settings)
+    data = encode(solved_rows)
+    books.attach(data)
+    setbacks = Setbacks(data.team)
 
-    def __init__(self, settings: Settings, job: Job, reporter: Reporter) -> None:
-        self.settings, self._job, self._reporter = settings, job, reporter
-        self._checkpoints: Checkpoints | None = None
-        if job.holdout and settings.labels == "none":
-            raise SettingError(
-                "{} one-class ignores labels, so {} has nothing to measure; use {}", "loss", "holdout", "test"
-            )
-        self.held: Dataset | None = None
-        self.failure: OutputError | None = None  # of a log or checkpoint, which must not cost the model
-        if job.checkpoint or job.resume:
-            from sps_cli.workflows import checkpoint
+    with caller.solving(data):
+        with books.recording(data) as hooks:
+            fitted = fit(data, calibration.first_settings if calibration else settings, hooks, task.start)
+        if books.failure:
+            setbacks.found.append(Setback(NOT_WRITTEN, books.failure))
+        if calibration:
+            with setbacks.catching(NOT_CALIBRATED):
+                fitted = calibration.apply(fitted, caller.watch)
+        if task.stand_in:
+            data = encode(rows)
+            fitted = _measured_on(data, fitted, settings)
+        caller.keep(fitted.model)
 
-            self._checkpoints = checkpoint.Checkpoints(
-                settings, job.checkpoint, job.resume, job.checkpoint_every
-            )
-            self.settings = self._checkpoints.settings
-            if (
-                job.checkpoint
-                and not job.resume
-                and os.path.isfile(job.checkpoint)
-                and os.path.getsize(job.checkpoint)
-            ):
-                reporter.warn(
-                    "checkpoint_replaced",
-                    f"{job.checkpoint} exists, but this run starts over and replaces "
-                    f"it{' and the log' * bool(job.log)}. To go on from it, pass --resume {job.checkpoint}.",
-                )
-            if settings.band_width and not self.settings.band_width:
-                reporter.note("band", "the run began without the kink band, and goes on without it")
-
-    def prepare(self, data: Dataset) -> Dataset:
-        """The rows to train on."""
-        self._reporter.warn_of(data_doubts(data, self.settings.classifies))
-        if self._job.holdout:
-            from sps_cli.data.splits import hold_out
-
-            data, self.held = hold_out(data, self._job.holdout, self.settings.seed)
-            # Linear constraints may name the features of held-out rows.
-            if (not self._checkpoints or self._checkpoints.own_features) and not self.settings.linear:
-                data = data.without_absent_features()
-        data, threads = ready(data), usable_threads(self.settings.threads)
-        if self._checkpoints and (began_with := self._checkpoints.attach(data, threads)) != threads:
-            self._reporter.note(
-                "threads", f"the run began with --threads {began_with}; another count changes the last bits"
-            )
-        return data
-
-    def run(self, data: Dataset, start: LinearModel | None, hooks: Hooks) -> LinearModel:
-        checkpoints, paths = self._checkpoints, self._job.log
-        logs = Logs(() if data.team.rank else paths, checkpoints.iterations() if checkpoints else {})
-
-        def observe(classifier: int, progress: Progress) -> None:
-            if paths:
-                logs.write(log_row(classifier, progress))
-            if hooks.observe:
-                hooks.observe(classifier, progress)
-
-        own = hooks._replace(observe=observe, measure=hooks.measure or bool(paths), checkpoints=checkpoints)
-        try:
-            model = fit_calibrated(data, self.settings, start, own)
-        finally:
-            logs.close()
-        if checkpoints:
-            checkpoints.save()
-        self.failure = logs.failure or (checkpoints.failure if checkpoints else None)
-        return model
-
-    def verdict(self, model: LinearModel, data: Dataset) -> list[Caution]:
-        """The warnings about a model that was trained on `data`."""
-        cautions = list(after_training(model.result, self.settings))
-        if not model.classes:
-            from sps_cli.workflows.flatness import flatness
-
-            cautions += flatness(model, data, self.settings)
-        return cautions
+    caller.announce(fitted.model, fitted.result)
+    cautions: list[Caution] = []
+    with setbacks.catching(NOT_CHECKED):
+        cautions.extend(after_training(fitted.model, fitted.result, data, settings))
+    caller.warn_of(cautions)
+    test = None
+    if not caller.is_ending():
+        with setbacks.catching(NOT_EVALUATED):
+            test = _evaluate(fitted.model, task, held, caller)
+    return Trained(fitted.model, fitted.result, test, setbacks.found)
 
 
-def report_of(model: LinearModel) -> dict[str, Any]:
-    problem = {key: model.problem[key] for key in ("loss", "l2", "l1")}
-    return model.result | problem | labels_of(model) | {"nonzero_weights": int(np.count_nonzero(model.coef))}
+def examine(rows: RawData, caller: Caller) -> None:
+    """Warns of what looks wrong in training rows, and refuses labels that give no model."""
+    caller.warn_of(data_cautions(rows))
+    rows.labels.require_trainable(rows.name)
 
 
-def test_keys(evaluation: dict[str, Any]) -> dict[str, Any]:
-    return {"test": evaluation, "test_accuracy": evaluation["accuracy"]}
+def plan_calibration(rows: RawData, settings: Settings) -> "Calibration | None":
+    """Refuses rows that are too few for it."""
+    if not settings.calibrate:
+        return None
+    from sps_cli.workflows.calibration import Calibration
+
+    return Calibration(rows, settings)
+
+
+def _split(rows: RawData, task: Task, books: Bookkeeping) -> tuple[RawData, RawData | None]:
+    """Returns the rows to train on, and those that are held out."""
+    if task.holdout is None:
+        return rows, None
+    from sps_cli.data.splits import hold_out
+
+    kept, held = hold_out(rows, task.holdout, task.settings.seed)
+    # Linear constraints may name the features of held-out rows.
+    if books.keeps_held_out_features or task.settings.linear:
+        return kept, held
+    return kept.without_absent_features(), held
+
+
+def _measured_on(data: Dataset, fitted: Fit, settings: Settings) -> Fit:
+    """Makes the figures speak of these rows, and not of their stand-in."""
+    model = fitted.model
+    scores = model.scores(data.matrix, data.features, usable_threads(settings.threads))
+    quality = data.labels.with_positive(settings.positive).quality(scores, model.threshold)
+    return fitted.with_result(fitted.result._replace(rows=data.count_all_rows(), quality=quality))
+
+
+def _evaluate(model: LinearModel, task: Task, held: RawData | None, caller: Caller) -> "Assessment | None":
+    if held is None:
+        return task.test(model) if task.test else None
+    from sps_cli.workflows.evaluate import evaluate_rows
+
+    return evaluate_rows(model, held, usable_threads(task.settings.threads), caller.reporter())

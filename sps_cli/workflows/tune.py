@@ -1,198 +1,140 @@
-"""Cross-validation along a path of l2 or of l1."""
+"""Cross-validation along a path of l2 or of l1. The best model then takes the usual way."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
-from sps_cli.model.linear import LinearModel
-from sps_cli.model.summary import labels_of
+from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.spelling import class_positions
+from sps_cli.data.preparation import encode
+from sps_cli.diagnostics.tuning import after_search
+from sps_cli.formulation.choice import formulate
+from sps_cli.model.metrics import measure
+from sps_cli.model.path import PathPoint, PickedThreshold, SearchResult
+from sps_cli.model.summary import label_keys
 from sps_cli.model.threshold import BY_COUNTS, best_threshold
-from sps_cli.settings import ONE_CLASS, Settings
+from sps_cli.settings import Settings
+from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
-from sps_cli.system.reporter import Reporter
-from sps_cli.system.resources import usable_threads
-from sps_cli.system.team import Watch
-from sps_cli.values import (
-    CLASS_METRICS,
-    MULTILABEL_METRICS,
-    NUMBER_METRICS,
-    POSITIVE,
-    Choice,
-    Range,
-    SettingError,
-)
-from sps_cli.workflows.calibration import fit_calibrated, positive_rows
-from sps_cli.workflows.doubts import data_doubts
-from sps_cli.workflows.evaluate import evaluate_dataset
-from sps_cli.workflows.fit import Hooks, fit, formulate
-from sps_cli.workflows.folds import folds_of, out_of_fold_scores
-from sps_cli.workflows.formulation import Formulation
-from sps_cli.workflows.loading import ready
+from sps_cli.workflows.caller import Caller
+from sps_cli.workflows.fit import Fit, fit_next
+from sps_cli.workflows.folds import Division, FoldFit, FoldRunner, divide, held_out_scores
+from sps_cli.workflows.search import Search
+from sps_cli.workflows.task import Task
+from sps_cli.workflows.train import Trained, examine, plan_calibration, train
 
 LOWER_IS_BETTER = ("mean_loss", "mae", "rmse")
-WEAKEST = 100  # C times the mean squared length of a row, at the path's far end
-L1_DECADES = 3  # below the l1 that leaves hardly a weight; further down, few weights are still 0
-SEARCH_OPTIONS = ("folds", "metric", "l2_max", "l2_min", "points", "search", "l1_max", "l1_min")
+
+CountFits = Callable[[int, int], None]  # takes those that are done, and their total
 
 
-@dataclass(frozen=True)
-class Search:
-    """Make it before reading the data. Without a `metric`, the first that suits the labels is taken."""
+class Tuned(NamedTuple):
+    search: SearchResult
+    trained: Trained
 
-    settings: Settings
-    multilabel: bool = False
-    folds: int = 5
-    metric: str | None = None
-    l2_max: float | None = None
-    l2_min: float | None = None
-    points: int | None = None
-    search: str | None = None
-    l1_max: float | None = None
-    l1_min: float | None = None
-
-    def __post_init__(self) -> None:
-        Range(2, 2**31, "a whole number of 2 or more", whole=True).check("folds", self.folds)
-        ends = dict.fromkeys(("l2_max", "l2_min", "l1_max", "l1_min"), POSITIVE)
-        points = Range(1, 1000, "a whole number from 1 to 1000", whole=True)
-        for name, valid in {**ends, "points": points, "search": Choice(("l2", "l1"))}.items():
-            if getattr(self, name) is not None:
-                valid.check(name, getattr(self, name))  # type: ignore[attr-defined]
-        if self.settings.loss == ONE_CLASS:
-            raise SettingError("{} one-class has no penalty to tune; train it with {}", "loss", "nu")
-        if self.metric not in (None, *self.metrics):
-            template = f"with {{}} {self.settings.loss}, {{}} must be one of {', '.join(self.metrics)}"
-            raise SettingError(template, "loss", "metric")
-        searched = self.penalty
-        if self.settings.c or (self.settings.l1 if searched == "l1" else self.settings.l2 is not None):
-            raise SettingError(
-                f"tune chooses {searched}; give {{}} and {{}} to set its range",
-                f"{searched}_max",
-                f"{searched}_min",
-            )
-        for name in ends:
-            if getattr(self, name) and not name.startswith(searched):
-                raise SettingError(f"tune searches one penalty, here {searched}, so {{}} has no place", name)
-
-    @property
-    def penalty(self) -> str:
-        return self.search or ("l1" if self.l1_max or self.l1_min else "l2")
-
-    @property
-    def metrics(self) -> tuple[str, ...]:
-        if self.multilabel:
-            return MULTILABEL_METRICS
-        return CLASS_METRICS if self.settings.classifies else NUMBER_METRICS
-
-    def at(self, strength: float) -> Settings:
-        if self.penalty == "l2":
-            return replace(self.settings, l2=strength)
-        return replace(self.settings, l2=self.settings.l2 or 0.0, l1=strength)
+    def as_dict(self) -> dict[str, Any]:
+        return (
+            self.search.as_dict() | label_keys(self.trained.model) | {"result": self.trained.result.as_dict()}
+        )
 
 
-def tune(
-    data: Dataset,
+def tune(rows: RawData, search: Search, caller: Caller, count_fits: CountFits | None = None) -> Tuned:
+    examine(rows, caller)
+    plan_calibration(rows, search.settings)
+    strengths, total_weight = _path(rows, search)
+    division = divide(rows, search.folds, search.settings.seed, "folds")
+    points = _cross_validate(division, search, strengths, total_weight, count_fits)
+    best = _best_point(points, search)
+
+    settings = search.at(best.strength(search.penalty))
+    picked = _pick_threshold(division, settings, search.chosen_metric)
+    if picked:
+        settings = replace(settings, threshold=picked.threshold)
+    trained = train(Task(settings, lambda: rows), caller)
+    result = SearchResult(search.chosen_metric, search.folds, search.penalty, points, best, picked)
+    caller.warn_of(after_search(result, trained.model, trained.result.quality, settings))
+    return Tuned(result, trained)
+
+
+def _path(rows: RawData, search: Search) -> tuple[list[float], float]:
+    """Returns the strengths and the rows' total weight. It refuses whatever the last fit would."""
+    formulation = formulate(encode(rows), search.at(1.0))
+    return search.path(formulation), formulation.weighting.total
+
+
+def _cross_validate(
+    division: Division,
     search: Search,
-    reporter: Reporter,
-    on_fit: Callable[[int, int], None] = lambda done, total: None,
-) -> tuple[LinearModel, dict[str, Any]]:
-    """The best model, trained on all rows, and the report."""
-    reporter.warn_of(data_doubts(data, search.settings.classifies))
-    formulation, penalty = formulate(ready(data), search.at(1.0)), search.penalty
-    largest, smallest = _l1_range(formulation) if penalty == "l1" else _l2_range(formulation)
-    given_smallest = search.l2_min or search.l1_min
-    largest = search.l2_max or search.l1_max or max(largest, given_smallest or 0)
-    path = path_between(largest, given_smallest or min(smallest, largest), search.points, penalty)
-    metric = search.metric or search.metrics[0]
-    points = cross_validate(data, search, path, metric, on_fit)
-    for point in points:  # the C of LIBLINEAR's |x|^2 / 2 + C sum(loss), or of its |x|_1 + C sum(loss)
-        point["c"] = 1 / ((2 if penalty == "l2" else 1) * point[penalty] * formulation.total_weight)
-    best = best_point(points, metric, penalty)
-    settings, report = search.at(best[penalty]), {"metric": metric, "folds": search.folds, "search": penalty}
-    report |= {f"best_{key}": best[key] for key in ("l2", "l1", "c")} | {"best_score": best["mean"]}
-    if metric in BY_COUNTS and settings.threshold is None and (data.label_sets or len(data.classes) == 2):
-        threshold, score = _pick_threshold(data, settings, search.folds, metric)
-        settings = replace(settings, threshold=threshold)
-        report |= {"threshold": threshold, "threshold_score": score}
-    model = fit_calibrated(formulation.data, settings)
-    return model, report | labels_of(model) | {"path": points, "result": model.result}
-
-
-def _pick_threshold(data: Dataset, settings: Settings, folds: int, metric: str) -> tuple[float, float]:
-    each = replace(settings, max_time=settings.max_time and folds * settings.max_time)
-    scores, data = out_of_fold_scores(data, each, folds).scores, data.with_positive(settings.positive)
-    positive = [positive_rows(data, k, len(scores)) for k in range(len(scores))]
-    return best_threshold(scores.ravel(), np.concatenate(positive), metric)
-
-
-def _l1_range(formulation: Formulation) -> tuple[float, float]:
-    """From the steepest slope of the loss at 0: a larger l1 keeps every weight there."""
-    steepest = 1e-90
-    for classifier in range(formulation.classifiers):
-        problem = formulation.problem(classifier, 1, Watch())
-        slopes = problem.oracle.evaluate(np.zeros(problem.oracle.dimension)).cut.minus_gradient
-        steepest = max(steepest, float(np.abs(slopes[: problem.regulariser.size]).max()))
-    exponent = min(math.floor(math.log10(steepest)), 99)
-    return 10.0**exponent, 10.0 ** (exponent - L1_DECADES)
-
-
-def _l2_range(formulation: Formulation) -> tuple[float, float]:
-    """Powers of ten: from a penalty that outweighs the data to one that hardly matters."""
-    data, settings = formulation.data, formulation.settings
-    size = float(formulation.columns.row_squares(usable_threads(settings.threads)).mean()) or 1.0
-    if not settings.classifies:
-        residual = float(np.abs(data.targets - np.median(data.targets)).mean())
-        size /= formulation.loss.residual_per_multiplier(residual or 1.0)
-    exponents = math.ceil(math.log10(size / 10)), math.floor(math.log10(size / (2 * WEAKEST * data.rows)))
-    largest, smallest = (10.0 ** min(max(exponent, -99), 99) for exponent in exponents)
-    return largest, smallest
-
-
-def path_between(largest: float, smallest: float, points: int | None, penalty: str) -> list[float]:
-    """Falling, evenly in the logarithm: two points a decade unless told otherwise."""
-    if smallest > largest:
-        raise InputError(f"the path's smallest {penalty}, {smallest:g}, is above its largest, {largest:g}")
-    points = points or 1 + math.ceil(2 * math.log10(largest / smallest) - 1e-9)
-    return [float(f"{value:.6g}") for value in np.geomspace(largest, smallest, points)]
-
-
-def cross_validate(
-    data: Dataset, search: Search, path: list[float], metric: str, on_fit: Callable[[int, int], None]
-) -> list[dict[str, Any]]:
-    """One entry for each point of the path. Within a fold, each fit starts from the one before."""
-    folds, along = search.folds, list(map(search.at, path))
-    every_fold = folds_of(data, search.settings, folds)
-    scores, converged = np.empty((len(path), folds)), [True] * len(path)
-    for fold, (training, held, _) in enumerate(every_fold):
-        model: LinearModel | None = None
-        hooks = Hooks(multipliers={})
-        for point, settings in enumerate(along):
-            model = fit(training, settings, model, hooks)
-            score = evaluate_dataset(model, held, usable_threads(settings.threads))[metric]
-            if score is None:
-                raise InputError(
-                    f"{metric} is undefined on fold {fold + 1}; use fewer folds or another --metric"
-                )
-            scores[point, fold] = score
-            converged[point] &= model.result["converged"]
-            on_fit(fold * len(path) + point + 1, folds * len(path))
+    strengths: list[float],
+    total_weight: float,
+    count_fits: CountFits | None,
+) -> list[PathPoint]:
+    """Within a fold, each fit starts from the one before."""
+    along = [search.at(strength) for strength in strengths]
+    scores = np.empty((len(along), search.folds))
+    converged = np.empty(scores.shape, np.bool_)
+    runner = FoldRunner[Fit](division, search.settings.threads)
+    for done, each in enumerate(runner.run([partial(fit_next, settings) for settings in along]), 1):
+        scores[each.step, each.fold.number] = _score(each, search.chosen_metric)
+        converged[each.step, each.fold.number] = each.learnt.result.proof.converged
+        if count_fits:
+            count_fits(done, scores.size)
     return [
-        {
-            "l2": settings.l2,
-            "l1": settings.l1,
-            "mean": float(row.mean()),
-            "standard_error": float(row.std(ddof=1) / math.sqrt(folds)),
-            "folds": row.tolist(),
-            "converged": done,
-        }
-        for settings, row, done in zip(along, scores, converged, strict=True)
+        _point(settings, search.penalty, own_scores, bool(own_converged.all()), total_weight)
+        for settings, own_scores, own_converged in zip(along, scores, converged, strict=True)
     ]
 
 
-def best_point(points: list[dict[str, Any]], metric: str, penalty: str) -> dict[str, Any]:
-    """Of equals, the one with the strongest penalty."""
-    sign = 1 if metric in LOWER_IS_BETTER else -1
-    return min(points, key=lambda point: (float(f"{sign * point['mean']:.12g}"), -point[penalty]))
+def _score(each: FoldFit[Fit], metric: str) -> float:
+    model = each.learnt.model
+    held = each.fold.held
+    truth = held.labels.truth(class_positions(held.labels.classes, model.classes), len(model.classes))
+    score = measure(model, each.scores, truth, held.weights).named(metric)
+    if score is None:
+        raise InputError(
+            f"{metric} is undefined on fold {each.fold.number + 1}; use fewer folds or another --metric"
+        )
+    return score
+
+
+def _point(
+    settings: Settings, penalty: str, scores: Floats, converged: bool, total_weight: float
+) -> PathPoint:
+    assert settings.l2 is not None
+    # LIBLINEAR minimises |x|^2 / 2 + C sum(loss), or |x|_1 + C sum(loss).
+    strength = 2 * settings.l2 if penalty == "l2" else settings.l1
+    return PathPoint(
+        l2=settings.l2,
+        l1=settings.l1,
+        mean=float(scores.mean()),
+        standard_error=float(scores.std(ddof=1) / math.sqrt(len(scores))),
+        folds=scores.tolist(),
+        converged=converged,
+        c=1 / (strength * total_weight),
+    )
+
+
+def _best_point(points: list[PathPoint], search: Search) -> PathPoint:
+    """Of points that are equal but for rounding, the one with the strongest penalty wins."""
+    sign = 1 if search.chosen_metric in LOWER_IS_BETTER else -1
+    return min(
+        points, key=lambda point: (float(f"{sign * point.mean:.12g}"), -point.strength(search.penalty))
+    )
+
+
+def _pick_threshold(division: Division, settings: Settings, metric: str) -> PickedThreshold | None:
+    """Returns None unless the metric counts hits, and a threshold applies and is still open."""
+    labels = division.data.labels.with_positive(settings.positive)
+    has_threshold = labels.use == "sets" or len(labels.classes) == 2
+    if metric not in BY_COUNTS or settings.threshold is not None or not has_threshold:
+        return None
+    if settings.max_time is not None:  # the limit is that of each fit
+        settings = replace(settings, max_time=division.fold_count * settings.max_time)
+    held = held_out_scores(division, settings)
+    assert held is not None, "nothing can interrupt these fits"
+    positive = np.concatenate([labels.targets(k) > 0 for k in range(labels.score_count)])
+    return PickedThreshold(*best_threshold(held.scores.ravel(), positive, metric))

@@ -17,6 +17,7 @@ from support import (
     FIXTURES,
     TRAIN,
     command,
+    dataset_of,
     read_json,
     read_log,
     refusal,
@@ -28,10 +29,10 @@ from support import (
     write_svm,
 )
 
-from sps_cli.data.arrays import dataset_of
 from sps_cli.settings import Settings
 from sps_cli.system.team import Watch
-from sps_cli.workflows.fit import Hooks, fit
+from sps_cli.workflows.classifiers import Hooks
+from sps_cli.workflows.fit import fit
 
 ENDLESS = ["--method", "ls-sps", "--vss", "--tol", 0, "--max-iter", 10**9]
 
@@ -157,7 +158,7 @@ def test_every_inner_loop_can_be_interrupted_with_a_true_result(options):
     y = np.sign(X[:, 0] + rng.normal(size=300))
     for looks in range(1, 25):
         watch = Impatient(looks)
-        model = fit(dataset_of(X, y, "classes"), Settings(tol=0, **options), hooks=Hooks(watch=watch))
+        model = fit(dataset_of(X, y, "classes"), Settings(tol=0, **options), Hooks(watch=watch)).model
         assert model.result["stop_reason"] == "interrupted" and watch.looks == 0
         assert model.result["objective"] == pytest.approx(
             model.penalty() + np.maximum(0, 1 - y * (X @ model.coef[0])).mean()

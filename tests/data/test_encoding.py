@@ -13,8 +13,7 @@ from benchmarks.tables import REAL, five_folds
 from sps_cli.data import vocabulary
 from sps_cli.formats.options import ReadOptions
 from sps_cli.system.reporter import Reporter
-from sps_cli.workflows import calibration
-from sps_cli.workflows import tune as tuning
+from sps_cli.workflows import fit
 from sps_cli.workflows.predict import Scorer
 
 NAMES = "sex=female sex=male age age=NA port=C port=Q port=S port=NA deck=0 deck=3 deck=20 paid fare".split()  # noqa: SIM905
@@ -66,7 +65,7 @@ def test_next_months_file_gets_the_training_encoding():
     )
 
 
-def test_a_model_of_numbers_keeps_format_1_and_still_fills_gaps():
+def test_a_model_of_numbers_keeps_format_1_and_still_fills_missing():
     sps("train", write("t.csv", "a,b,y\n1,2,0\n3,8,1\n"), "-o", "model")
     assert read_json("model")["format_version"] == 1
     assert scores("model", write("u.csv", "a,b\n?,1\n")) == scores("model", write("v.csv", "a,b\n2,1\n"))
@@ -89,14 +88,13 @@ def test_held_out_rows_teach_the_encoding_nothing():
 
 
 def test_each_fold_learns_its_own(monkeypatch):
-    means, fit = [], tuning.fit
+    means, formulate = [], fit.formulate
 
     def watched(data, *arguments):
         means.append((data.rows, data.encoding.means[data.encoding.names.index("age")]))
-        return fit(data, *arguments)
+        return formulate(data, *arguments)
 
-    monkeypatch.setattr(tuning, "fit", watched)
-    monkeypatch.setattr(calibration, "fit", watched)
+    monkeypatch.setattr(fit, "formulate", watched)
     sps("tune", people(), *RUN, "--points", 1, "--folds", 3)
     assert [rows for rows, _ in means] == [80, 80, 80, 120] and len(set(means)) == 4
 
@@ -167,7 +165,7 @@ def test_the_limit_on_categories_ends_the_reading_and_ids_take_no_memory(monkeyp
     error = refusal("train", "t.csv", "--categorical", "id")
     assert "more than 2,000 different values" in error and int(error.split(":")[2]) < 100_000
     data = sps_cli.load("t.csv")
-    assert data.feature_names == ["x"] and len(data._dataset.vocabulary.words) < 100_000
+    assert data.feature_names == ["x"] and len(data._loaded.unlabelled.vocabulary.words) < 100_000
 
 
 def test_twin_categories_get_a_warning_and_real_tables_none():

@@ -10,15 +10,15 @@ from support import ROOT, TRAIN, TRAPS, codes_of, data_path, slow, sps, sps_json
 
 import sps_cli
 from benchmarks.shapes import SHAPES
-from sps_cli.data.arrays import dataset_of
-from sps_cli.data.row_numbers import row_number_columns
-from sps_cli.workflows.doubts import data_doubts
+from sps_cli.diagnostics.data import data_cautions
+from sps_cli.diagnostics.row_numbers import row_number_columns
+from sps_cli.workflows.in_memory import labelled_array
 
 RNG = np.random.default_rng(0)
 
 
 def doubts(X, y):
-    return [caution.code for caution in data_doubts(dataset_of(X, y, "classes"), True)]
+    return [caution.code for caution in data_cautions(labelled_array(X, y, "classes"))]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_row_numbers(column, found):
 def test_looking_for_row_numbers_copies_no_matrix():
     """A converted file may be larger than the memory."""
     X = np.column_stack([np.arange(20_000), np.random.default_rng(0).normal(size=(20_000, 100))])
-    data = dataset_of(X, np.arange(len(X)) % 2, "classes")
+    data = labelled_array(X, np.arange(len(X)) % 2, "classes")
     tracemalloc.start()
     found, peak = row_number_columns(data, data.rows), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -39,7 +39,7 @@ TIMES = {"read_seconds": 0, "solve_seconds": 0}
 
 def content(*paths, **options):
     data = sps_cli.load(*paths, **options)
-    values, columns, offsets = data._dataset.matrix.to_csr()
+    values, columns, offsets = data._loaded.unlabelled.matrix.to_csr()
     return data.features.tolist(), data.labels.tolist(), values.tolist(), columns.tolist(), offsets.tolist()
 
 
@@ -60,7 +60,7 @@ def test_each_storage_across_blocks_and_chunks(kind, monkeypatch):
     write_svm("text", X * (rng.random(X.shape) < (1 if kind == "dense" else 0.6)), np.arange(8000) % 3)
     sps("convert", "text")
     assert content("text.sps") == content("text")
-    own, parsed = (sps_cli.load(name)._dataset.matrix for name in ("text.sps", "text"))
+    own, parsed = (sps_cli.load(name)._loaded.unlabelled.matrix for name in ("text.sps", "text"))
     assert [getattr(a, "dtype", None) for a in (own.indices, own.values)] == [
         getattr(a, "dtype", None) for a in (parsed.indices, parsed.values)
     ]

@@ -16,7 +16,7 @@ from support import CASES, write
 
 import sps_cli
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import read_dataset
+from sps_cli.formats.reading import load_rows
 from sps_cli.formats.sources import lines
 from sps_cli.native.parser import parse_cells
 from sps_cli.system.reporter import Reporter
@@ -34,12 +34,12 @@ def contents(path, **options):
     """Everything that reading gives, or the message that it ends with."""
     reporter = Reporter()
     try:
-        data = read_dataset([str(path)], ReadOptions(**options), reporter)
+        data, written = load_rows([str(path)], ReadOptions(**options), reporter)
     except sps_cli.InputError as error:
         return str(error)
     storage = [getattr(part, "dtype", None) for part in (data.matrix.indices, data.matrix.values)]
-    numbers = [part.tolist() for part in (*data.matrix.to_csr(), data.features, data.codes)]
-    return numbers, data.classes, storage, reporter.notes
+    numbers = [part.tolist() for part in (*data.matrix.to_csr(), data.features, written.classes.codes)]
+    return numbers, written.names, storage, reporter.notes
 
 
 @given(st.from_regex(r"[+-]?([0-9]{1,25}\.?[0-9]{0,25}|\.[0-9]{1,30})([eE][+-]?[0-9]{1,3})?", fullmatch=True))

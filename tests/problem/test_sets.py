@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from independent import SCALAR_LOSSES, objective, pull_inside
 from numpy.testing import assert_allclose
+from support import dataset_of
 
-from sps_cli.data.arrays import dataset_of
+from sps_cli.formulation.formulation import Formulation
 from sps_cli.problem.sets import FeasibleSet, make_set
 from sps_cli.settings import Settings
 from sps_cli.system.team import Watch
 from sps_cli.values import CONSTRAINTS, parse_constraint
-from sps_cli.workflows.formulation import Formulation
 
 SETS = ["none", "ball:1.5", "box:-0.5:2", "box:0.25:inf", "nonneg", "l1-ball:2", "simplex"]
 SIZE = 6

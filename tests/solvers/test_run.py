@@ -12,9 +12,7 @@ from support import TRAIN, sps, trace, train
 
 import sps_cli
 from sps_cli.problem.certificate import Certificate
-from sps_cli.settings import Settings
 from sps_cli.solvers.record import Record
-from sps_cli.workflows.advice import after_training
 
 
 def scripted(*claims):
@@ -58,9 +56,9 @@ def test_every_classifier_must_converge():
     result = train(X, y, tol=0, **options).result
     worst = max(result["classifiers"], key=lambda entry: entry["gap"])
     options["tol"] = 0.99 * worst["gap"]
-    result = train(X, y, **options).result
+    with pytest.warns(sps_cli.ConvergenceWarning, match=f"'{worst['class']}'"):
+        result = sps_cli.train(X, y, **options).result
     assert result["gap"] < options["tol"] and not result["converged"]
-    assert f"'{worst['class']}'" in next(after_training(result, Settings(**options))).message
 
 
 def on_a_counted_clock(monkeypatch, X, y, **options):

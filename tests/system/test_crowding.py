@@ -7,8 +7,8 @@ import pytest
 from shapes import arrays
 from support import CLEAN, sps_json, train
 
+from sps_cli.native.matrix import allow_threads
 from sps_cli.system import crowding
-from sps_cli.workflows import fit
 
 
 def test_threads_give_way_to_a_crowd_and_come_back(monkeypatch):
@@ -38,7 +38,7 @@ def test_giving_way_changes_no_bit(monkeypatch):
 
     def look(self):
         switches.append(len(switches) % 3 == 0)
-        fit.allow_threads(switches[-1])
+        allow_threads(switches[-1])
 
     monkeypatch.setattr(crowding.Crowding, "look", look)
     assert (train(X[[*range(6000)] * 5], [*y] * 5, **options).coef == usual.coef).all() and len(switches) > 9

@@ -8,18 +8,14 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import SCALAR_LOSSES, awkward, objective
-from support import TRAIN, codes_of, sps, sps_json, trace, train, write_svm
+from support import TRAIN, codes_of, sps, sps_json, trace, train, warnings_of, write_svm
 
-from sps_cli.settings import CLASSIFICATION_LOSSES, Settings
+import sps_cli
+from sps_cli.settings import CLASSIFICATION_LOSSES
 from sps_cli.solvers.paper.band.stall import PATIENCE, Stall
 from sps_cli.solvers.salvage import best_multiple
-from sps_cli.workflows.advice import after_training
 
 COMMAND = {"method": "ls-sps", "vss": True}
-
-
-def cautions(result, **options):
-    return {caution.code: caution.message for caution in after_training(result, Settings(**options))}
 
 
 @given(
@@ -66,9 +62,9 @@ def test_without_the_band_a_warning_says_so():
 def test_the_warning_names_the_classes_that_are_worse():
     X, y = awkward("unscaled")
     options = {"max_iter": 5, "kink_band": 0, **COMMAND}
-    result = train(X, np.where(X[:, 0] > 2e-3, 2, y), **options).result
-    worse = [entry["class"] for entry in result["classifiers"] if entry["objective"] > 1]
-    assert worse and all(f"'{label}'" in cautions(result, **options)["worse_than_zero"] for label in worse)
+    model, (_, message, *_) = warnings_of(sps_cli.train, X, np.where(X[:, 0] > 2e-3, 2, y), **options)
+    worse = [entry["class"] for entry in model.result["classifiers"] if entry["objective"] > 1]
+    assert worse and "than zero weights" in message and all(f"'{label}'" in message for label in worse)
 
 
 @pytest.mark.parametrize(
@@ -92,26 +88,28 @@ def topics(classes=24, rows=1500):
 
 
 def with_seconds_a_step(monkeypatch, seconds_of_step, **options):
-    """On a clock that only the steps advance."""
+    """The model and its warnings, on a clock that only the steps advance."""
     seconds = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: sum(seconds))
     step = lambda row: seconds.append(seconds_of_step(len(seconds)) * (row["iteration"] > 0))  # noqa: E731
-    return train(*topics(), threads=1, callback=step, **COMMAND, **options).result
+    return warnings_of(sps_cli.train, *topics(), threads=1, callback=step, **COMMAND, **options)
 
 
 @pytest.mark.parametrize("slow_from", [0, 60, 120])
 def test_no_class_swamps_the_rest_where_the_machine_slows_down(monkeypatch, slow_from):
     three_steps = train(*topics(), max_iter=3, **COMMAND).result["train_accuracy"]
-    result = with_seconds_a_step(monkeypatch, lambda step: 1 if step < slow_from else 3, max_time=300)
+    result = with_seconds_a_step(monkeypatch, lambda step: 1 if step < slow_from else 3, max_time=300)[
+        0
+    ].result
     assert result["stop_reason"] == "max_time" and result["train_accuracy"] > 0.8 * three_steps > 0.3
     assert min(entry["iterations"] for entry in result["classifiers"]) > 0
 
 
 def test_classes_without_a_step_are_named(monkeypatch):
-    result = with_seconds_a_step(monkeypatch, lambda step: 1, max_time=22)
-    assert "before any step for the classes '22', '23'" in cautions(result, **COMMAND)["untrained_classes"]
-    result = with_seconds_a_step(monkeypatch, lambda step: 1, max_time=24)
-    assert "untrained_classes" not in cautions(result, **COMMAND)
+    _, messages = with_seconds_a_step(monkeypatch, lambda step: 1, max_time=22)
+    assert "before any step for the classes '22', '23'" in " ".join(messages)
+    _, messages = with_seconds_a_step(monkeypatch, lambda step: 1, max_time=24)
+    assert "before any step" not in " ".join(messages)
 
 
 @pytest.mark.parametrize("rate, stalls", [(0.94, False), (0.96, True)])

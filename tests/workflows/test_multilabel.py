@@ -15,7 +15,7 @@ from support import CLEAN, TEST, TRAIN, data_path, refusal, sps, sps_json, write
 
 import sps_cli
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import read_dataset
+from sps_cli.formats.reading import read_data
 
 X, Y = make_multilabel_classification(200, 12, n_classes=6, random_state=0)
 RUN = "--multilabel", "--loss", "squared-hinge", "-c", 0.1
@@ -91,8 +91,8 @@ def test_an_unknown_label_is_located_or_left_out():
 @given(st.lists(st.lists(st.sampled_from(["1", "01", "2", "10", "a"]), max_size=4), min_size=1, max_size=30))
 def test_any_sets_are_read_in_any_blocks(rows):
     write("sets", "".join(f"{','.join(labels)} 1:1\n" for labels in rows))
-    read = read_dataset(["sets"], ReadOptions(labels="sets", block_bytes=64))
-    _, codes, offsets = read.label_sets.to_csr()
+    read = read_data(["sets"], ReadOptions(labels="sets", block_bytes=64)).labels
+    _, codes, offsets = read.members.to_csr()
     found = [sorted(read.classes[k].lstrip("0") for k in own) for own in np.split(codes, offsets[1:-1])]
     assert found == [sorted({label.lstrip("0") for label in labels}) for labels in rows]
 

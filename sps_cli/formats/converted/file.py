@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
-from sps_cli.data.labels import sort_classes
+from sps_cli.data.labels.spelling import sort_classes
 from sps_cli.data.vocabulary import Vocabulary, Word
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.native.matrix import Matrix
@@ -40,7 +40,16 @@ TYPES = {
 }
 
 
-class Rows(NamedTuple):
+class Remarks(NamedTuple):
+    """What the file remembers of its source. The names are keys of its document."""
+
+    label_column: str | None
+    table_width: int | None
+    label_places: dict[str, str]
+    target_fault: str | None
+
+
+class MappedRows(NamedTuple):
     matrix: Matrix
     targets: Floats
     codes: Array | None
@@ -73,11 +82,8 @@ class ConvertedFile:
                 "bad names",
             )
             self.vocabulary = self._read_vocabulary()
-            # For the fields of a Dataset that only speak of it.
-            self.remarks = {
-                key: document[key] for key in ("label_column", "table_width", "label_places", "target_fault")
-            }
-            kinds = zip(self.remarks.values(), (str | None, int | None, dict, str | None), strict=True)
+            self.remarks = Remarks(*(document[key] for key in Remarks._fields))
+            kinds = zip(self.remarks, (str | None, int | None, dict, str | None), strict=True)
             _require(all(isinstance(value, kind) for value, kind in kinds), "bad remarks")
 
     @contextmanager
@@ -125,7 +131,7 @@ class ConvertedFile:
         vocabulary = Vocabulary()
         vocabulary.begin(
             {name: k for k, name in enumerate(names, 1)},
-            saved["descriptions"].__getitem__,
+            saved["descriptions"],
             set(saved["declared"]),
         )
         vocabulary.given_up.update(saved["given_up"])
@@ -136,7 +142,7 @@ class ConvertedFile:
     def check_label(self, wanted: str | None) -> None:
         """A script may go on naming the label's column, but not another of the table's."""
         if wanted and wanted.casefold() in map(str.casefold, self.names or ()):
-            own = quoted(self.remarks["label_column"] or "")
+            own = quoted(self.remarks.label_column or "")
             raise InputError(
                 f"{self.name}: it was converted with the label column {own}; convert the data again"
             )
@@ -169,7 +175,7 @@ class ConvertedFile:
             )
         return np.frombuffer(mapping, kind, last - first, first * kind.itemsize - start)
 
-    def read(self, first: int, last: int) -> Rows:
+    def read(self, first: int, last: int) -> MappedRows:
         """These rows. Their entries stay in the file."""
         with self._checking():
             targets, codes, weights = (
@@ -182,7 +188,7 @@ class ConvertedFile:
                 codes is None or ((codes >= 0) & (codes < len(self.classes))).all(), "a class is out of range"
             )
             _require(weights is None or ((weights >= 0) & (weights < np.inf)).all(), "a weight is not valid")
-            return Rows(self._matrix(self.offsets[first : last + 1]), targets, codes, weights)
+            return MappedRows(self._matrix(self.offsets[first : last + 1]), targets, codes, weights)
 
     def _matrix(self, offsets: Integers) -> Matrix:
         first, last, columns = int(offsets[0]), int(offsets[-1]), len(self.features)

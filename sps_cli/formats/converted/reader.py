@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.formats.converted.file import ConvertedFile, Rows
+from sps_cli.formats.converted.file import ConvertedFile, MappedRows
 from sps_cli.formats.tables.cells import CellReader, Cells, in_order_of_first_rows
 from sps_cli.formats.tables.columns import Layout, find_layout
 from sps_cli.formats.tables.layout import Opening
@@ -24,7 +24,7 @@ class ConvertedReader(CellReader):
 
     def __iter__(self) -> Iterator[Block]:
         file, use = ConvertedFile(self._source.rewound().fileno(), self._source.name), self._options.labels
-        self.target_fault = file.remarks["target_fault"]
+        self.target_fault = file.remarks.target_fault
         if use == "numbers" and self.target_fault:
             raise InputError(self.target_fault)
         if use == "classes" and not file.classes:
@@ -44,7 +44,7 @@ class ConvertedReader(CellReader):
                 )
                 self._reporter.progress(file.name, last, None)
 
-    def _indexed(self, file: ConvertedFile, rows: Rows, lines: Integers) -> Block:
+    def _indexed(self, file: ConvertedFile, rows: MappedRows, lines: Integers) -> Block:
         values, columns, offsets = rows.matrix.to_csr()
         narrow = int(file.features.max(initial=0)) < 1 << 16
         indices = (file.features.astype(np.uint16) if narrow else file.features).take(columns)
@@ -57,7 +57,7 @@ class ConvertedReader(CellReader):
 
     def _layout(self, file: ConvertedFile) -> Layout:
         """That of a table with the feature columns, and the label last."""
-        header = [*(file.names or ()), file.remarks["label_column"] or "label"]
+        header = [*(file.names or ()), file.remarks.label_column or "label"]
         declared = [header[slot] for slot in file.vocabulary.declared] if file.vocabulary else []
         options = replace(
             self._options, label_column=header[-1], categorical=(*self._options.categorical, *declared)
@@ -74,7 +74,7 @@ class ConvertedReader(CellReader):
             )
         return layout
 
-    def _cells(self, file: ConvertedFile, rows: Rows, lines: Integers, layout: Layout) -> Cells:
+    def _cells(self, file: ConvertedFile, rows: MappedRows, lines: Integers, layout: Layout) -> Cells:
         width, words = len(file.names or ()), file.vocabulary.words if file.vocabulary else []
         slot_of = np.full(width + 1, -1)
         slot_of[self.value_columns] = np.arange(len(self.value_columns))

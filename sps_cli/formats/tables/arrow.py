@@ -18,7 +18,7 @@ try:
     import pyarrow as pa
 except ImportError:
     raise InputError(
-        missing_extra("Parquet, Arrow, or a data frame with words or gaps", "pyarrow", "arrow")
+        missing_extra("Parquet, Arrow, or a data frame with categories or missing values", "pyarrow", "arrow")
     ) from None
 
 CELLS_PER_BLOCK = 1 << 19

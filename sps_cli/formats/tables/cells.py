@@ -9,7 +9,7 @@ import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.names import tidy
-from sps_cli.data.vocabulary import GAP, GAP_WORDS, Vocabulary, Word
+from sps_cli.data.vocabulary import MISSING, MISSING_WORDS, Vocabulary, Word
 from sps_cli.formats.decimals import DecimalMarks
 from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.options import ReadOptions
@@ -98,9 +98,7 @@ class CellReader:
             layout.index_of_name, layout.label_name, layout.unseen, None if layout.names else layout.width
         )
         declared = {slot for slot, column in enumerate(layout.features) if column in layout.categorical}
-        self.vocabulary.begin(
-            layout.index_of_name, lambda slot: layout.describe(layout.features[slot]), declared
-        )
+        self.vocabulary.begin(layout.index_of_name, list(map(layout.describe, layout.features)), declared)
 
     def entries(self, values: Floats, indices: Array | None = None) -> Entries:
         """Any thread may call this."""
@@ -185,11 +183,11 @@ class CellReader:
             self.target_fault = self.target_fault or str(error)
             return np.nan, 0, False
         check_decoded(self._source, line, text)
-        gap = folded in GAP_WORDS
+        is_missing = folded in MISSING_WORDS
         return (
             1.0,
-            self.vocabulary.index_of(Word(slot, GAP if gap else text, self._source.name, line)),
-            not gap,
+            self.vocabulary.index_of(Word(slot, MISSING if is_missing else text, self._source.name, line)),
+            not is_missing,
         )
 
     def _number(self, slot: int, text: str, line: int) -> float | None:

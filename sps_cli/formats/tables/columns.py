@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from sps_cli.data.labels import class_positions
+from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.names import are_real, name_at, positions_of, tidy
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import Source

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sps_cli.data.labels import NUMBER
+from sps_cli.data.labels.spelling import NUMBER
 from sps_cli.data.names import tidy
-from sps_cli.data.vocabulary import GAP_WORDS
+from sps_cli.data.vocabulary import MISSING_WORDS
 from sps_cli.formats.options import ReadOptions
 
 # Where two fit alike, the earlier wins: commas between semicolons are decimal marks.
@@ -17,7 +17,7 @@ DELIMITERS = ("\t", ";", "|", ",")
 LABEL_NAMES = ("label", "class", "target", "y")
 TRUTH_VALUES = {"true": "1", "false": "0"}
 _DAMAGED_NUMBER = re.compile(r"[\W\d]*\d[\W\deE]*")
-_VALUE_WORDS = {*TRUTH_VALUES, *GAP_WORDS} - {""}
+_VALUE_WORDS = {*TRUTH_VALUES, *MISSING_WORDS} - {""}
 
 NumberedRow = tuple[int, list[str]]
 

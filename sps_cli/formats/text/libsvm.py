@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.data.label_sets import distinct, label_matrix
-from sps_cli.data.labels import MOST_CLASSES, NUMBER
+from sps_cli.data.labels.sets import distinct, label_matrix
+from sps_cli.data.labels.spelling import MOST_CLASSES, NUMBER
 from sps_cli.formats.decimals import DecimalMarks
 from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.options import ReadOptions

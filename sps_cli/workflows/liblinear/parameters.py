@@ -9,7 +9,7 @@ from sps_cli.system.errors import InputError
 TIGHTEST = 1e-10  # a tolerance that rounding still lets us prove
 
 
-class Solver(NamedTuple):
+class SolverType(NamedTuple):
     name: str  # in a model file
     loss: str
     epsilon: float  # its default for -e
@@ -17,18 +17,18 @@ class Solver(NamedTuple):
 
 
 SOLVERS = {
-    0: Solver("L2R_LR", "logistic", 0.01, "primal"),
-    1: Solver("L2R_L2LOSS_SVC_DUAL", "squared-hinge", 0.1, "dual"),
-    2: Solver("L2R_L2LOSS_SVC", "squared-hinge", 0.01, "primal"),
-    3: Solver("L2R_L1LOSS_SVC_DUAL", "hinge", 0.1, "dual"),
-    4: Solver("MCSVM_CS", "crammer-singer", 0.1, "dual"),
-    5: Solver("L1R_L2LOSS_SVC", "squared-hinge", 0.01, "l1"),
-    6: Solver("L1R_LR", "logistic", 0.01, "l1"),
-    7: Solver("L2R_LR_DUAL", "logistic", 0.1, "dual"),
-    11: Solver("L2R_L2LOSS_SVR", "squared-epsilon-insensitive", 1e-4, "primal"),
-    12: Solver("L2R_L2LOSS_SVR_DUAL", "squared-epsilon-insensitive", 0.1, "dual"),
-    13: Solver("L2R_L1LOSS_SVR_DUAL", "epsilon-insensitive", 0.1, "dual"),
-    21: Solver("ONECLASS_SVM", ONE_CLASS, 0.01, "dual"),
+    0: SolverType("L2R_LR", "logistic", 0.01, "primal"),
+    1: SolverType("L2R_L2LOSS_SVC_DUAL", "squared-hinge", 0.1, "dual"),
+    2: SolverType("L2R_L2LOSS_SVC", "squared-hinge", 0.01, "primal"),
+    3: SolverType("L2R_L1LOSS_SVC_DUAL", "hinge", 0.1, "dual"),
+    4: SolverType("MCSVM_CS", "crammer-singer", 0.1, "dual"),
+    5: SolverType("L1R_L2LOSS_SVC", "squared-hinge", 0.01, "l1"),
+    6: SolverType("L1R_LR", "logistic", 0.01, "l1"),
+    7: SolverType("L2R_LR_DUAL", "logistic", 0.1, "dual"),
+    11: SolverType("L2R_L2LOSS_SVR", "squared-epsilon-insensitive", 1e-4, "primal"),
+    12: SolverType("L2R_L2LOSS_SVR_DUAL", "squared-epsilon-insensitive", 0.1, "dual"),
+    13: SolverType("L2R_L1LOSS_SVR_DUAL", "epsilon-insensitive", 0.1, "dual"),
+    21: SolverType("ONECLASS_SVM", ONE_CLASS, 0.01, "dual"),
 }
 
 
@@ -62,7 +62,7 @@ class Parameters:
                 raise InputError(message)
 
     @property
-    def solver(self) -> Solver:
+    def solver(self) -> SolverType:
         return SOLVERS[self.number]
 
     def settings(self, total_weight: float, class_weight: dict[str, float] | None = None) -> Settings:
@@ -70,7 +70,8 @@ class Parameters:
 
         Below its default, it tightens our gap in proportion.
         """
-        solver, tighter = self.solver, min((self.epsilon or self.solver.epsilon) / self.solver.epsilon, 1.0)
+        solver = self.solver
+        tighter = 1.0 if self.epsilon is None else min(self.epsilon / solver.epsilon, 1.0)
         options: dict[str, Any] = {
             "loss": solver.loss,
             "tol": max(Settings.tol * tighter, TIGHTEST),

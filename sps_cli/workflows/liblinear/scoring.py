@@ -16,12 +16,14 @@ class InOrderScorer(Scorer):
     """Sums a row that is near a tie again, from its first entry to its last."""
 
     def _scores(self, matrix: Matrix, features: Array) -> Floats:
-        model, scores = self._model, super()._scores(matrix, features)
+        model = self._model
+        scores = super()._scores(matrix, features)
         if not model.classes or not np.isfinite(scores).all():
             return scores
         rival = model.threshold if len(scores) == 1 else np.partition(scores, -2, axis=0)[-2]
         size = max(float(np.abs(scores).max(initial=1.0)), float(np.abs(model.intercept).max()))
-        if len(near := np.flatnonzero(np.abs(scores.max(axis=0) - rival) <= NEAR_TIE * size)):
+        near = np.flatnonzero(np.abs(scores.max(axis=0) - rival) <= NEAR_TIE * size)
+        if len(near):
             values, columns, offsets = matrix.take(near).to_csr()
             rows = np.repeat(np.arange(len(near)), np.diff(offsets))
             for own, weights, offset in zip(scores, model.aligned(features), model.intercept, strict=True):

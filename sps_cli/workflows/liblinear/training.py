@@ -7,103 +7,114 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.kinds import Classes, Labels
 from sps_cli.model.liblinear import in_label_order, integer_labels
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.results import TrainingResult
 from sps_cli.problem.losses import make_loss
-from sps_cli.settings import CLASSIFICATION_LOSSES, ONE_CLASS, Settings
+from sps_cli.settings import ONE_CLASS, Settings
 from sps_cli.system.arrays import Floats
 from sps_cli.system.reporter import Caution
-from sps_cli.workflows.fit import Hooks, fit
+from sps_cli.workflows.caller import Caller
 from sps_cli.workflows.liblinear.parameters import Parameters
+from sps_cli.workflows.setbacks import Setback
+from sps_cli.workflows.task import Task
+from sps_cli.workflows.train import train
 
 OTHER_LABELS = "for other labels, use `sps train`"
 
 
 class Part(NamedTuple):
-    """One fit."""
+    """One fit that the model needs. There is one, unless -wi gives each class a problem of its own."""
 
-    data: Dataset
+    labels: Labels
     settings: Settings
-    model: LinearModel
     scale: float  # LIBLINEAR's objective over ours
 
 
-class Trained(NamedTuple):
+class TrainedPart(NamedTuple):
+    part: Part
     model: LinearModel
-    parts: list[Part]  # one, or one for each class
+    result: TrainingResult
+    setbacks: list[Setback]
 
 
-def unknown_weights(data: Dataset, parameters: Parameters) -> Iterator[Caution]:
-    if parameters.solver.loss in CLASSIFICATION_LOSSES:
-        labels = integer_labels(data.classes, OTHER_LABELS)
-        for label in (label for label, _ in parameters.weights if label not in labels):
-            yield Caution("idle_option", f"-w{label} has no effect, as no row has that label")
+def unknown_weights(labels: Labels, parameters: Parameters) -> Iterator[Caution]:
+    if isinstance(labels, Classes):
+        present = integer_labels(labels.classes, OTHER_LABELS)
+        for label, _ in parameters.weights:
+            if label not in present:
+                yield Caution("idle_option", f"-w{label} has no effect, as no row has that label")
 
 
-def _listed_order(data: Dataset) -> list[int]:
-    """By first occurrence, except that +1 comes before -1."""
-    assert data.codes is not None
-    if integer_labels(data.classes, OTHER_LABELS) == [-1, 1]:
-        return [1, 0]
-    return np.argsort(np.unique(data.codes, return_index=True)[1]).tolist()
-
-
-def _class_weights(data: Dataset, parameters: Parameters) -> Floats:
-    labels = integer_labels(data.classes, OTHER_LABELS)
-    return np.array(
-        [math.prod(w for named, w in parameters.weights if named == label) for label in labels], float
-    )
-
-
-def _fit(
-    data: Dataset,
-    parameters: Parameters,
-    weights: Floats | None,
-    start: LinearModel | None,
-    hooks: Hooks | None,
-) -> Part:
-    total = data.rows if weights is None else float(weights @ data.class_totals())
-    settings = parameters.settings(
-        total or 1.0, None if weights is None else dict(zip(data.classes, weights.tolist(), strict=True))
-    )
-    scale = (parameters.nu * data.rows) ** 2 if settings.loss == ONE_CLASS else parameters.c * total
-    return Part(data, settings, fit(data, settings, start, hooks), scale)
-
-
-def train(
-    data: Dataset, parameters: Parameters, start: Trained | None = None, hooks: Hooks | None = None
-) -> Trained:
-    """Every class must have a row. `start` and `hooks` are those of an earlier call on the same rows."""
-    loss, earlier = parameters.solver.loss, start.model if start else None
-    if loss not in CLASSIFICATION_LOSSES:
-        part = _fit(data, parameters, None, earlier, hooks)
-        factor = (
-            parameters.nu * data.rows if loss == ONE_CLASS else 1.0
-        )  # its multipliers sum to that, not to 1
-        return Trained(
-            replace(part.model, coef=factor * part.model.coef, intercept=factor * part.model.intercept),
-            [part],
-        )
-    weights = _class_weights(data, parameters)
-    if len(weights) <= 2 or (weights == 1).all() or make_loss(loss).joins_classes:
-        part = _fit(data, parameters, None if (weights == 1).all() else weights, earlier, hooks)
-        return Trained(in_label_order(part.model, _listed_order(data)), [part])
+def parts_of(labels: Labels, parameters: Parameters) -> list[Part]:
+    """Every class must have a row."""
+    if not isinstance(labels, Classes):
+        return [_part(labels, parameters, labels.rows, None)]
+    weights = _class_weights(labels, parameters)
+    if (weights == 1).all():
+        return [_part(labels, parameters, labels.rows, None)]
+    if len(weights) <= 2 or make_loss(parameters.solver.loss).joins_classes:
+        return [_weighted_part(labels, parameters, weights)]
     # A class's weight counts only where it is the positive one.
-    parts = []
-    for k, weight in enumerate(weights):
-        against_rest = replace(data, classes=["-1", "1"], codes=np.equal(data.codes, k).astype(np.int32))  # type: ignore[arg-type]
-        parts.append(
-            _fit(
-                against_rest,
-                parameters,
-                np.array([1.0, weight]),
-                start.parts[k].model if start else None,
-                None,
-            )
-        )
-    coef, intercept = (
-        np.concatenate([getattr(part.model, name) for part in parts]) for name in ("coef", "intercept")
-    )
-    model = replace(parts[0].model, classes=data.classes, coef=coef, intercept=intercept)
-    return Trained(in_label_order(model, _listed_order(data)), parts)
+    return [
+        _weighted_part(_against_rest(labels, place), parameters, np.array([1.0, weight]))
+        for place, weight in enumerate(weights)
+    ]
+
+
+def _against_rest(labels: Classes, place: int) -> Classes:
+    return Classes(["-1", "1"], np.equal(labels.codes, place).astype(np.int32))
+
+
+def _class_weights(labels: Classes, parameters: Parameters) -> Floats:
+    numbers = integer_labels(labels.classes, OTHER_LABELS)
+    products = [math.prod(w for named, w in parameters.weights if named == number) for number in numbers]
+    return np.array(products, np.float64)
+
+
+def _weighted_part(labels: Classes, parameters: Parameters, weights: Floats) -> Part:
+    by_class = dict(zip(labels.classes, weights.tolist(), strict=True))
+    return _part(labels, parameters, float(weights @ labels.totals()), by_class)
+
+
+def _part(
+    labels: Labels, parameters: Parameters, total_weight: float, by_class: dict[str, float] | None
+) -> Part:
+    settings = parameters.settings(total_weight or 1.0, by_class)
+    if settings.loss == ONE_CLASS:
+        return Part(labels, settings, (parameters.nu * labels.rows) ** 2)
+    return Part(labels, settings, parameters.c * total_weight)
+
+
+def joined(models: list[LinearModel], labels: Labels, parameters: Parameters) -> LinearModel:
+    """Makes LIBLINEAR's model from those of the parts."""
+    model = models[0]
+    if parameters.solver.loss == ONE_CLASS:
+        multiplier_sum = parameters.nu * labels.rows  # ours sum to 1
+        return replace(model, coef=multiplier_sum * model.coef, intercept=multiplier_sum * model.intercept)
+    if not isinstance(labels, Classes):
+        return model
+    if len(models) > 1:
+        coef = np.concatenate([own.coef for own in models])
+        intercept = np.concatenate([own.intercept for own in models])
+        model = replace(model, classes=labels.classes, coef=coef, intercept=intercept)
+    return in_label_order(model, _listed_order(labels))
+
+
+def _listed_order(labels: Classes) -> list[int]:
+    """LIBLINEAR lists the classes by first occurrence, except that +1 comes before -1."""
+    if integer_labels(labels.classes, OTHER_LABELS) == [-1, 1]:
+        return [1, 0]
+    _, first_rows = np.unique(labels.codes, return_index=True)
+    return np.argsort(first_rows).tolist()
+
+
+def train_parts(rows: RawData, parameters: Parameters, caller: Caller) -> list[TrainedPart]:
+    return [_train_part(rows, part, caller) for part in parts_of(rows.labels, parameters)]
+
+
+def _train_part(rows: RawData, part: Part, caller: Caller) -> TrainedPart:
+    trained = train(Task(part.settings, lambda: replace(rows, labels=part.labels)), caller)
+    return TrainedPart(part, trained.model, trained.result, trained.setbacks)

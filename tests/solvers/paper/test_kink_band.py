@@ -11,6 +11,7 @@ from support import (
     CLEAN,
     TRAIN,
     data_path,
+    dataset_of,
     optimum,
     read_log,
     refusal,
@@ -23,7 +24,7 @@ from support import (
 )
 
 import sps_cli
-from sps_cli.data.arrays import dataset_of
+from sps_cli.formulation.formulation import Formulation
 from sps_cli.settings import CLASSIFICATION_LOSSES, Settings
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.paper.band.coefficient import Coefficient
@@ -31,7 +32,6 @@ from sps_cli.solvers.paper.band.metric import metric_of
 from sps_cli.solvers.paper.band.steps import BandRules, KinkBand
 from sps_cli.solvers.paper.band.trial import Trial
 from sps_cli.system.team import Watch
-from sps_cli.workflows.formulation import Formulation
 
 COMMAND = ["--method", "ls-sps", "--vss"]
 

@@ -4,11 +4,23 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from shapes import SHAPES, check_work, named
-from support import REFERENCE, data_path, optimum, read_log, sample_arrays, slow, sps, sps_json, trace, train
+from support import (
+    REFERENCE,
+    data_path,
+    dataset_of,
+    optimum,
+    read_log,
+    sample_arrays,
+    slow,
+    sps,
+    sps_json,
+    trace,
+    train,
+)
 
 import sps_cli
 from sps_cli._kernels import Terms
-from sps_cli.data.arrays import dataset_of
+from sps_cli.formulation.formulation import Formulation
 from sps_cli.native.coordinate import Ascent, restless_rows
 from sps_cli.native.move import Move
 from sps_cli.problem import oracle as oracle_module
@@ -22,7 +34,6 @@ from sps_cli.solvers.paper.descent import descent_subgradient
 from sps_cli.solvers.paper.sample_size import ceiling_product
 from sps_cli.solvers.paper.spectral import Spectral
 from sps_cli.system.team import Watch
-from sps_cli.workflows.formulation import Formulation
 
 LARGE = ("a9a", "w8a", "mnist10k", "news20-binary")
 

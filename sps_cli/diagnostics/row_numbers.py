@@ -8,13 +8,14 @@ import re
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset
+from sps_cli.data.dataset import RawData
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import column_counts, selected
 from sps_cli.system.arrays import Floats, Integers
 
 FEWEST_ROWS = 20
-SAMPLED_ROWS, SAMPLED_ENTRIES = 256, 120_000
+SAMPLED_ROWS = 256
+SAMPLED_ENTRIES = 120_000
 MOST_CANDIDATES = 8  # each is held whole
 IN_STEP = 0.9  # of the rows; numbers start again where files were joined
 LEAST_SPAN = 8  # numbers that start again sooner are not that often in step
@@ -25,8 +26,8 @@ _IDENTIFIER = re.compile(
 )
 
 
-def row_number_columns(data: Dataset, all_rows: int) -> list[int]:
-    """Judged on the local rows."""
+def row_number_columns(data: RawData, all_rows: int) -> list[int]:
+    """Finds such columns, judging by the local rows."""
     if data.rows < FEWEST_ROWS or data.matrix.values is None:
         return []
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
@@ -49,8 +50,9 @@ def _rows_at_once(matrix: Matrix) -> int:
 
 
 def _entries(matrix: Matrix, columns: Integers) -> Floats:
-    """Of these columns. It copies a few rows at a time, as all may not fit in memory."""
-    entries, length = np.empty((matrix.rows, len(columns))), _rows_at_once(matrix)
+    """Returns these columns whole. It copies a few rows at a time, as all may not fit in memory."""
+    entries = np.empty((matrix.rows, len(columns)))
+    length = _rows_at_once(matrix)
     for first in range(0, matrix.rows if len(columns) else 0, length):
         part = selected(matrix.take(slice(first, first + length)), columns)
         out = entries[first : first + length]
@@ -58,12 +60,12 @@ def _entries(matrix: Matrix, columns: Integers) -> Floats:
     return entries
 
 
-def _is_identifier(data: Dataset, column: int) -> bool:
-    return bool(data.feature_names and _IDENTIFIER.fullmatch(data.feature_names[column]))
+def _is_identifier(data: RawData, column: int) -> bool:
+    return bool(data.column_names and _IDENTIFIER.fullmatch(data.column_names[column]))
 
 
-def _candidates(data: Dataset, steps: Floats, all_rows: int) -> list[int]:
-    """By the leading rows, the likeliest first."""
+def _candidates(data: RawData, steps: Floats, all_rows: int) -> list[int]:
+    """Lists the columns that the leading rows leave in question, the likeliest first."""
     count = min(_rows_at_once(data.matrix), SAMPLED_ROWS, data.rows)
     leading = data.matrix.take(np.arange(count))
     kept = np.flatnonzero(column_counts(leading, 1)[0] >= IN_STEP * count)
@@ -72,7 +74,8 @@ def _candidates(data: Dataset, steps: Floats, all_rows: int) -> list[int]:
     sample = _entries(leading, kept)
     whole = (sample == np.rint(sample)) & (np.abs(sample) < 2**53)
     possible = whole.all(axis=0) & (np.ptp(sample, axis=0) >= LEAST_SPAN)
-    kept, sample = kept[possible], sample.T[possible]
+    kept = kept[possible]
+    sample = sample.T[possible]
     in_step = np.mean(np.diff(sample) == steps[: count - 1], axis=1) >= IN_STEP
     distinct = np.diff(np.sort(sample)).all(axis=1) & ~in_step
     narrow = np.ptp(sample, axis=1) < WIDEST_SPAN * all_rows

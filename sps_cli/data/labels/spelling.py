@@ -19,7 +19,7 @@ LabelKey = tuple[int, float, str]
 
 
 def label_key(label: str) -> LabelKey:
-    """Equal for `1`, `+1` and `1.0`. Numbers sort by value, and before words."""
+    """The key is equal for `1`, `+1` and `1.0`. Numbers sort by value, and before words."""
     text = label.replace("\N{MINUS SIGN}", "-")
     if whole := _WHOLE.fullmatch(text):
         return 0, int(whole[1]), ""
@@ -33,7 +33,7 @@ def is_number(label: str) -> bool:
 
 
 def sort_classes(labels: Iterable[str]) -> list[str]:
-    """One spelling for each class, the first given."""
+    """Returns one spelling for each class: the first that is given."""
     spellings: dict[LabelKey, str] = {}
     for label in labels:
         spellings.setdefault(label_key(label), label)
@@ -41,14 +41,22 @@ def sort_classes(labels: Iterable[str]) -> list[str]:
 
 
 def class_positions(labels: Iterable[str], classes: list[str]) -> Array:
-    """Each label's place among the classes, or -1."""
-    position = {label_key(label): k for k, label in enumerate(classes)}
-    return np.array([position.get(label_key(label), -1) for label in labels], np.int32)
+    """Returns each label's place among the classes, or -1.
+
+    The same spelling comes first, as a caller may have declared both `042` and `42` as classes.
+    """
+    by_spelling = {label: place for place, label in enumerate(classes)}
+    by_key = {label_key(label): place for place, label in enumerate(classes)}
+    places = [
+        by_spelling[label] if label in by_spelling else by_key.get(label_key(label), -1) for label in labels
+    ]
+    return np.array(places, np.int32)
 
 
 def weights_by_class(given: dict[str, float], classes: list[str]) -> Array:
-    """1 for a class that is not named."""
-    places, weights = class_positions(given, classes), np.ones(len(classes))
+    """Returns a weight for each class, which is 1 for a class that is not named."""
+    places = class_positions(given, classes)
+    weights = np.ones(len(classes))
     if (places < 0).any():
         unknown = quoted(list(given)[places.argmin()])
         raise InputError(f"the class weights name {unknown}, but the classes are {listed(classes)}")

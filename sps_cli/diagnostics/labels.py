@@ -1,12 +1,14 @@
 """Classes that are almost surely a mistake: missing labels, near twins, merged codes and measurements."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from unicodedata import normalize
 
 import numpy as np
 
-from sps_cli.data.labels import REGRESSION_ADVICE, LabelKey, class_positions, is_number, label_key
+from sps_cli.data.labels.kinds import Classes
+from sps_cli.data.labels.spelling import REGRESSION_ADVICE, LabelKey, class_positions, is_number, label_key
+from sps_cli.diagnostics.wording import plural
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import listed, quoted
 from sps_cli.system.reporter import Caution
@@ -15,32 +17,40 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "\\n", "?", "
 _PADDED_NUMBER = re.compile(r"[+-]?0\d.*|[^eE]*[.,]\d*[1-9]0+")  # 042 and 1.10 are written so for a reason
 _JOINT = re.compile(r"(?<=[^\W\d])[\s_-]+(?=[^\W\d])")
 ALPHABET = 10  # with so many single letters in both cases, the case is meant
-TYPO_SHARE, SHORTEST_TYPO, LONGEST_TYPO = 0.02, 4, 40  # of its twin's rows, and in letters
+TYPO_SHARE = 0.02  # of its twin's rows
+SHORTEST_TYPO = 4  # letters
+LONGEST_TYPO = 40
 MOST_RATINGS = 11  # fractional labels that may still be classes, as from 0 to 5 in halves
 MANY_CLASSES = 20  # whole numbers
 
 
-class Labels:
-    """`places` tells where each spelling first stands, and `counts` the rows of each class."""
+def label_cautions(labels: Classes, name: str) -> Iterator[Caution]:
+    """`name` is that of the data."""
+    return _Examination(labels).cautions(name)
 
-    def __init__(self, classes: list[str], counts: Floats, places: Mapping[str, str]) -> None:
-        self._classes, self._counts, self._places = classes, counts, places
-        self._words = [k for k, label in enumerate(classes) if not is_number(label)]
 
-    def doubts(self, name: str) -> Iterator[Caution]:
+class _Examination:
+    def __init__(self, labels: Classes) -> None:
+        self._classes = labels.classes
+        self._counts = labels.totals()
+        self._places = labels.places
+        self._declared = labels.declared
+        self._words = [k for k, label in enumerate(labels.classes) if not is_number(label)]
+
+    def cautions(self, name: str) -> Iterator[Caution]:
         yield from self._missing(name)
         yield from self._twins(name)
-        yield from self._merged()
+        if not self._declared:
+            yield from self._merged()
         if look_measured(self._classes, self._counts):
-            first, last = self._classes[0], self._classes[-1]
             yield Caution(
                 "measurements_as_classes",
-                f"{name}: the {len(self._classes):,} labels from {first} to {last} look like measurements, "
-                f"but each is taken for a class; {REGRESSION_ADVICE}.",
+                f"{name}: the {len(self._classes):,} labels from {self._classes[0]} to {self._classes[-1]} "
+                f"look like measurements, but each is taken for a class; {REGRESSION_ADVICE}.",
             )
 
     def _rows(self, k: int) -> str:
-        return f"{quoted(self._classes[k])} ({self._counts[k]:,.0f} row{'s' * bool(self._counts[k] != 1)})"
+        return f"{quoted(self._classes[k])} ({self._counts[k]:,.0f} {plural(self._counts[k], 'row')})"
 
     def _missing(self, name: str) -> Iterator[Caution]:
         for k in self._words:
@@ -66,15 +76,16 @@ class Labels:
         if pairs:
             rare = min(pairs[0], key=self._counts.__getitem__)
             twins = "; ".join(f"{self._rows(one)} and {self._rows(other)}" for one, other in pairs[:3])
+            if len(pairs) > 3:
+                twins += " and more"
             yield Caution(
                 "twin_labels",
                 f"{self._places.get(self._classes[rare], name)}: labels that are nearly the same are taken "
-                f"for different classes: {twins}{' and more' * (len(pairs) > 3)}. Spell each class in one "
-                "way.",
+                f"for different classes: {twins}. Spell each class in one way.",
             )
 
     def _typos(self) -> Iterator[tuple[int, int]]:
-        """A rare word that becomes a common one if each drops at most one letter."""
+        """Finds each rare word that becomes a common one if each drops at most one letter."""
         commonest: dict[str, int] = {}
         for k in sorted(self._words, key=lambda k: -self._counts[k]):
             label = self._classes[k]
@@ -103,7 +114,7 @@ class Labels:
 
 
 def spelled_alike(labels: list[str]) -> list[tuple[int, int]]:
-    """Pairs that are equal but for case, width, quotes, final stops, and what joins two words."""
+    """Finds the pairs that are equal but for case, width, quotes, final stops, and what joins two words."""
     first: dict[LabelKey, int] = {}
     pairs = []
     for k, label in enumerate(labels):
@@ -126,7 +137,8 @@ def look_measured(classes: list[str], counts: Floats) -> bool:
         return True
     if len(classes) < MANY_CLASSES:
         return False
-    low, span = min(numbers), max(numbers) - min(numbers) + 1
+    low = min(numbers)
+    span = max(numbers) - low + 1
     numbered = abs(low) <= 1 and span == len(classes)
     scattered = np.mean(counts == 1) > 0.3 and not numbered
     adrift = abs(low) > 2 and 2 * span <= 3 * len(classes)

@@ -13,10 +13,9 @@ from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
 from sps_cli.values import LinearText
 
-MOST_CONSTRAINTS, MOST_ENTRIES = (
-    2000,
-    20_000_000,
-)  # their matrix is dense, and their Gram matrix is factorised
+# The constraints' matrix is dense, and their Gram matrix is factorised.
+MOST_CONSTRAINTS = 2000
+MOST_ENTRIES = 20_000_000
 MOST_NAMED = 12  # lines, in a message
 
 
@@ -24,27 +23,38 @@ class LinearRules:
     """A constraint on one weight becomes a side of the box, where it holds exactly and costs nothing."""
 
     def __init__(self, text: LinearText, data: Dataset) -> None:
-        self._source, self._constraints = text.source, parse_constraints(text, columns_by_feature(data))
+        self._source = text.source
+        self._constraints = parse_constraints(text, columns_by_feature(data))
 
     def feasible_set(self, box: FeasibleSet, factors: Floats) -> FeasibleSet:
         """`factors` turn the solvers' weights into the saved ones, of which the lines speak."""
-        low, high = (box.project(np.full(len(factors), side)).copy() for side in (-math.inf, math.inf))
+        narrowed = self._narrowed(box, factors)
+        general = [rule for rule in self._constraints if len(rule.factors) > 1]
+        if not general:
+            return narrowed
+        try:
+            return Polyhedron(narrowed, self._matrix(general, factors), len(factors))
+        except EmptySet as empty:
+            raise self._empty([general[k] for k in np.flatnonzero(empty.culprits)], box.constrains) from None
+
+    def _narrowed(self, box: FeasibleSet, factors: Floats) -> FeasibleSet:
+        """Returns the box within the constraints that name at most one weight."""
+        low = box.project(np.full(len(factors), -math.inf)).copy()
+        high = box.project(np.full(len(factors), math.inf)).copy()
         for rule in self._constraints:
             if not rule.factors and (rule.limit < 0 or rule.equal and rule.limit):
                 raise self._empty([rule], False)
-            for column, factor in rule.factors.items() if len(rule.factors) == 1 else ():
-                side = rule.limit / (factor * factors[column])
-                high[column] = min(high[column], side if factor > 0 or rule.equal else math.inf)
-                low[column] = max(low[column], side if factor < 0 or rule.equal else -math.inf)
-                if low[column] > high[column]:
-                    raise self._empty([rule], box.constrains)
-        own_box = Box(low, high) if np.isfinite([low, high]).any() else Everything()
-        if not (general := [rule for rule in self._constraints if len(rule.factors) > 1]):
-            return own_box
-        try:
-            return Polyhedron(own_box, self._matrix(general, factors), len(factors))
-        except EmptySet as empty:
-            raise self._empty([general[k] for k in np.flatnonzero(empty.culprits)], box.constrains) from None
+            if len(rule.factors) != 1:
+                continue
+            [(column, factor)] = rule.factors.items()
+            side = rule.limit / (factor * factors[column])
+            if factor > 0 or rule.equal:
+                high[column] = min(high[column], side)
+            if factor < 0 or rule.equal:
+                low[column] = max(low[column], side)
+            if low[column] > high[column]:
+                raise self._empty([rule], box.constrains)
+        return Box(low, high) if np.isfinite([low, high]).any() else Everything()
 
     def _matrix(self, rules: list[Constraint], factors: Floats) -> LinearConstraints:
         columns = np.array(sorted({column for rule in rules for column in rule.factors}), np.int64)
@@ -59,7 +69,8 @@ class LinearRules:
             normal[np.searchsorted(columns, list(rule.factors))] = list(rule.factors.values())
         normals *= factors[columns]
         lengths = np.hypot.reduce(normals, axis=1)
-        limits, equal = np.array([rule.limit for rule in rules]), np.array([rule.equal for rule in rules])
+        limits = np.array([rule.limit for rule in rules])
+        equal = np.array([rule.equal for rule in rules])
         return LinearConstraints(columns, normals / lengths[:, None], limits / lengths, equal)
 
     def _empty(self, culprits: list[Constraint], bounded: bool) -> InputError:
@@ -69,15 +80,17 @@ class LinearRules:
             rule for rule in self._constraints if len(rule.factors) == 1 and rule.factors.keys() <= columns
         ]
         lines = sorted({rule.line for rule in culprits + singles})
-        named = ", ".join(map(str, lines[:MOST_NAMED])) + ", ..." * (len(lines) > MOST_NAMED)
+        named = ", ".join(map(str, lines[:MOST_NAMED]))
+        if len(lines) > MOST_NAMED:
+            named += ", ..."
         which = f"the lines {named} together" if len(lines) > 1 else "this line"
-        within = " within --bounds and --constraint" * bounded
+        within = " within --bounds and --constraint" if bounded else ""
         return InputError(
             f"{self._source}:{lines[-1]}: no weights{within} satisfy {which}, so the set is empty"
         )
 
     def violation(self, coef: Floats) -> float:
-        """The most by which a line fails for the saved weights, in its own units."""
+        """Returns the most by which a line fails for the saved weights, in its own units."""
         worst = 0.0
         for rule in self._constraints:
             excess = coef[:, list(rule.factors)] @ np.array(list(rule.factors.values())) - rule.limit

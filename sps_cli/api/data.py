@@ -1,0 +1,201 @@
+"""Rows from files or data frames, for Python."""
+
+import copy
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from sps_cli.api.cautions import issue
+from sps_cli.data.dataset import Dataset, LoadedData
+from sps_cli.data.labels.spelling import label_key
+from sps_cli.data.preparation import encode
+from sps_cli.formats.options import ReadOptions
+from sps_cli.formats.reading import load_rows
+from sps_cli.formats.sources.source import Frame
+from sps_cli.settings import Settings
+from sps_cli.system.arrays import Array
+from sps_cli.system.errors import InputError
+from sps_cli.system.reporter import Caution, Reporter
+from sps_cli.system.resources import usable_threads
+from sps_cli.values import SWITCH, LabelUse
+from sps_cli.workflows.in_memory import is_frame
+
+FilePath = str | os.PathLike[str]
+ColumnChoice = Sequence[str | int] | str | int
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def label_array(classes: list[str]) -> Array:
+    """Returns numbers where all classes are numbers, and else the labels as written."""
+    keys = [label_key(label) for label in classes]
+    if any(is_word for is_word, _, _ in keys):
+        return np.array(classes)
+    return np.array([number for _, number, _ in keys])
+
+
+class Data:
+    """Rows from files, in compact storage. `load` makes one.
+
+    It can be pickled, to pass it to another process. To store it, use `sps convert`.
+
+    Attributes
+    ----------
+    notes : list of str
+        The harmless oddities that were met in reading.
+    """
+
+    def __init__(self, _loaded: LoadedData, _notes: list[str], _paths: list[str], _labelled: bool) -> None:
+        self._loaded = _loaded
+        self._paths = _paths
+        self._labelled = _labelled
+        self.notes = _notes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Data, (self._loaded, self.notes, self._paths, self._labelled)  # without the encoded copy
+
+    @cached_property
+    def _encoded(self) -> Dataset:
+        """A table has the encoding of all its rows here. Training learns its own."""
+        return encode(self._loaded.unlabelled)
+
+    @property
+    def _has_label_sets(self) -> bool:
+        return self._loaded.labels.sets is not None
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+        return self._loaded.unlabelled.rows
+
+    @property
+    def features(self) -> Array:
+        """The indices that occur, as written, in ascending order."""
+        return read_only(self._encoded.features)
+
+    @property
+    def feature_names(self) -> list[str] | None:
+        """The name of each of `features`, or None where the file has only indices."""
+        return copy.copy(self._encoded.feature_names)
+
+    @property
+    def classes(self) -> list[str]:
+        """The different labels as written, sorted. It is empty where they are too many to be classes."""
+        return list(self._loaded.labels.names)
+
+    @property
+    def labels(self) -> Array:
+        """Each row's label. With several a row, it is a matrix of 0 and 1 with a column a class."""
+        written = self._loaded.labels
+        if written.sets:
+            count = len(written.sets.classes)
+            return written.sets.truth(np.arange(count), count).astype(np.int8)
+        if written.classes:
+            labels = label_array(written.classes.classes)[written.classes.codes]
+        else:
+            labels = read_only(written.numbers)
+        if written.number_fault and labels.dtype.kind == "f":
+            issue([Caution("ambiguous_labels", written.number_fault)])
+        return labels
+
+    def to_scipy(self) -> Any:
+        """Returns the rows as a `scipy.sparse.csr_array` whose column j is feature j."""
+        from scipy.sparse import csr_array
+
+        width = int(self.features.max(initial=0)) + 1
+        if width >= 2**63:
+            raise InputError(f"SciPy cannot hold the feature index {width - 1}")
+        values, columns, offsets = self._encoded.matrix.to_csr()
+        return csr_array((values, self.features.astype(np.int64)[columns], offsets), shape=(self.rows, width))
+
+    def __repr__(self) -> str:
+        return f"<Data: {self.rows} rows, {len(self.features)} features>"
+
+
+def source_of(given: Any) -> str:
+    return Frame(given) if is_frame(given) else os.fspath(given)
+
+
+def column_texts(columns: ColumnChoice) -> tuple[str, ...]:
+    return tuple(map(str, [columns] if isinstance(columns, str | int) else columns))
+
+
+def load(
+    *paths: FilePath | Any,
+    label_column: str | int | None = None,
+    ignore_columns: ColumnChoice = (),
+    categorical: ColumnChoice = (),
+    label_weights: bool = False,
+    multilabel: bool = False,
+    labelled: bool = True,
+    format: Literal["libsvm", "csv", "tsv"] | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    header: bool | None = None,
+    threads: int | None = None,
+) -> Data:
+    """Reads LIBSVM files or tables, compressed or not, as one data set.
+
+    Parameters
+    ----------
+    *paths : path or data frame
+        The files. A pandas, Polars or Arrow table may stand for one.
+    label_column : str or int, optional
+        The name of a table's column of labels, or its number from 1. By default it is found.
+    ignore_columns : str, int or a sequence of them
+        The columns of a table to leave out.
+    categorical : str, int or a sequence of them
+        The columns of a table whose numbers are categories.
+    label_weights : bool
+        Whether each row of LIBSVM text starts with `label:weight`.
+    multilabel : bool
+        Whether each row of LIBSVM text has any number of labels, joined by commas.
+    labelled : bool
+        False reads rows that need not have labels.
+    format : {"libsvm", "csv", "tsv"}, optional
+        The format of text. By default it is found from the contents.
+    encoding : str, optional
+        The encoding of text. By default it is found from the contents.
+    delimiter : str, optional
+        The character between a table's cells, or "tab". By default it is found.
+    decimal : {"point", "comma"}, optional
+        The decimal mark. By default it is found.
+    header : bool, optional
+        Whether a table's first row names its columns. By default that is found.
+    threads : int, optional
+        The threads that parse. By default there is one for each core that the process may use.
+
+    Returns
+    -------
+    Data
+    """
+    use: LabelUse = "either" if labelled else "none"
+    if SWITCH.check("multilabel", multilabel):
+        use = "sets"
+    options = ReadOptions(
+        labels=use,
+        label_weights=label_weights,
+        format=format,
+        encoding=encoding,
+        decimal=decimal,
+        delimiter=delimiter,
+        header=header,
+        label_column=None if label_column is None else str(label_column),
+        ignore_columns=column_texts(ignore_columns),
+        categorical=column_texts(categorical),
+        threads=usable_threads(Settings(threads=threads).threads),
+    )
+    reporter = Reporter()
+    sources = list(map(source_of, paths))
+    loaded = load_rows(sources, options, reporter)
+    issue(reporter.warnings.values())
+    files = [source for source in sources if not isinstance(source, Frame)]
+    return Data(loaded, list(reporter.notes.values()), files, labelled)

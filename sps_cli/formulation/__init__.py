@@ -1,0 +1,1 @@
+"""Data and settings to optimisation problems, and their solutions back to a model."""
