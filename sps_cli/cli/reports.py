@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 from sps_cli.cli import console
 from sps_cli.cli.console import number
 from sps_cli.data.labels.quality import ClassQuality, LabelSetQuality, NumberQuality, OutlierQuality, Quality
-from sps_cli.diagnostics.wording import plural
 from sps_cli.model.assessment import Assessment, ClassMetrics, LabelSetMetrics, Measurement, NumberMetrics
 from sps_cli.model.results import STOP_REASONS, TrainingResult
 from sps_cli.settings import ONE_CLASS
-from sps_cli.system.errors import listed, quoted
+from sps_cli.system.errors import listed, plural, quoted
 
 if TYPE_CHECKING:
     from sps_cli.model.linear import LinearModel

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from sps_cli.diagnostics.wording import alternatives, plural
+from sps_cli.diagnostics.wording import alternatives
 from sps_cli.model.results import STOP_REASONS, TrainingResult
 from sps_cli.settings import Settings
-from sps_cli.system.errors import listed
+from sps_cli.system.errors import listed, plural
 from sps_cli.system.reporter import Caution
 from sps_cli.values import flag_of
 

@@ -9,8 +9,7 @@ from sps_cli.data.names import are_real
 from sps_cli.data.vocabulary import MISSING, Vocabulary, Word
 from sps_cli.diagnostics.labels import label_cautions, spelled_alike
 from sps_cli.diagnostics.row_numbers import row_number_columns
-from sps_cli.diagnostics.wording import plural
-from sps_cli.system.errors import listed, quoted
+from sps_cli.system.errors import listed, plural, quoted
 from sps_cli.system.reporter import Caution
 
 FEW_CATEGORIES = 50  # among more, as in free text, some twins are to be expected and do little harm

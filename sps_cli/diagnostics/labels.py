@@ -8,9 +8,8 @@ import numpy as np
 
 from sps_cli.data.labels.kinds import Classes
 from sps_cli.data.labels.spelling import REGRESSION_ADVICE, LabelKey, class_positions, is_number, label_key
-from sps_cli.diagnostics.wording import plural
 from sps_cli.system.arrays import Floats
-from sps_cli.system.errors import listed, quoted
+from sps_cli.system.errors import listed, plural, quoted
 from sps_cli.system.reporter import Caution
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "\\n", "?", ".", "missing"}

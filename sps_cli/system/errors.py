@@ -20,6 +20,13 @@ def listed(texts: list[str], limit: int = 6) -> str:
     return ", ".join(quoted(text) for text in texts[:limit]) + rest
 
 
+def plural(count: float, singular: str, several: str | None = None) -> str:
+    """Returns the form of a word that suits the count."""
+    if count == 1:
+        return singular
+    return several or f"{singular}s"
+
+
 def reason(error: OSError) -> str:
     """Returns the system's words for an error, to end a sentence with."""
     return (error.strerror or str(error)).lower()

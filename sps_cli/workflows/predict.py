@@ -11,7 +11,6 @@ from sps_cli.data.block import Block
 from sps_cli.data.names import name_at
 from sps_cli.data.storage import block_matrix
 from sps_cli.diagnostics.matching import by_index, by_position, shifted_indices
-from sps_cli.diagnostics.wording import plural
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.stream import BlockStream
 from sps_cli.model.assessment import Unseen
@@ -19,7 +18,7 @@ from sps_cli.model.linear import LinearModel
 from sps_cli.model.sightings import MOST_UNSEEN, Sightings
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
-from sps_cli.system.errors import InputError
+from sps_cli.system.errors import InputError, plural
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 from sps_cli.workflows.matching import encoder_of, first_index
