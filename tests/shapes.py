@@ -10,13 +10,18 @@ from support import ROOT, dataset_of
 
 from sps_cli.formulation.choice import formulate
 from sps_cli.settings import Settings
+from sps_cli.solvers.auto.constants import AutoConstants
+from sps_cli.solvers.auto.overrides import Overrides
+from sps_cli.solvers.auto.phase import PhaseContext, WarmStart
 from sps_cli.solvers.methods import make_solver
 from sps_cli.solvers.run import Limits, Run
 from sps_cli.system.team import Watch
 
 SHAPES = ("tall", "few rows", "text", "one-hot")
 RECORD = ROOT / "tests" / "work.json"
-ALLOWED_GROWTH, SLACK = 1.5, 2  # rounding moves the counts a little; twice the work must fail
+# Rounding moves the counts a little, and twice the work must fail.
+ALLOWED_GROWTH = 1.5
+SLACK = 2
 
 
 def zipf(rng, values, size):
@@ -52,6 +57,19 @@ def arrays(shape):
     return X, np.sign(scores - np.median(scores) + 0.5 * scores.std() * rng.normal(size=len(scores)))
 
 
+@functools.cache
+def sales(rows, sizes=(40, 24), missing=0.0, seed=0):
+    """Days and shops, each with five coarser fields that it decides. The last column is empty."""
+    rng = np.random.default_rng(seed)
+    draws = [(zipf(rng, size, rows), size) for size in sizes]
+    coarse = [(rng.integers(k, size=size)[own], k) for own, size in draws for k in (12, 8, 6, 3, 2)]
+    values, widths = zip(*coarse[:5], *draws, *coarse[5:], strict=True)
+    X = rows_of(np.column_stack(values) + np.cumsum(widths) - widths, sum(widths) + 1)
+    X.data *= rng.random(X.nnz) >= missing
+    X.eliminate_zeros()
+    return X, np.where(X @ rng.normal(size=X.shape[1]) + 2 * rng.normal(size=rows) > 0, 1, -1)
+
+
 def with_classes(shape, count):
     """The same rows, each in the class of its highest noisy score."""
     X, rng = arrays(shape)[0], np.random.default_rng(1)
@@ -71,6 +89,28 @@ def named(problem, settings, start):
 
 def as_solver(steps):
     return SimpleNamespace(steps=steps, ending="stalled")
+
+
+def steered(constants=None, **overrides):
+    """Makes `auto` with these overrides, and with these constants by name."""
+    chosen = Overrides(constants=AutoConstants().with_values(constants or {}), **overrides)
+    return lambda problem, settings, start: make_solver(problem, settings, start, overrides=chosen)
+
+
+def alone(phase, choice, constants=None):
+    """Makes a solver of one phase, which is given as its module and its record in the plan."""
+
+    def make(problem, settings, start):
+        def steps(best):
+            context = PhaseContext(
+                best, lambda: None, settings.seed, AutoConstants().with_values(constants or {})
+            )
+            for iterate in phase.run(problem, WarmStart(start), choice, context):
+                yield iterate.record
+
+        return as_solver(steps)
+
+    return make
 
 
 def solve(X, y, make, **options):

@@ -1,22 +1,20 @@
 """An oracle and a regulariser: all that a solver sees."""
 
-import math
-
 import numpy as np
 
 from sps_cli.problem.certificate import Certificate, Cut
-from sps_cli.problem.columns import Columns
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.regulariser import Regulariser
 from sps_cli.system.arrays import Floats, Integers
 
-TINY_OBJECTIVE = 1e-4
+TINY_OBJECTIVE = 1e-4  # above it, what rounding costs at the margins is far below any tolerance
 
 
 class Problem:
-    """`places` says where each local row stands among the rows of a whole team.
+    """The objective is the oracle's mean loss plus the regulariser.
 
-    `zero_weights` is the x that is saved as a model without weights, if that is not 0.
+    `places` says where each local row stands among the rows of a whole team. `shift` is taken off the
+    objective to report it. `zero_weights` is the x of a model without weights, if that is not 0.
     """
 
     def __init__(
@@ -28,81 +26,62 @@ class Problem:
         shift: float = 0.0,
         zero_weights: Floats | None = None,
     ) -> None:
-        self._zero_weights = zero_weights
-        self.oracle, self.regulariser, self.places, self.shift = oracle, regulariser, places, shift
+        self.oracle = oracle
+        self.regulariser = regulariser
+        self.tol = tol
+        self.places = places
+        self.shift = shift
         self.free_intercept = oracle.dimension > regulariser.size
+        self.monitor = oracle.monitor()
+        self._zero_weights = zero_weights
+        self._column_magnitudes: Floats | None = None
         target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
-        target_peak = 1.0 if oracle.loss.classifies else target_peak
+        if oracle.loss.classifies:
+            target_peak = 1.0
         entry_peak = float(oracle.peaks(False).max(initial=0))
         self.certificate = Certificate(
-            regulariser, oracle.rows, target_peak, entry_peak, self._gradient_terms, tol
+            regulariser, oracle.rows, target_peak, entry_peak, self._gradient_term_sizes, tol
         )
-        self.monitor, self.tol = oracle.monitor(), tol
-        self._column_means: Floats | None = None
 
     @property
-    def origin(self) -> Floats:
-        """The model without weights, or the nearest to it that the set allows."""
-        zero_weights = np.zeros(self.oracle.dimension) if self._zero_weights is None else self._zero_weights
-        return self.regulariser.project_binding(zero_weights)
-
-    def with_columns(self, kept: Integers, columns: Columns) -> "Problem":
-        """The same problem where the weights of all other columns are 0."""
-        return Problem(self.oracle.with_columns(columns), self.regulariser.with_columns(kept), self.tol)
-
-    def screened(self, most: int) -> "tuple[Integers, Problem] | None":
-        """The columns that l1 may leave nonzero, and the problem on them. None if they exceed `most`.
-
-        No multipliers give the others a gradient above l1, so the optimum is the same without them.
-        """
-        oracle, regulariser = self.oracle, self.regulariser
-        largest = oracle.loss.largest_multiplier(math.inf)
-        if not most or regulariser.binding.constrains or largest == math.inf:
-            return None
-        needed = self._magnitudes * largest > regulariser.l1
-        needed[oracle.matrix.columns :] = True
-        kept = np.flatnonzero(needed)
-        if not 0 < len(kept) <= most:
-            return None
-        return kept, self.with_columns(kept, oracle.columns.latest_subset(kept))
-
-    @property
-    def _magnitudes(self) -> Floats:
-        if self._column_means is None:
+    def column_magnitudes(self) -> Floats:
+        """Each column's mean magnitude. The first call costs a pass."""
+        if self._column_magnitudes is None:
             oracle = self.monitor
-            self._column_means = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
-        return self._column_means
+            self._column_magnitudes = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
+        return self._column_magnitudes
 
-    def _gradient_terms(self, mass: float) -> Floats:
-        sizes = mass * self.monitor.peaks(True)
-        return np.minimum(sizes, self._magnitudes * self.oracle.loss.largest_multiplier(mass))
+    def _gradient_term_sizes(self, mass: float) -> Floats:
+        by_peaks = mass * self.monitor.peaks(True)
+        by_means = self.column_magnitudes * self.oracle.loss.largest_multiplier(mass)
+        return np.minimum(by_peaks, by_means)
 
-    def bound_of(self, multipliers: Floats, cut: Cut | None = None) -> float | None:
-        """The bound that any feasible multipliers prove. Their `cut`, if known, may save a pass.
+    # What solvers ask
+
+    def bound_of(
+        self, multipliers: Floats, cut: Cut | None = None, prices: Floats | None = None
+    ) -> float | None:
+        """Returns the bound that any feasible multipliers prove. Their `cut`, if known, may save a pass.
 
         Where l1 alone needs them smaller by a share e, scaling the cut would lose e times the objective.
         Scaling the multipliers loses only about e times the penalty, if the loss has no kinks.
         """
         oracle = self.oracle
         if self.free_intercept:
-            multipliers, cut = oracle.balanced(multipliers), None
-        cut = cut or oracle.cut_of(multipliers)
-        if not oracle.loss.has_kinks and (factor := self.certificate.shrinkage(cut)) < 1:
-            cut = oracle.shrunk_cut(multipliers, cut, factor)
-        return self.certificate.bound(cut)
-
-    def bound_without_penalty(self, multipliers: Floats, x: Floats) -> float | None:
-        """It holds whatever the penalty. It costs a factorisation, and may well fail."""
-        from sps_cli.problem.unpenalised import can_repair, repaired_bound
-
-        if not (self.certificate.regulariser.feasible.separable and can_repair(self.oracle)):
-            return None
-        return repaired_bound(self.oracle, self.certificate, multipliers, x, self.tol) or None
+            multipliers = oracle.balanced(multipliers)
+            cut = None
+        if cut is None:
+            cut = oracle.cut_of(multipliers)
+        if not oracle.loss.has_kinks:
+            factor = self.certificate.shrinkage(cut)
+            if factor < 1:
+                cut = oracle.shrunk_cut(multipliers, cut, factor)
+        return self.certificate.bound(cut, prices)
 
     def clear_of_margins(
         self, oracle: Oracle, x: Floats, scores: Floats, objective: float
     ) -> tuple[Floats, float]:
-        """x, or x stretched a little if that is better, with its objective.
+        """Returns x, or x stretched a little if that is better, with its objective.
 
         Where the data is separable, rows a rounding error short of the margin can outweigh a tiny penalty.
         `oracle` holds the rows in the order of the scores.
@@ -113,14 +92,18 @@ class Problem:
         stretch = max(self.tol / 8, 1e-13)
         stretched = (1 + stretch) * x
         value = regulariser.value(stretched) + oracle.loss_along(scores, scores, stretch)
-        return (stretched, value) if value < objective else (x, objective)
+        if value < objective:
+            return stretched, value
+        return x, objective
 
     def measure(self, x: Floats) -> tuple[Floats, float, Floats]:
-        """A solver's point as it is reported, its objective and its scores."""
-        oracle, scores = self.oracle, self.oracle.scores(x)
-        return *self.clear_of_margins(
-            oracle, x, scores, self.regulariser.value(x) + oracle.loss_at(scores)
-        ), scores
+        """Returns a solver's point as it is reported, its objective, and the scores of x."""
+        scores = self.oracle.scores(x)
+        objective = self.regulariser.value(x) + self.oracle.loss_at(scores)
+        x, objective = self.clear_of_margins(self.oracle, x, scores, objective)
+        return x, objective, scores
+
+    # What a run asks: the `Audit` of solvers/record.py. Its products are counted apart.
 
     @property
     def certifiable(self) -> bool:
@@ -130,27 +113,36 @@ class Problem:
     def constrains(self) -> bool:
         return self.regulariser.binding.constrains
 
+    @property
+    def origin(self) -> Floats:
+        """The model without weights, or the nearest to it that the set allows."""
+        zero_weights = np.zeros(self.oracle.dimension) if self._zero_weights is None else self._zero_weights
+        return self.regulariser.project_binding(zero_weights)
+
     def check_stop(self, pause_at: float) -> None:
-        """Between two steps, where nothing is lost by stopping at once."""
+        """Stops at once if that is asked for. It is called between steps, where that loses nothing."""
         self.oracle.watch.check(self.oracle.team, grace=0.0, pause_at=pause_at)
 
     def feasible(self, x: Floats) -> Floats:
         return self.regulariser.project(x)
 
     def objective(self, x: Floats) -> tuple[Floats, float, Floats]:
-        """From scratch, with the local rows' scores. Its products are counted apart."""
-        x = self.regulariser.project(x) if self.regulariser.implied else x  # a solver may ignore that set
+        """Returns the point as it would be saved, its objective from scratch, and the local rows' scores."""
+        if self.regulariser.implied:  # a solver may ignore that set
+            x = self.regulariser.project(x)
         scores = self.monitor.scores_unless_zero(x)
         return x, self.regulariser.value(x) + self.monitor.loss_at(scores), scores
 
     def objective_on_line(
         self, x: Floats, scores: Floats, direction: Floats, along: Floats, t: float
     ) -> float:
+        """Returns the objective at x + t * direction, from the scores of both."""
         return self.regulariser.value(x + t * direction) + self.monitor.loss_along(scores, along, t)
 
     def objective_and_bound(self, x: Floats) -> tuple[float, float | None]:
-        """The objective from scratch, with the bound that the subgradient at x gives."""
+        """Returns the objective from scratch, with the bound that the subgradient at x gives."""
         here = self.monitor.evaluate(x)
         bound = self.certificate.bound(here.cut)
-        tilted = here.cut.minus_gradient[self.regulariser.size :].any()
-        return self.regulariser.value(x) + here.value, 0.0 if bound and tilted else bound
+        if bound and here.cut.minus_gradient[self.regulariser.size :].any():
+            bound = 0.0  # a cut that slopes along a free intercept proves nothing
+        return self.regulariser.value(x) + here.value, bound

@@ -31,7 +31,7 @@ from support import (
 import sps_cli
 from sps_cli.formats import converting
 from sps_cli.formats.converted import file as converted
-from sps_cli.solvers import shape
+from sps_cli.solvers.auto import shape
 from sps_cli.system import mapping
 
 TIMES = {"read_seconds": 0, "solve_seconds": 0}

@@ -19,10 +19,11 @@ from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import column_counts, transposed
 from sps_cli.native.vectors import permutation, uniform
 from sps_cli.problem.columns import Columns
-from sps_cli.problem.gram import Gram
 from sps_cli.problem.losses import make_loss
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
+from sps_cli.solvers.linear_systems.constants import SystemConstants
+from sps_cli.solvers.linear_systems.gram import Gram
 from sps_cli.system.selection import places_of_largest
 from sps_cli.system.team import Watch
 
@@ -190,7 +191,7 @@ def test_a_transposition_on_several_threads_keeps_the_rows_in_order():
 def test_gram_follows_changing_weights(shape, layout):
     rng = np.random.default_rng(1)
     oracle, dense = random_oracle(rng, *shape, layout, "hinge", threads=2, constant=3.0)
-    gram, inside = Gram(oracle), np.ones(shape[0], bool)
+    gram, inside = Gram(oracle, SystemConstants()), np.ones(shape[0], bool)
     for flipped in (0, 0.2, 0.01, 0.001, 0.9):
         inside ^= rng.random(shape[0]) < flipped
         weights = oracle.weights * inside
@@ -198,7 +199,7 @@ def test_gram_follows_changing_weights(shape, layout):
         tolerance = 1e-4 if gram.single_precision else 1e-11
         assert_allclose(np.tril(gram.scaled_sum(weights, 2.0)), np.tril(expected), atol=tolerance)
         if flipped == 0.01:
-            gram.distrust()
+            gram.restart_in_double_precision()
 
 
 @given(seeds, st.integers(1, 12))

@@ -22,6 +22,7 @@ LAYERS = [
     "solvers",
     "settings",
     "problem",
+    "numerics",
     "formats",
     "data",
     "values",

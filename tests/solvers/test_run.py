@@ -39,13 +39,13 @@ def test_rounding_and_a_drifted_objective_are_no_contradiction():
 
 @pytest.mark.parametrize("method", ["auto", "ls-sps"])
 def test_a_contradicted_run_is_never_converged_and_warns(monkeypatch, method):
-    monkeypatch.setattr(Certificate, "bound", lambda self, cut: 5.0)
+    monkeypatch.setattr(Certificate, "bound", lambda self, cut, prices=None: 5.0)
     options = ["train", TRAIN, "--method", method, "--tol", 1e-3, "--json", "--strict", "-q"]
     done = sps(*options, "--checkpoint", "state", code=3)
     assert "a lower bound exceeded the objective" in done.err
     with pytest.warns(sps_cli.ConvergenceWarning, match="contradicted"):
         sps_cli.train(sps_cli.load(TRAIN), method=method)
-    monkeypatch.setattr(Certificate, "bound", lambda self, cut: 0.0)
+    monkeypatch.setattr(Certificate, "bound", lambda self, cut, prices=None: 0.0)
     for result in (json.loads(done.out), json.loads(sps(*options, "--resume", "state", code=3).out)):
         assert [result[key] for key in ("converged", "stop_reason", "gap")] == [False, "contradicted", 1]
 

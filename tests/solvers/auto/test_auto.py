@@ -7,13 +7,14 @@ import pytest
 import scipy.sparse
 from independent import awkward, cvxpy_optimum, objective
 from numpy.testing import assert_allclose
-from shapes import SHAPES, arrays, check_work, named, rows_of, solve, zipf
+from shapes import SHAPES, arrays, check_work, named, rows_of, solve, steered, zipf
 from sklearn.datasets import load_breast_cancer
 from sklearn.svm import SVC, LinearSVC
 from support import data_path, datasets, dense_weights, optimum, peer_read, read_json, slow, trace, train
 
 import sps_cli
-from sps_cli.solvers import plan
+from sps_cli.solvers.auto import plan
+from sps_cli.solvers.auto.overrides import Overrides, overriding
 
 
 @functools.lru_cache(1)
@@ -125,7 +126,8 @@ def test_renumbered_columns_come_back_in_their_places(options):
     x = model.coef[0] * (np.maximum(X.max(axis=0).toarray().ravel(), 1) if "scale" in options else 1)
     loss = np.maximum(0, 1 - y * (X @ model.coef[0] + model.intercept[0])).mean()
     assert model.result["objective"] == pytest.approx(0.1 * x @ x + loss, rel=1e-11)
-    assert "bounds" not in options or (x[5], x[150_000]) == pytest.approx((0.1, -0.5), abs=0.1)
+    for column, (low, high) in options.get("bounds", {}).items():
+        assert low <= x[column] <= high
 
 
 @pytest.mark.parametrize("options", [{"c": 0.5}, {"l2": 0.01, "intercept": True}, {"c": 300.0}])
@@ -217,11 +219,25 @@ def test_a_strong_penalty_on_one_hot_data_takes_few_passes(l2, intercept):
     assert outcome.stop_reason == "gap" and problem.oracle.fev < 15 * problem.oracle.rows
 
 
-def test_screened_and_then_renumbered_columns_come_back_in_their_places(monkeypatch):
-    monkeypatch.setattr(plan, "THRESHOLDS", plan.THRESHOLDS._replace(renumbered_columns=100, few_columns=50))
+def test_screened_and_then_renumbered_columns_come_back_in_their_places():
     X, y = arrays("text")
-    X, y = X[:300, np.random.default_rng(0).permutation(1000)], y[:300]
+    X = X[:300, np.random.default_rng(0).permutation(1000)]
+    y = y[:300]
     options = {"l1": 1e-3, "l2": 1e-3, "intercept": True}
-    outcome, problem = solve(X, y, named, tol=1e-6, **options)
-    assert "by frequency" in problem.screened(800)[1].oracle.columns._shared
+    plans = []
+    constants = {"thresholds.renumbered_columns": 100, "thresholds.few_columns": 50}
+    outcome, _ = solve(X, y, steered(constants, observe=plans.append), tol=1e-6, **options)
+    assert plans[0].screening is not None and isinstance(plans[0].stages[0], plan.Renumbering)
     assert outcome.objective == pytest.approx(cvxpy_optimum(X.toarray(), y, **options), rel=2e-6)
+
+
+def test_linear_constraints_follow_their_columns_through_renumbering():
+    X, y = arrays("text")
+    X = X[:200, np.random.default_rng(0).permutation(300)]
+    y = y[:200]
+    with overriding(Overrides(forced={"renumbering"})):
+        model = sps_cli.train(X, y, linear=["w3 + w40 >= 5", "w7 <= w200 - 1"], tol=1e-7)
+    x = model.coef[0]
+    assert x[3] + x[40] >= 5 - 1e-10 and x[7] <= x[200] - 1 + 1e-10
+    optimum = cvxpy_optimum(X.toarray(), y, further=lambda w: [w[3] + w[40] >= 5, w[7] <= w[200] - 1])
+    assert model.result["objective"] == pytest.approx(optimum, rel=1e-6)

@@ -5,18 +5,33 @@ import math
 import numpy as np
 import pytest
 from independent import awkward, cvxpy_optimum
-from shapes import SHAPES, arrays, as_solver, check_work, solve
+from shapes import SHAPES, alone, arrays, check_work, solve
 
-from sps_cli.solvers.exact.coordinate import CoordinateAscent
-from sps_cli.solvers.exact.damping import choose_damping
+from sps_cli.solvers.auto import plan
+from sps_cli.solvers.auto.ascent.damping import choose_damping
+from sps_cli.solvers.auto.constants import AscentConstants
+from sps_cli.solvers.auto.phases import coordinate
 
 
 def ascent(rival_passes, wide=True):
     def make(problem, settings, x):
-        solver = CoordinateAscent(problem, x, None, settings.seed, wide, wide)
-        return as_solver(lambda best: solver.steps(best, rival_passes))
+        choice = plan.DualAscent(
+            rival_passes,
+            pace="wide" if wide else "narrow",
+            damping=wide,
+            subspace_steps=wide and problem.oracle.loss.has_prox,
+            ridge_search=problem.regulariser.binding.scales,
+        )
+        return alone(coordinate, choice)(problem, settings, x)
 
     return make
+
+
+def damped_columns(problem, damps_frequent):
+    rows = problem.oracle.rows
+    return choose_damping(
+        problem, np.arange(rows), np.zeros(rows), 20, damps_frequent, AscentConstants()
+    ).columns
 
 
 @pytest.mark.parametrize(
@@ -51,7 +66,7 @@ def test_damped_columns_change_no_optimum(options):
     X, y = arrays("one-hot")
     X, y = X[:600, :150].toarray(), y[:600]
     outcome, problem = solve(X, y, ascent(math.inf), tol=1e-5, **options)
-    assert len(choose_damping(problem, np.arange(600), np.zeros(600), 20, True).columns) > 2
+    assert len(damped_columns(problem, True)) > 2
     X = np.column_stack([X, np.full(600, options.get("bias", 0.0))])
     assert outcome.stop_reason == "gap"
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-5)
@@ -76,7 +91,7 @@ def test_near_copies_with_opposite_labels_take_few_passes(options):
 @pytest.mark.parametrize("wide", [False, True])
 def test_where_all_columns_are_frequent_none_is_damped(wide):
     outcome, problem = solve(*arrays("tall"), ascent(math.inf, wide), l2=0.1)
-    assert not len(choose_damping(problem, np.arange(4000), np.zeros(4000), 20, wide).columns)
+    assert not len(damped_columns(problem, wide))
     assert outcome.stop_reason == "gap" and problem.oracle.fev < 15 * problem.oracle.rows
 
 

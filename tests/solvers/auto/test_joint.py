@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from independent import pull_inside
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
-from shapes import SHAPES, check_work, named, problem_of
+from shapes import SHAPES, check_work, named
 from sklearn.datasets import load_digits, load_wine
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
@@ -19,7 +19,6 @@ from support import read_json, refusal, sps, sps_json, trace, train, write, writ
 
 import sps_cli
 from sps_cli.problem.flows import circulation_shares
-from sps_cli.solvers.joint import systems
 
 LOSSES = ["multinomial", "crammer-singer"]
 WINE, CULTIVARS = load_wine(return_X_y=True)
@@ -201,18 +200,6 @@ def test_flows_are_cut_to_a_circulation_by_about_their_imbalance(seed, nodes, de
     assert 0 <= shares.min() <= shares.max() <= 1
     assert_allclose(left.sum(axis=0), left.sum(axis=1), rtol=0, atol=1e-13 * flows.sum())
     assert flows.sum() - left.sum() <= nodes * imbalance
-
-
-@pytest.mark.parametrize("count", [0, 1, 6])
-def test_a_block_inverted_through_its_rows_equals_numpys(count):
-    oracle, rng = problem_of(WINE, CULTIVARS == 0)[0].oracle, np.random.default_rng(0)
-    rows, weights, (penalty, right) = np.arange(count), rng.random(count), rng.random((2, WINE.shape[1]))
-    block = (WINE[rows].T * weights) @ WINE[rows]
-    true_diagonal = block.diagonal().copy()
-    true_diagonal[0] = block[0, 0] = 1000  # a column that the sample missed
-    inverse = systems._inverse_by_rows(oracle, rows, weights, true_diagonal, penalty)
-    assert_allclose(inverse(right), np.linalg.solve(block + np.diag(penalty), right))
-    assert systems._inverse_by_rows(oracle, rows, weights, true_diagonal, 1e-20 * penalty * count) is None
 
 
 @pytest.mark.parametrize("loss", LOSSES)

@@ -6,8 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sps_cli.solvers import plan as parts
-from sps_cli.solvers.plan import Kernel, Lagrangian, Renumbering, Shape, cg_budget, plan
+from sps_cli.solvers.auto import plan
+from sps_cli.solvers.auto.newton.assembly import cg_budget
+from sps_cli.solvers.auto.overrides import MECHANISMS, NO_OVERRIDES, Overrides
+from sps_cli.solvers.auto.planner import Planner
+from sps_cli.solvers.auto.shape import Shape
+from sps_cli.solvers.linear_systems.constants import SystemConstants
 
 TALL = Shape(
     rows=50_000,
@@ -16,103 +20,154 @@ TALL = Shape(
     classifiers=1,
     ranks=1,
     free_bytes=1e10,
+    on_disk=False,
     outer_product_cost=400,
-    condition=5e6,
     has_kinks=True,
     has_prox=True,
-    smooth_penalty=True,
-    separable=True,
-    scales_weights=False,
-    l1_hardness=0.0,
+    has_bounded_slope=True,
+    is_quantile=False,
+    scores_per_row=1,
+    has_l2=True,
+    condition=5e6,
+    l1_condition=None,
     sparse_solution=False,
     free_intercept=False,
-    has_point=False,
-    has_multipliers=False,
+    has_set=False,
+    separable=True,
+    is_ball=False,
+    has_linear=False,
 )
-TEXT, ONE_HOT = TALL._replace(columns=90_000), TALL._replace(columns=20_000, nonzeros=500_000)
+TEXT = TALL._replace(columns=90_000)
+ONE_HOT = TALL._replace(columns=20_000, nonzeros=500_000)
 FEW_ROWS = TALL._replace(rows=500, columns=10_000)
-L1 = {"condition": math.inf, "smooth_penalty": False, "sparse_solution": True, "l1_hardness": 1.0}
-BALL = {"smooth_penalty": False, "separable": False, "scales_weights": True}
+L1 = {"has_l2": False, "condition": math.inf, "sparse_solution": True, "l1_condition": 1.0}
+BALL = {"has_set": True, "separable": False, "is_ball": True}
+
+
+def planner(shape, overrides=NO_OVERRIDES, has_groups=False):
+    return Planner(shape, overrides, lambda most_columns: has_groups)
+
+
+def last_system(shape, **more):
+    return planner(shape, **more).stages()[-1].steps.system
+
+
+def outline(stages):
+    """Names the stages, but for the last one its way to find directions."""
+    *first, last = stages
+    way = "WorkingSet" if last.working_set else type(getattr(last.steps, "system", last.steps)).__name__
+    return [*(type(stage).__name__ for stage in first), way]
 
 
 @pytest.mark.parametrize(
     "shape, expected",
     [
         (TALL, "InColumnSpace"),
-        (TALL._replace(condition=5), "Opening Ascent InColumnSpace"),
+        (TALL._replace(condition=5), "SampledOpening DualAscent InColumnSpace"),
         (TALL._replace(condition=5, has_point=True), "InColumnSpace"),
-        (TALL._replace(condition=5, has_multipliers=True), "Ascent InColumnSpace"),
-        (TALL._replace(condition=5, nonzeros=1000), "Ascent InColumnSpace"),
+        (TALL._replace(condition=5, has_multipliers=True), "DualAscent InColumnSpace"),
+        (TALL._replace(condition=5, nonzeros=1000), "DualAscent InColumnSpace"),
         (TALL._replace(**L1), "ProximalByGram"),
-        (TEXT, "Ascent InColumnSpace"),
-        (TEXT._replace(has_prox=False, has_kinks=False), "Ascent InColumnSpace"),
-        (TEXT._replace(columns=10**6), "Renumbering Ascent InColumnSpace"),
-        (TEXT._replace(ranks=2), "Ascent InColumnSpace"),
-        (TALL._replace(condition=5, ranks=2), "Opening InColumnSpace"),
+        (TEXT, "DualAscent InColumnSpace"),
+        (TEXT._replace(has_prox=False, has_kinks=False), "DualAscent InColumnSpace"),
+        (TEXT._replace(columns=10**6), "Renumbering DualAscent InColumnSpace"),
+        (TEXT._replace(ranks=2), "DualAscent InColumnSpace"),
+        (TALL._replace(condition=5, ranks=2), "SampledOpening InColumnSpace"),
         (TEXT._replace(on_disk=True, condition=5, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**L1, on_disk=True, free_bytes=1e6), "InColumnSpace"),
-        (TEXT._replace(**BALL), "Ascent InColumnSpace"),
+        (TEXT._replace(**BALL), "DualAscent InColumnSpace"),
         (TEXT._replace(**L1), "ProximalByColumns"),
-        (TEXT._replace(**L1, ranks=2), "OnWorkingSet"),
-        (TEXT._replace(**L1, free_bytes=1e7), "OnWorkingSet"),
-        (ONE_HOT, "Ascent InColumnSpace"),
+        (TEXT._replace(**L1, ranks=2), "WorkingSet"),
+        (TEXT._replace(**L1, free_bytes=1e7), "WorkingSet"),
+        (ONE_HOT, "DualAscent InColumnSpace"),
         (ONE_HOT._replace(has_kinks=False), "InColumnSpace"),
-        (ONE_HOT._replace(has_kinks=False, condition=500), "Ascent InColumnSpace"),
-        (FEW_ROWS, "Kernel InRowSpace"),
-        (FEW_ROWS._replace(has_prox=False, has_kinks=False), "Kernel InRowSpace"),
+        (ONE_HOT._replace(has_kinks=False, condition=500), "DualAscent InColumnSpace"),
+        (FEW_ROWS, "KernelDual InRowSpace"),
+        (FEW_ROWS._replace(has_prox=False, has_kinks=False), "KernelNewton InRowSpace"),
         (
-            FEW_ROWS._replace(smooth_penalty=False, separable=False, sparse_solution=True),
-            "Kernel OnWorkingSet",
+            FEW_ROWS._replace(has_set=True, separable=False, sparse_solution=True),
+            "KernelDual WorkingSet",
         ),
         (
             FEW_ROWS._replace(nonzeros=1000, columns=2000, classifiers=500, condition=500),
-            "Ascent InColumnSpace",
+            "DualAscent InColumnSpace",
         ),
         (FEW_ROWS._replace(free_intercept=True), "InRowSpace"),
-        (FEW_ROWS._replace(**BALL), "Kernel InRowSpace"),
-        (FEW_ROWS._replace(free_bytes=1e7), "Ascent InColumnSpace"),
-        (FEW_ROWS._replace(nonzeros=20_000, condition=500), "Ascent InColumnSpace"),
+        (FEW_ROWS._replace(**BALL), "KernelDual InRowSpace"),
+        (FEW_ROWS._replace(free_bytes=1e7), "DualAscent InColumnSpace"),
+        (FEW_ROWS._replace(nonzeros=20_000, condition=500), "DualAscent InColumnSpace"),
     ],
 )
 def test_phases(shape, expected):
-    *first, last = plan(shape)
-    assert " ".join(type(part).__name__ for part in (*first, last.steps)) == expected
+    assert outline(planner(shape).stages()) == expected.split()
 
 
 def test_only_short_rows_get_a_block_of_frequent_columns():
-    assert plan(ONE_HOT)[-1].steps.block > 0 == plan(TEXT)[-1].steps.block
+    assert last_system(ONE_HOT).block > 0
+    assert last_system(TEXT).block is None
 
 
-def test_only_l1_on_many_sparse_columns_is_screened():
-    shapes = (
-        TEXT._replace(**L1),
-        ONE_HOT._replace(**L1),
-        TEXT,
-        TALL._replace(**L1),
-        TEXT._replace(**L1, ranks=2),
+def test_grouped_fields_replace_the_block_and_stay_in_their_order():
+    shape = ONE_HOT._replace(
+        rows=500_000, columns=200_000, nonzeros=5_000_000, has_kinks=False, has_prox=False
     )
-    assert [parts.most_screened_columns(shape) for shape in shapes] == [0, 5000, 0, 0, 0]
-    assert parts.most_screened_columns(TEXT._replace(**L1, classifiers=10)) == 72_000
+    assert outline(planner(shape).stages()) == ["Renumbering", "InColumnSpace"]
+    assert outline(planner(shape, has_groups=True).stages()) == ["InColumnSpace"]
+    system = last_system(shape, has_groups=True)
+    assert system.group_columns > 0 and system.block is None
+
+
+@pytest.mark.parametrize(
+    "shape, expected",
+    [
+        (TEXT._replace(**L1), None),
+        (TEXT._replace(**L1, classifiers=10), plan.Screening(72_000)),
+        (TEXT._replace(**L1, classifiers=10, has_bounded_slope=False), None),
+        (ONE_HOT._replace(**L1), plan.Screening(5000)),
+        (TEXT, None),
+        (TALL._replace(**L1), None),
+        (TEXT._replace(**L1, ranks=2), None),
+    ],
+)
+def test_only_l1_on_many_sparse_columns_is_screened(shape, expected):
+    assert planner(shape).screening() == expected
 
 
 def test_factorisations_start_at_once_later_or_never():
-    assert (
-        cg_budget(100, 1e9, False) == 0 < cg_budget(1000, 1e9, True) < cg_budget(2000, 1e9, False) < math.inf
-    )
-    assert cg_budget(100, 1e3, False) == cg_budget(10_000, 1e15, False) == math.inf
+    def budget(shape, columns):
+        return cg_budget(last_system(shape).factorising, columns, SystemConstants())
+
+    assert budget(TALL, 100) == 0
+    on_working_set = budget(TEXT._replace(**L1, ranks=2), 1000)
+    assert 0 < on_working_set < budget(TALL._replace(columns=2000), 2000) < math.inf
+    assert budget(TALL._replace(free_bytes=1e3), 100) == math.inf
+    assert budget(TALL._replace(columns=10_000, free_bytes=1e15), 10_000) == math.inf
 
 
-@given(
-    st.builds(
-        Shape,
-        **dict.fromkeys(("rows", "columns", "nonzeros", "classifiers"), st.integers(1, 10**9)),
-        **dict.fromkeys(("free_bytes", "outer_product_cost", "l1_hardness"), st.floats(0, 1e12)),
-        ranks=st.integers(1, 2),
-        condition=st.floats(0, math.inf),
-    )
+def test_a_plan_prints_a_line_for_each_part():
+    stages = (plan.Renumbering(), plan.Lagrangian(0.5, plan.ProximalByGram()))
+    assert str(plan.SolverPlan(stages, plan.Screening(7))).splitlines() == [
+        "Screening(most_columns=7)",
+        "Renumbering()",
+        "Lagrangian(first_sigma=0.5, steps=ProximalByGram(), working_set=False)",
+    ]
+
+
+SHAPES = st.builds(
+    Shape,
+    **dict.fromkeys(("rows", "columns", "nonzeros", "classifiers"), st.integers(1, 10**9)),
+    **dict.fromkeys(("free_bytes", "outer_product_cost"), st.floats(0, 1e12)),
+    l1_condition=st.none() | st.floats(0, 1e12),
+    ranks=st.integers(1, 2),
+    scores_per_row=st.sampled_from([1, 1, 5]),
+    condition=st.floats(0, math.inf),
 )
-def test_every_plan_ends_with_the_method_that_solves_everything(shape):
-    *first, last = plan(shape)
-    assert isinstance(last, Lagrangian) and last.largest_first_sigma > 0
-    alone_only = Kernel | Renumbering | parts.InRowSpace | parts.ProximalByColumns
-    assert shape.ranks == 1 or not any(isinstance(part, alone_only) for part in (*first, last.steps))
+
+
+@given(SHAPES, st.dictionaries(st.sampled_from(MECHANISMS), st.booleans()))
+def test_every_plan_ends_with_the_method_that_solves_everything(shape, is_forced):
+    forced = {name for name in is_forced if is_forced[name]}
+    stages = planner(shape, Overrides(off=set(is_forced) - forced, forced=forced)).stages()
+    assert isinstance(stages[-1], plan.Lagrangian) and stages[-1].first_sigma > 0
+    for_one_process = {"KernelDual", "KernelNewton", "Renumbering", "InRowSpace", "ProximalByColumns"}
+    assert shape.ranks == 1 or not for_one_process & set(outline(stages))

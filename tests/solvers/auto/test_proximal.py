@@ -3,21 +3,25 @@
 import numpy as np
 import pytest
 from independent import cvxpy_optimum
-from shapes import SHAPES, arrays, check_work, named, problem_of, solve
+from shapes import SHAPES, alone, arrays, check_work, problem_of, solve, steered
 
-from sps_cli.solvers.exact import proximal_columns
-from sps_cli.solvers.exact.newton import Newton, Start
-from sps_cli.solvers.exact.proximal import ByGram
-from sps_cli.solvers.exact.proximal_columns import ByColumns
+from sps_cli.solvers.auto import plan
+from sps_cli.solvers.auto.newton.repair import MultiplierRepair
+from sps_cli.solvers.auto.phases import lagrangian
 
 
-def proximal(block):
-    """On the Gram matrix, without a block."""
+def proximal(block, constants=None):
+    """Works over columns with a block of this size, which may be 0. Without one, it uses the Gram matrix."""
 
-    def make(problem, _, x):
-        return Newton(
-            problem, ByGram(problem) if block is None else ByColumns(problem, block), Start(x, None, 0.5)
-        )
+    def make(problem, settings, x):
+        l1_alone = not (problem.regulariser.l2 or problem.constrains)
+        if block is None:
+            steps = plan.ProximalByGram()
+        elif block == 0:
+            steps = plan.ProximalByColumns(repairs_multipliers=l1_alone)
+        else:
+            steps = plan.ProximalByColumns(block, level_lines=l1_alone, repairs_multipliers=l1_alone)
+        return alone(lagrangian, plan.Lagrangian(0.5, steps), constants)(problem, settings, x)
 
     return make
 
@@ -33,11 +37,10 @@ def proximal(block):
     ],
     ids=str,
 )
-def test_each_way_reaches_the_optimum(monkeypatch, options, block, most_dense):
-    monkeypatch.setattr(proximal_columns, "DESCENT", proximal_columns.DESCENT._replace(most_dense=most_dense))
+def test_each_way_reaches_the_optimum(options, block, most_dense):
     X, y = arrays("one-hot")
     X, y = X[:400, :150].toarray(), y[:400]
-    outcome, _ = solve(X, y, proximal(block), tol=1e-6, **options)
+    outcome, _ = solve(X, y, proximal(block, {"proximal.most_dense": most_dense}), tol=1e-6, **options)
     assert outcome.stop_reason == "gap" and np.count_nonzero(outcome.x) < 110
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-6)
 
@@ -56,11 +59,12 @@ def test_each_way_reaches_the_optimum(monkeypatch, options, block, most_dense):
 def test_columns_too_small_for_l1_are_left_out_and_the_optimum_stays(options, screens):
     X, y = arrays("text")
     X, y, options = X[:300, :1000], y[:300], {"l2": 0, "l1": 1e-3} | options
-    outcome, problem = solve(X, y, named, tol=1e-6, **options)
+    plans = []
+    outcome, _ = solve(X, y, steered(observe=plans.append), tol=1e-6, **options)
     X = X.toarray()
     peaks = np.where(X.any(axis=0), X.max(axis=0), 1) if "scale" in options else 1
     optimum = cvxpy_optimum(X / peaks, y, **options)
-    assert (problem.screened(800) is not None) == screens
+    assert (plans[0].screening is not None) == screens
     assert outcome.stop_reason == "gap" and outcome.objective == pytest.approx(optimum, rel=2e-6)
 
 
@@ -70,19 +74,19 @@ def test_repaired_multipliers_give_a_closer_bound_that_is_true(monkeypatch, loss
     X, y = arrays("text")
     X, y, options = X[:300, :600], y[:300], {"loss": loss, "l2": 0, "l1": 3e-4, "intercept": intercept}
     # Rough steps leave the worst column unsettled, as large data does.
-    rough = proximal_columns.DESCENT._replace(most_dense=0, forcing=0.5)
-    monkeypatch.setattr(proximal_columns, "DESCENT", rough)
-    bounds, repair = [], ByColumns.repaired
+    rough = {"proximal.most_dense": 0, "proximal.forcing": 0.5}
+    bounds = []
+    repair = MultiplierRepair.repaired
 
-    def watched(self, loss, x, cut, objective):
-        repaired = repair(self, loss, x, cut, objective)
+    def watched(self, loss, *arguments):
+        repaired = repair(self, loss, *arguments)
         if repaired is not None:
             bounds.append([problem.bound_of(u) for u in (loss.multipliers, repaired)])
         return repaired
 
-    monkeypatch.setattr(ByColumns, "repaired", watched)
+    monkeypatch.setattr(MultiplierRepair, "repaired", watched)
     problem = problem_of(X, y, **options)[0]
-    solve(X, y, proximal(0), **options)
+    solve(X, y, proximal(0, rough), **options)
     plain, repaired = (1 - np.array(bounds) / cvxpy_optimum(X.toarray(), y, **options)).T
     assert repaired.min() > -1e-7 and (repaired / plain).min() < 0.5
 

@@ -1,0 +1,1 @@
+"""The parts of dual coordinate ascent, which phases/coordinate.py drives."""

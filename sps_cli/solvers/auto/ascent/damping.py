@@ -1,0 +1,91 @@
+"""Which columns get a proximal term in dual coordinate ascent, and how strong a one.
+
+A step on a row is inversely proportional to its squared length q_i, and in text or one-hot data a few
+frequent columns make most of that. A proximal term on weight j shrinks its part by a share m_j. The price is
+that the weight follows the multipliers only as its centre moves, at a rate that grows with m_j times its
+leverage, the sum over the active rows of a_ij^2 / q_i. So m_j = min(1, kept_leverage / leverage).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sps_cli.native.rearrange import selected
+from sps_cli.problem.oracle import Oracle
+from sps_cli.problem.problem import Problem
+from sps_cli.solvers.auto.constants import AscentConstants
+from sps_cli.system.arrays import Floats, Integers
+
+
+class Damping(NamedTuple):
+    columns: Integers  # ascending
+    shares: Floats
+
+
+def choose_damping(
+    problem: Problem,
+    rows: Integers,
+    loss_curvatures: Floats,
+    kept_leverage: float,
+    damps_frequent: bool,
+    constants: AscentConstants,
+) -> Damping:
+    """Chooses for these active rows. `loss_curvatures` holds what each row's loss adds to its q.
+
+    A free intercept is always among the columns. Without `damps_frequent`, no other column is.
+    """
+    if not (damps_frequent or problem.free_intercept):
+        return Damping(np.empty(0, np.int64), np.empty(0))
+    oracle = problem.oracle
+    columns = oracle.columns
+    stride = min(constants.sample_stride, 1 + len(rows) // constants.least_sample)
+    rows = rows[::stride]
+    sample = oracle.matrix.take(rows)
+    constant_square = columns.constant**2
+    row_squares = columns.row_squares(oracle.threads)[rows]
+    undamped = row_squares + loss_curvatures[rows] + constant_square + 1e-300
+
+    leverage = oracle.total(sample.column_sums(stride / undamped, columns.scale, True, oracle.threads))
+    candidates = np.empty(0, np.int64)
+    if damps_frequent:
+        candidates = _frequent_columns(leverage, kept_leverage, constants)
+
+    # From here on, a vector over columns holds the candidates and then the constant column.
+    sample = selected(sample, candidates)
+    factors = np.append(columns.factors[candidates], 0.0)
+    squares = undamped
+    shares = np.ones(len(factors))
+    for _ in range(constants.damping_rounds):
+        of_candidates = sample.column_sums(stride / squares, factors, True, 1)
+        leverage = oracle.total(np.append(of_candidates, constant_square * stride * (1 / squares).sum()))
+        shares = kept_leverage / np.maximum(leverage, kept_leverage)
+        saved = sample.row_squares(factors * np.sqrt(1 - shares), 1) + constant_square * (1 - shares[-1])
+        squares = np.maximum(undamped - saved, constants.shortest_row * undamped)
+    excess_length = float((squares / undamped).sum()) - constants.worthwhile_length * len(rows)
+    worthwhile = oracle.total_of(excess_length) < 0
+    damped = (shares < 1) & worthwhile
+
+    if problem.free_intercept:  # it has no curvature of its own, so its share may exceed 1
+        saved = sample.row_squares(np.where(damped, factors * np.sqrt(1 - shares), 0.0), 1)
+        typical_square = _geometric_mean(oracle, row_squares - saved)
+        by_leverage = kept_leverage / leverage[-1] if leverage[-1] else 1.0
+        shares[-1] = max(by_leverage, constants.least_intercept * typical_square / constant_square)
+        damped[-1] = True
+    return Damping(np.append(candidates, oracle.matrix.columns)[damped], shares[damped])
+
+
+def _frequent_columns(leverage: Floats, kept_leverage: float, constants: AscentConstants) -> Integers:
+    """Returns those that may exceed the kept leverage once rows are shorter, if there are rare ones too."""
+    of_rare = leverage[leverage <= kept_leverage].sum()
+    of_all = leverage.sum()
+    if not constants.least_rare * of_all < of_rare < of_all:
+        return np.empty(0, np.int64)
+    return np.flatnonzero(leverage > constants.shortest_row * kept_leverage)
+
+
+def _geometric_mean(oracle: Oracle, squares: Floats) -> float:
+    """Averages the positive squares in a way that a few long rows do not sway."""
+    logs = np.log(squares[squares > 0])
+    total, count = oracle.total(np.array([logs.sum(), len(logs)]))
+    return math.exp(total / count) if count else 0.0

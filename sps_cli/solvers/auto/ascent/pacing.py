@@ -1,0 +1,50 @@
+"""How much work coordinate ascent does between certificates, and when it hands over to Newton's method."""
+
+import math
+
+from sps_cli.problem.problem import Problem
+from sps_cli.solvers.auto.constants import Pace
+
+LEAST_GAP = 1e-14  # rounding allows no smaller one, whatever the tolerance
+
+
+class Pacing:
+    """The next sweeps may take `passes` of work, and end sooner once the rows' gaps sum to `goal`."""
+
+    def __init__(self, problem: Problem, pace: Pace, rival_passes: float) -> None:
+        self._rows = problem.oracle.rows
+        self._tol = problem.tol
+        self._pace = pace
+        self._rival_passes = rival_passes
+        self._history: list[tuple[float, float]] = []  # the passes so far, and the gap's logarithm
+        self.passes = pace.first_passes
+        self.goal = 0.0
+
+    def advance(self, objective: float, bound: float) -> None:
+        """Sets the next sweeps' limits from the latest certificate."""
+        pace = self._pace
+        mean_goal = max(pace.gap_share * (objective - bound), pace.tol_share * self._tol * objective)
+        self.goal = self._rows * mean_goal
+        self.passes = min(2 * self.passes, pace.most_passes)
+
+    def should_hand_over(self, spent: float, gap: float | None) -> bool:
+        """Says whether the rival would be done sooner, given the passes spent and the run's relative gap."""
+        pace = self._pace
+        if not gap:
+            gap = 1e-300
+        if pace.tail_gap is not None and gap < pace.tail_gap:
+            self._rival_passes = min(self._rival_passes, pace.tail_passes)
+        rival = self._rival_passes
+        self._history.append((spent, math.log(gap)))
+        remaining = self._remaining_passes()
+        stuck = spent > pace.stuck_passes and gap < pace.stuck_gap and remaining > pace.stuck_ratio * spent
+        had_its_trial = len(self._history) > 1 and spent > pace.trial_share * rival
+        slow = had_its_trial and remaining > pace.remaining_share * rival
+        return stuck or slow or spent > rival
+
+    def _remaining_passes(self) -> float:
+        """Extrapolates the linear rate of the second half of the certificates."""
+        spent, log_gap = self._history[-1]
+        spent_then, log_gap_then = self._history[(len(self._history) - 1) // 2]
+        rate = (log_gap_then - log_gap) / max(spent - spent_then, 1.0)
+        return (log_gap - math.log(max(self._tol, LEAST_GAP))) / max(rate, 1e-9)

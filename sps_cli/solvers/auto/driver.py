@@ -1,0 +1,166 @@
+"""Runs `auto`: it measures the problem, has a plan chosen, and runs the plan's stages in turn."""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+from typing import assert_never
+
+import numpy as np
+
+from sps_cli.problem.problem import Problem
+from sps_cli.solvers.auto import plan, presolve
+from sps_cli.solvers.auto.overrides import NO_OVERRIDES, Overrides
+from sps_cli.solvers.auto.phase import PhaseContext, PhaseRun, WarmStart
+from sps_cli.solvers.auto.planner import Planner
+from sps_cli.solvers.auto.presolve import Presolved
+from sps_cli.solvers.auto.shape import measure_shape
+from sps_cli.solvers.best import Best
+from sps_cli.solvers.record import Record, State
+from sps_cli.system.arrays import Floats
+
+
+class Auto:
+    """`multipliers` may be those of an earlier run on the same rows. Later they are the latest iterate's.
+
+    Unless it `may_sample`, every step is on all rows.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        start: Floats,
+        seed: int,
+        may_sample: bool,
+        multipliers: Floats | None = None,
+        overrides: Overrides = NO_OVERRIDES,
+    ) -> None:
+        self._problem = problem
+        self._start = start
+        self._seed = seed
+        self._may_sample = may_sample
+        self._overrides = overrides
+        self._resumed = False
+        self.multipliers = multipliers
+        self.ending = "stalled" if problem.certifiable else "stationary"
+
+    def steps(self, best: Best) -> Iterator[Record]:
+        oracle = self._problem.oracle
+        given = best.x if self._resumed else self._start
+        origin = self._problem.regulariser.project(np.zeros(oracle.dimension))
+        at_origin = self._objective_at(origin)
+        at_start = at_origin if np.array_equal(given, origin) else self._objective_at(given)
+        if not self._resumed:
+            yield Record("start", given, oracle.rows, at_start, True, oracle.fev)
+
+        chosen, presolved = self._make_plan(min(at_start, at_origin), has_point=at_start < at_origin)
+        if self._overrides.observe is not None:
+            self._overrides.observe(chosen)
+        # A start that is worse than zero is ignored.
+        start = WarmStart(presolved.from_original(origin), self.multipliers)
+        start = self._context(presolved, best, at_origin).from_best_point(start)
+        for stage in chosen.stages:
+            if isinstance(stage, plan.Renumbering):
+                presolved = presolve.renumbered(presolved)
+                start = start._replace(x=presolved.changes[-1].forward(start.x))
+            else:
+                phase = _start_phase(
+                    presolved.problem, start, stage, self._context(presolved, best, at_origin)
+                )
+                start = yield from self._records_of(phase, presolved)
+        if best.bound is not None:  # a problem without a penalty may have found one on the way
+            self.ending = "stalled"
+
+    def _objective_at(self, x: Floats) -> float:
+        oracle = self._problem.oracle
+        return self._problem.regulariser.value(x) + oracle.loss_at(oracle.scores_unless_zero(x))
+
+    def _make_plan(self, objective: float, has_point: bool) -> tuple[plan.SolverPlan, Presolved]:
+        """Returns the plan, and the problem after its screening, whose shape decides the rest."""
+        presolved = Presolved(self._problem)
+        forced = self._overrides.plan
+        planner = self._planner(self._problem, objective, has_point)
+        screening = planner.screening() if forced is None else forced.screening
+        screened = None if screening is None else presolve.screened(presolved, screening.most_columns)
+        if screened is None:
+            screening = None
+        else:
+            presolved = screened
+            planner = self._planner(presolved.problem, objective, has_point)
+        stages = planner.stages() if forced is None else forced.stages
+        return plan.SolverPlan(stages, screening), presolved
+
+    def _planner(self, problem: Problem, objective: float, has_point: bool) -> Planner:
+        shape = measure_shape(problem, objective)._replace(
+            has_point=has_point, has_multipliers=self.multipliers is not None, may_sample=self._may_sample
+        )
+        return Planner(shape, self._overrides, partial(self._has_field_groups, problem))
+
+    def _has_field_groups(self, problem: Problem, most_columns: int) -> bool:
+        from sps_cli.solvers.linear_systems.fields import field_groups
+
+        return (
+            field_groups(problem.oracle.columns, most_columns, self._overrides.constants.systems) is not None
+        )
+
+    def _context(self, presolved: Presolved, best: Best, at_origin: float) -> PhaseContext:
+        def best_point() -> Floats | None:
+            return presolved.from_original(best.x) if best.objective < at_origin else None
+
+        return PhaseContext(best, best_point, self._seed, self._overrides.constants)
+
+    def _records_of(self, phase: PhaseRun, presolved: Presolved) -> Generator[Record, None, WarmStart]:
+        """Yields a phase's records in the original columns, and keeps its multipliers for checkpoints."""
+        while True:
+            try:
+                record, self.multipliers = next(phase)
+            except StopIteration as end:
+                next_start: WarmStart = end.value
+                self.multipliers = next_start.multipliers
+                return next_start
+            if presolved.changes:
+                record = record._replace(x=presolved.to_original(record.x))
+            yield record
+
+    def state(self) -> State:
+        """Holds no multipliers for a team, as each rank has only its own rows'."""
+        return {"multipliers": self.multipliers if self._problem.oracle.team.size == 1 else None}
+
+    def restore(self, state: State) -> None:
+        self._resumed = True
+        self.multipliers = state["multipliers"] if self._problem.oracle.team.size == 1 else None
+
+
+def _start_phase(
+    problem: Problem, start: WarmStart, choice: plan.PhaseChoice, context: PhaseContext
+) -> PhaseRun:
+    """Imports a phase only now, because importing them all would take longer than a small problem."""
+    match choice:
+        case plan.SampledOpening():
+            from sps_cli.solvers.auto.phases import opening
+
+            return opening.run(problem, start, choice, context)
+        case plan.CuttingPlanes():
+            from sps_cli.solvers.auto.phases import cutting_planes
+
+            return cutting_planes.run(problem, start, choice, context)
+        case plan.KernelDual():
+            from sps_cli.solvers.auto.phases import kernel_dual
+
+            return kernel_dual.run(problem, start, choice, context)
+        case plan.KernelNewton():
+            from sps_cli.solvers.auto.phases import kernel_newton
+
+            return kernel_newton.run(problem, start, choice, context)
+        case plan.DualAscent():
+            from sps_cli.solvers.auto.phases import coordinate
+
+            return coordinate.run(problem, start, choice, context)
+        case plan.JointDualAscent():
+            from sps_cli.solvers.auto.phases import joint_coordinate
+
+            return joint_coordinate.run(problem, start, choice, context)
+        case plan.Lagrangian():
+            from sps_cli.solvers.auto.phases import lagrangian
+
+            return lagrangian.run(problem, start, choice, context)
+        case _:
+            assert_never(choice)

@@ -1,0 +1,160 @@
+"""What `auto` will run, as plain records. planner.py chooses them, and `None` means that a part is off.
+
+The phases adapt to their own progress, but which methods they use is all decided here.
+"""
+
+from typing import Literal, NamedTuple
+
+# Changes of columns: see presolve.py.
+
+
+class Screening(NamedTuple):
+    """Leaves out the columns that l1 keeps at 0, if no more than so many remain."""
+
+    most_columns: int
+
+
+class Renumbering(NamedTuple):
+    """Orders the columns by frequency."""
+
+
+# The linear systems of Newton's method: see solvers/linear_systems/.
+
+
+class Factorising(NamedTuple):
+    """When Cholesky factorisations replace CG. A working set applies this to each of its sizes."""
+
+    at_once_columns: int  # up to here, from the first step
+    most_columns: int  # up to here, once one solve by CG has cost `escalation` factorisations
+    escalation: float
+
+
+class InColumnSpace(NamedTuple):
+    """One unknown for each weight."""
+
+    factorising: Factorising | None
+    block: int | None = None  # the frequent columns that precondition CG together
+    group_columns: int | None = None  # the most columns in a group of one-hot fields, beside its leaves
+    cg_by_rows: bool = False  # while fewer rows curve than there are weights
+    residual_smoothing: bool = False  # so that CG can end the run with one full step
+
+
+class InRowSpace(NamedTuple):
+    """One unknown for each row with curvature."""
+
+    most_rows: int  # to factorise
+
+
+class OverClasses(NamedTuple):
+    """CG on the weights of all classes."""
+
+    factor: Literal["whole", "by class"] | None  # what preconditions it
+    reuses_factor: bool
+    residual_smoothing: bool
+
+
+SystemChoice = InColumnSpace | InRowSpace | OverClasses
+
+# How Newton's steps deal with the penalty and the set: see newton/.
+
+
+class SmoothPenalty(NamedTuple):
+    """There is nothing but l2."""
+
+    system: SystemChoice
+
+
+class SplitPenalty(NamedTuple):
+    """l1 and the set are smoothed, as the loss is."""
+
+    system: SystemChoice
+
+
+class PricedConstraints(NamedTuple):
+    """l1 and the box are smoothed, and each linear constraint has a price."""
+
+    system: SystemChoice
+
+
+class ProximalByGram(NamedTuple):
+    """l1 and the box stay in each step's programme, which is solved on the Gram matrix."""
+
+
+class ProximalByColumns(NamedTuple):
+    """That programme is solved by descent over a working set of columns."""
+
+    block: int | None = None  # the frequent columns that are solved together
+    level_lines: bool = False  # as far as the data has any
+    repairs_multipliers: bool = False
+
+
+StepChoice = SmoothPenalty | SplitPenalty | PricedConstraints | ProximalByGram | ProximalByColumns
+
+# The phases: see phases/.
+
+
+class SampledOpening(NamedTuple):
+    """LS-SPS, on samples that grow fast or else on all rows."""
+
+    on_samples: bool = True
+
+
+class CuttingPlanes(NamedTuple):
+    """Cutting planes, each at the best intercept."""
+
+
+class KernelDual(NamedTuple):
+    """The dual on the kernel matrix, solved exactly."""
+
+    passes_on_point: bool = True  # whether the next phase may start from its weights
+
+
+class KernelNewton(NamedTuple):
+    """Newton's method on the kernel matrix."""
+
+    most_rows: int  # to factorise
+    passes_on_point: bool = True
+
+
+class DualAscent(NamedTuple):
+    """Dual coordinate ascent."""
+
+    rival_passes: float  # the likely cost of the next phase, against which it judges its own progress
+    pace: Literal["narrow", "wide", "team"]
+    damping: bool = False  # of the frequent columns
+    subspace_steps: bool = False
+    ridge_search: bool = False  # which a ball needs
+
+
+class JointDualAscent(NamedTuple):
+    """Dual ascent on all multipliers of a row at once."""
+
+    rival_passes: float
+
+
+class Lagrangian(NamedTuple):
+    """The augmented Lagrangian method, which finishes every problem."""
+
+    first_sigma: float
+    steps: StepChoice
+    working_set: bool = False  # of the columns that can be nonzero
+
+
+PhaseChoice = (
+    SampledOpening | CuttingPlanes | KernelDual | KernelNewton | DualAscent | JointDualAscent | Lagrangian
+)
+Stage = PhaseChoice | Renumbering
+
+
+class SolverPlan(NamedTuple):
+    """The stages run in turn until the gap closes. They were chosen for the columns that screening leaves.
+
+    Records of two kinds with the same fields are equal as tuples, so compare plans by their text.
+    """
+
+    stages: tuple[Stage, ...]
+    screening: Screening | None = None
+
+    def __str__(self) -> str:
+        """Gives each part a line."""
+        return "\n".join(repr(part) for part in (self.screening, *self.stages) if part is not None)

@@ -1,0 +1,310 @@
+"""Chooses the plan from a problem's shape. It reads no rows and no clock.
+
+Each mechanism is asked two questions: whether it is `valid` for the problem, and whether it is likely to
+pay. Overrides replace only the second answer, so they cannot make a plan wrong.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+from sps_cli.solvers.auto import plan
+from sps_cli.solvers.auto.estimates import Estimates
+from sps_cli.solvers.auto.overrides import Overrides
+from sps_cli.solvers.auto.shape import Shape
+
+
+class Planner:
+    """`has_field_groups(most_columns)` says whether one-hot fields fall into groups of that size.
+
+    The answer costs passes over the rows, so it is not part of the shape.
+    """
+
+    def __init__(self, shape: Shape, overrides: Overrides, has_field_groups: Callable[[int], bool]) -> None:
+        self._shape = shape
+        self._overrides = overrides
+        self._has_field_groups = has_field_groups
+        self._limits = overrides.constants.thresholds
+        self._costs = overrides.constants.costs
+        self._schedule = overrides.constants.schedule
+        self._estimates = Estimates(shape, overrides.constants)
+        self._few_columns = shape.columns <= self._limits.few_columns
+        self._short_rows = self._estimates.has_short_rows()
+        self._cold = not (shape.has_point or shape.has_multipliers)
+
+    def _uses(self, mechanism: str, valid: bool, pays: bool) -> bool:
+        if not valid or mechanism in self._overrides.off:
+            return False
+        return pays or mechanism in self._overrides.forced
+
+    def _forces(self, *mechanisms: str) -> bool:
+        return any(mechanism in self._overrides.forced for mechanism in mechanisms)
+
+    def screening(self) -> plan.Screening | None:
+        """Comes first. Where it leaves columns out, the stages are planned for the shape of the rest."""
+        shape = self._shape
+        valid = shape.has_l1 and shape.has_bounded_slope and not shape.has_set
+        valid = valid and shape.ranks == 1 and shape.scores_per_row == 1
+        valid = valid and self._estimates.can_copy_sparse_rows()
+        much_column_work = shape.nonzeros < self._costs.column_work * shape.columns * shape.classifiers
+        by_columns = valid and isinstance(self._proximal_steps(), plan.ProximalByColumns)
+        if not self._uses("screening", valid, pays=by_columns and (self._short_rows or much_column_work)):
+            return None
+        if self._forces("screening"):
+            return plan.Screening(shape.columns)
+        share = self._limits.screened_one_hot_share if self._short_rows else self._limits.screened_share
+        return plan.Screening(int(share * shape.columns))
+
+    def stages(self) -> tuple[plan.Stage, ...]:
+        if self._shape.scores_per_row > 1:
+            return self._joint_stages()
+        lagrangian = self._lagrangian()
+        planes = self._cutting_planes()
+        ascent = self._ascent(lagrangian, after_planes=planes is not None)
+        stages: list[plan.Stage | None] = [
+            self._opening(),
+            planes,
+            self._renumbering(lagrangian, with_ascent=ascent is not None),
+            self._kernel_phase(),
+            ascent,
+            lagrangian,
+        ]
+        return tuple(stage for stage in stages if stage is not None)
+
+    # The stages before the last
+
+    def _opening(self) -> plan.SampledOpening | None:
+        shape = self._shape
+        valid = shape.smooth_penalty and shape.has_l2 and not (shape.free_intercept or shape.on_disk)
+        strong_penalty = shape.condition <= self._limits.opening_condition
+        pays = self._cold and strong_penalty and shape.nonzeros >= self._limits.opening_nonzeros
+        return plan.SampledOpening(shape.may_sample) if self._uses("opening", valid, pays) else None
+
+    def _cutting_planes(self) -> plan.CuttingPlanes | None:
+        shape = self._shape
+        valid = shape.is_quantile and shape.free_intercept and shape.ranks == 1
+        valid = valid and shape.smooth_penalty and shape.has_l2
+        pays = self._cold and shape.condition <= self._limits.planes_condition
+        return plan.CuttingPlanes() if self._uses("cutting-planes", valid, pays) else None
+
+    def _renumbering(self, lagrangian: plan.Lagrangian, with_ascent: bool) -> plan.Renumbering | None:
+        shape = self._shape
+        system = _system_on_all_columns(lagrangian)
+        in_column_space = isinstance(system, plan.InColumnSpace)
+        grouped = isinstance(system, plan.InColumnSpace) and system.group_columns is not None
+        # Fields are ranges of columns, so their groups need the columns in their own order.
+        valid = shape.ranks == 1 and self._estimates.can_copy_sparse_rows() and not grouped
+        pays = shape.columns >= self._limits.renumbered_columns and (with_ascent or in_column_space)
+        return plan.Renumbering() if self._uses("renumbering", valid, pays) else None
+
+    def _kernel_phase(self) -> plan.KernelDual | plan.KernelNewton | None:
+        shape = self._shape
+        valid = self._estimates.kernel_matrix_is_possible() and not (shape.free_intercept or shape.has_l1)
+        # It ignores the set, and is worth a try if that is of a kind that may well not bind.
+        pays = self._estimates.kernel_matrix_pays() and (shape.smooth_penalty or not shape.separable)
+        # Projected onto a set that binds, the kernel's weights are dense where the optimum is sparse.
+        passes_on_point = not shape.sparse_solution
+        if self._uses("kernel-dual", valid and shape.has_prox, pays):
+            return plan.KernelDual(passes_on_point)
+        if self._uses("kernel-newton", valid and not shape.has_prox, pays):
+            return plan.KernelNewton(self._most_rows(), passes_on_point)
+        return None
+
+    def _ascent(self, lagrangian: plan.Lagrangian, after_planes: bool) -> plan.DualAscent | None:
+        shape = self._shape
+        ridge_search = self._uses("ridge-search", valid=shape.is_ball, pays=True)
+        # It needs l2, and visits the rows in any order.
+        valid = shape.condition < math.inf and not shape.on_disk and (shape.separable or ridge_search)
+        pays = self._ascent_pays(lagrangian, after_planes) or (ridge_search and self._forces("ridge-search"))
+        if not self._uses("coordinate", valid, pays):
+            return None
+        rival_passes = self._estimates.newton_passes()
+        if isinstance(lagrangian.steps, plan.ProximalByColumns) and not self._few_columns:
+            rival_passes = min(rival_passes, self._costs.proximal_passes)
+        # On wide data a certificate is dear, and takes several passes to earn.
+        long_rows = shape.nonzeros > self._limits.short_row * shape.rows
+        wide = not self._few_columns and (self._has_weak_penalty() or long_rows)
+        pace: Literal["narrow", "wide", "team"] = "wide" if wide else "narrow"
+        if shape.ranks > 1:
+            pace = "team"
+        damping = self._uses("damping", valid=True, pays=not self._few_columns and self._has_weak_penalty())
+        subspace_steps = self._uses("subspace-steps", valid=shape.has_prox and shape.ranks == 1, pays=wide)
+        return plan.DualAscent(rival_passes, pace, damping, subspace_steps, ridge_search)
+
+    def _ascent_pays(self, lagrangian: plan.Lagrangian, after_planes: bool) -> bool:
+        shape = self._shape
+        if isinstance(_system_on_all_columns(lagrangian), plan.InRowSpace):
+            return False
+        if after_planes and (self._short_rows or self._few_columns):
+            return False  # rows so alike move the weights and the intercept together, and it circles
+        easy = shape.condition_per_row <= self._limits.ascent_condition_per_row
+        if self._few_columns:
+            if shape.ranks > 1:
+                return False  # its steps shrink with the ranks, and Newton's do not
+            if shape.has_point and not shape.has_multipliers:
+                return False  # weights alone are no start for it
+            budget = self._limits.coordinate_share * self._estimates.newton_passes()
+            return easy and shape.has_prox and shape.condition_per_row <= budget
+        if isinstance(lagrangian.steps, plan.ProximalByColumns):
+            return easy
+        if not self._short_rows:
+            return True
+        return shape.separable and (shape.has_kinks or (shape.has_prox and not self._has_weak_penalty()))
+
+    def _has_weak_penalty(self) -> bool:
+        return self._shape.condition_per_row > self._limits.damping_condition_per_row
+
+    # The last phase
+
+    def _lagrangian(self) -> plan.Lagrangian:
+        shape = self._shape
+        steps: plan.StepChoice | None = self._proximal_steps()
+        working_set = False
+        in_row_space = False
+        if steps is None:
+            working_set = self._uses_working_set()
+            system = self._system(working_set)
+            steps = self._steps_on(system)
+            in_row_space = isinstance(system, plan.InRowSpace) and not working_set
+        largest_sigma = self._cg_sigma() if in_row_space or not self._few_columns else math.inf
+        if isinstance(steps, plan.ProximalByColumns) and shape.l1_condition:
+            l1_sigma = max(self._limits.l1_first_sigma / shape.l1_condition, self._limits.least_first_sigma)
+            largest_sigma = l1_sigma if shape.condition == math.inf else max(l1_sigma, largest_sigma)
+        first_sigma = min(self._schedule.first_sigma, largest_sigma)
+        if not shape.has_kinks and shape.rows > self._limits.few_rows:
+            first_sigma *= self._limits.smooth_sigma_factor
+        return plan.Lagrangian(first_sigma, steps, working_set)
+
+    def _cg_sigma(self) -> float:
+        """Returns the largest first sigma at which CG is quick."""
+        condition = self._shape.condition_per_row
+        if not 0 < condition < math.inf:
+            return math.inf
+        return max(self._limits.cg_first_sigma / condition, self._limits.least_first_sigma)
+
+    def _proximal_steps(self) -> plan.ProximalByGram | plan.ProximalByColumns | None:
+        shape = self._shape
+        if shape.smooth_penalty or not shape.separable:
+            return None
+        rival_is_forced = self._forces("working-set", "row-space")
+        tall = shape.rows > self._limits.gram_rows_per_column * shape.columns
+        gram_pays = self._few_columns and (tall or shape.ranks > 1)
+        gram_pays = gram_pays and not (rival_is_forced or self._forces("proximal-columns"))
+        if self._uses("proximal-gram", shape.columns <= self._estimates.most_factorised(), gram_pays):
+            return plan.ProximalByGram()
+        # Descent over columns cannot be shared among ranks.
+        valid = shape.ranks == 1 and self._estimates.can_copy_by_columns()
+        if not self._uses("proximal-columns", valid, pays=not rival_is_forced):
+            return None
+        l1_alone = not (shape.has_l2 or shape.has_set)
+        return plan.ProximalByColumns(
+            block=self._frequent_block(),
+            level_lines=self._uses(
+                "level-lines", valid=l1_alone, pays=self._short_rows and not shape.on_disk
+            ),
+            repairs_multipliers=self._uses("multiplier-repair", valid=l1_alone, pays=True),
+        )
+
+    def _uses_working_set(self) -> bool:
+        shape = self._shape
+        couples_weights = not (shape.separable or shape.has_linear)
+        pays = not self._few_columns or (couples_weights and shape.columns > self._limits.working_set_columns)
+        return self._uses("working-set", shape.sparse_solution and not shape.on_disk, pays)
+
+    def _steps_on(self, system: plan.SystemChoice) -> plan.StepChoice:
+        if self._shape.has_linear:
+            return plan.PricedConstraints(system)
+        if self._shape.smooth_penalty:
+            return plan.SmoothPenalty(system)
+        return plan.SplitPenalty(system)
+
+    def _system(self, on_working_set: bool) -> plan.InRowSpace | plan.InColumnSpace:
+        shape = self._shape
+        valid = self._estimates.kernel_matrix_is_possible() and not shape.has_linear
+        if self._uses("row-space", valid, self._estimates.kernel_matrix_pays()):
+            return plan.InRowSpace(self._most_rows())
+        group_columns = None if on_working_set else self._group_columns()
+        block = None if on_working_set or group_columns is not None else self._frequent_block()
+        plain_cg = block is None and group_columns is None
+        return plan.InColumnSpace(
+            factorising=self._factorising(on_working_set),
+            block=block,
+            group_columns=group_columns,
+            cg_by_rows=self._uses("cg-by-rows", valid=shape.has_l2 and plain_cg, pays=shape.has_prox),
+            residual_smoothing=self._uses_residual_smoothing(),
+        )
+
+    def _factorising(self, on_working_set: bool) -> plan.Factorising | None:
+        shape = self._shape
+        most_columns = self._estimates.most_factorised()
+        if not self._uses("factorisation", valid=on_working_set or shape.columns <= most_columns, pays=True):
+            return None
+        at_once = self._limits.few_columns
+        if self._forces("factorisation"):
+            at_once = most_columns
+        elif on_working_set and shape.has_linear and not shape.has_l2:
+            # A constraint spreads weight over columns with next to no curvature, where CG fails.
+            at_once = most_columns
+        elif on_working_set and shape.separable:
+            # Picked columns are sparse, which suits CG. A set that couples the weights makes it slow anyway.
+            at_once //= self._limits.picked_columns_divisor
+        return plan.Factorising(min(at_once, most_columns), most_columns, self._limits.escalation)
+
+    def _most_rows(self) -> int:
+        return self._estimates.factorised_in(self._limits.row_factor_passes)
+
+    def _frequent_block(self) -> int | None:
+        if not self._uses("frequent-block", valid=not self._shape.on_disk, pays=self._short_rows):
+            return None
+        return min(self._estimates.factorised_in(self._limits.block_passes), self._limits.few_columns)
+
+    def _group_columns(self) -> int | None:
+        shape = self._shape
+        valid = shape.ranks == 1 and not (shape.has_linear or shape.on_disk)
+        valid = valid and self._estimates.can_copy_sparse_rows()
+        # With kinks few rows curve, which the block suits better. With a strong penalty few steps are needed.
+        pays = self._short_rows and not shape.has_kinks and self._has_weak_penalty()
+        pays = pays and shape.nonzeros >= self._limits.grouped_nonzeros
+        pays = pays and not self._forces("renumbering", "frequent-block")
+        if not self._uses("field-groups", valid, pays):
+            return None
+        most_columns = min(self._estimates.factorised_in(self._limits.group_passes), self._limits.few_columns)
+        return most_columns if self._has_field_groups(most_columns) else None
+
+    def _uses_residual_smoothing(self) -> bool:
+        shape = self._shape
+        gradient_decides_gap = shape.has_l2 and shape.smooth_penalty and not shape.has_kinks
+        return self._uses("residual-smoothing", valid=gradient_decides_gap, pays=True)
+
+    # A loss that joins the classes
+
+    def _joint_stages(self) -> tuple[plan.Stage, ...]:
+        shape = self._shape
+        l2_alone = shape.smooth_penalty and shape.condition < math.inf
+        factor = self._joint_factor()
+        system = plan.OverClasses(factor, l2_alone, self._uses_residual_smoothing())
+        largest_sigma = math.inf if factor == "whole" else self._cg_sigma()
+        lagrangian = plan.Lagrangian(min(self._schedule.first_sigma, largest_sigma), self._steps_on(system))
+        valid = l2_alone and shape.ranks == 1 and not shape.on_disk
+        easy = shape.condition_per_row <= self._limits.joint_condition_per_row and not shape.free_intercept
+        if not self._uses("coordinate", valid, pays=easy or not self._few_columns):
+            return (lagrangian,)
+        rival_passes = self._costs.joint_passes if self._few_columns else self._costs.unfactorised_passes
+        return plan.JointDualAscent(rival_passes), lagrangian
+
+    def _joint_factor(self) -> Literal["whole", "by class"] | None:
+        shape = self._shape
+        unknowns = shape.columns * shape.scores_per_row
+        whole_fits = unknowns <= self._estimates.most_factorised()
+        if self._uses("factorisation", whole_fits, pays=unknowns <= self._limits.few_columns):
+            return "whole"
+        # A class keeps only its factor, which is about a quarter of what a factorising solver holds.
+        blocks_fit = shape.columns <= self._estimates.most_factorised(4 / shape.scores_per_row)
+        return "by class" if self._uses("factorisation", blocks_fit, pays=self._few_columns) else None
+
+
+def _system_on_all_columns(lagrangian: plan.Lagrangian) -> plan.SystemChoice | None:
+    steps = lagrangian.steps
+    if lagrangian.working_set or isinstance(steps, plan.ProximalByGram | plan.ProximalByColumns):
+        return None
+    return steps.system

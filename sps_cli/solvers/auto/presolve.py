@@ -1,0 +1,97 @@
+"""Every change of a problem's columns, with one way back.
+
+A phase sees only the changed problem. The rows stay as they are, so multipliers need no way back. A new kind
+of change is a `ColumnChange`, and a function here that applies it with `Presolved.then`.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from sps_cli.problem.columns import Columns
+from sps_cli.problem.problem import Problem
+from sps_cli.system.arrays import Floats, Integers
+
+
+class ColumnChange(Protocol):
+    """Maps weights between two problems. Their optima must be equal, or a bound would not carry over."""
+
+    def forward(self, x: Floats) -> Floats:
+        """Returns a start in the new columns."""
+
+    def back(self, x: Floats) -> Floats:
+        """Returns the weights of the old columns that have the same scores and the same objective."""
+
+
+class ColumnSelection:
+    """Some of `count` columns, in any order. The weights of the others are 0."""
+
+    def __init__(self, kept: Integers, count: int) -> None:
+        self._kept = kept
+        self._count = count
+
+    def forward(self, x: Floats) -> Floats:
+        return x[self._kept]
+
+    def back(self, x: Floats) -> Floats:
+        whole = np.zeros(self._count)
+        whole[self._kept] = x
+        return whole
+
+
+class Presolved(NamedTuple):
+    """A problem, and the changes that led to it from the original one."""
+
+    problem: Problem
+    changes: tuple[ColumnChange, ...] = ()
+
+    def then(self, change: ColumnChange, problem: Problem) -> "Presolved":
+        return Presolved(problem, (*self.changes, change))
+
+    def from_original(self, x: Floats) -> Floats:
+        for change in self.changes:
+            x = change.forward(x)
+        return x
+
+    def to_original(self, x: Floats) -> Floats:
+        for change in reversed(self.changes):
+            x = change.back(x)
+        return x
+
+
+def screened(presolved: Presolved, most_columns: int) -> Presolved | None:
+    """Keeps the columns that l1 may leave nonzero. Returns None if they are too many, or cannot be known.
+
+    No multipliers give the others a gradient above l1, so the optimum is the same without them.
+    """
+    problem = presolved.problem
+    oracle = problem.oracle
+    largest_multiplier = oracle.loss.largest_multiplier(math.inf)
+    if problem.regulariser.binding.constrains or largest_multiplier == math.inf:
+        return None
+    needed = problem.column_magnitudes * largest_multiplier > problem.regulariser.l1
+    needed[oracle.matrix.columns :] = True
+    kept = np.flatnonzero(needed)
+    if not 0 < len(kept) <= most_columns:
+        return None
+    return _selected(presolved, kept, oracle.columns.latest_subset(kept))
+
+
+def renumbered(presolved: Presolved) -> Presolved:
+    """Orders the columns by frequency, so that the busy weights share cache lines."""
+    order, columns = presolved.problem.oracle.columns.by_frequency()
+    return _selected(presolved, order, columns)
+
+
+def restricted(problem: Problem, kept: Integers) -> Presolved:
+    """Keeps a working set of columns. That may raise the optimum, so its bounds do not carry over."""
+    return _selected(Presolved(problem), kept, problem.oracle.columns.subset(kept))
+
+
+def _selected(presolved: Presolved, kept: Integers, columns: Columns) -> Presolved:
+    problem = presolved.problem
+    narrow = Problem(
+        problem.oracle.with_columns(columns), problem.regulariser.with_columns(kept), problem.tol
+    )
+    return presolved.then(ColumnSelection(kept, problem.oracle.dimension), narrow)
