@@ -1,6 +1,9 @@
 """`auto` against the reference optima, CVXPY and scikit-learn."""
 
 import functools
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,7 +13,18 @@ from numpy.testing import assert_allclose
 from shapes import SHAPES, arrays, check_work, named, rows_of, solve, steered, zipf
 from sklearn.datasets import load_breast_cancer
 from sklearn.svm import SVC, LinearSVC
-from support import data_path, datasets, dense_weights, optimum, peer_read, read_json, slow, trace, train
+from support import (
+    ROOT,
+    data_path,
+    datasets,
+    dense_weights,
+    optimum,
+    peer_read,
+    read_json,
+    slow,
+    trace,
+    train,
+)
 
 import sps_cli
 from sps_cli.solvers.auto import plan
@@ -241,3 +255,14 @@ def test_linear_constraints_follow_their_columns_through_renumbering():
     assert x[3] + x[40] >= 5 - 1e-10 and x[7] <= x[200] - 1 + 1e-10
     optimum = cvxpy_optimum(X.toarray(), y, further=lambda w: [w[3] + w[40] >= 5, w[7] <= w[200] - 1])
     assert model.result["objective"] == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_ceilings_hold_on_the_portable_kernel_too():
+    """The kernel is chosen as the modules load, so this needs a process of its own."""
+    selection = ["-k", "test_work and not test_workflows", ROOT / "tests"]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *selection]
+    done = subprocess.run(
+        command, env=os.environ | {"SPS_KERNEL": "portable"}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout
