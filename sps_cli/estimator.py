@@ -130,7 +130,8 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
     class_weight : "balanced", dict or str, optional
         A weight for each class, by its label. A string has the form "LABEL=WEIGHT,...".
     calibrate : bool
-        Whether probabilities are fitted to the scores of five held-out folds. The answers then follow them.
+        Whether probabilities are fitted to the scores of five held-out folds. Unless there are class
+        weights, the answers then follow the probabilities, and `decision_function` gives log-odds.
     scale : bool
         Whether the penalty acts on columns that are divided by their largest magnitude.
     method : str
@@ -233,7 +234,8 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         self.intercept_ = model.intercept.copy()
         sigmoids = model.problem.get("calibration")
         self.calibration_ = None if sigmoids is None else np.array(sigmoids)
-        self._answers_follow_calibration = sigmoids is not None
+        # Class weights shift the answers on purpose, and the probabilities would undo that.
+        self._answers_follow_calibration = sigmoids is not None and self.class_weight is None
         if len(present) < len(classes):
             self._add_absent_classes(present)
         return self
@@ -264,7 +266,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
             self.calibration_ = sigmoids
 
     def decision_function(self, X: Any) -> Floats:
-        """Returns each row's score, or one for each of more than two classes. Calibrated ones are log-odds.
+        """Returns each row's score, or one for each of more than two classes.
 
         Parameters
         ----------

@@ -62,4 +62,4 @@ class OneClassFormulation(Formulation):
         squares = self.data.matrix.row_squares(self.columns.scale, self.columns.threads)
         total = float(self.data.team.sum(squares.sum(keepdims=True))[0])
         mean_square = total / self.rows + 1  # with the intercept's column
-        return -2 * proof.lower_bound <= COLLAPSED * mean_square
+        return bool(-2 * proof.lower_bound <= COLLAPSED * mean_square)

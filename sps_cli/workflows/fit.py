@@ -80,9 +80,9 @@ def fit_next(settings: Settings, data: Dataset, earlier: Fit | None) -> Fit:
 
 
 def _proof(outcomes: list[Outcome], tol: float) -> Proof:
-    objective = sum(outcome.objective for outcome in outcomes)
+    objective = float(sum(outcome.objective for outcome in outcomes))
     bounds = [outcome.lower_bound for outcome in outcomes if outcome.lower_bound is not None]
-    lower_bound = sum(bounds) if len(bounds) == len(outcomes) else None
+    lower_bound = float(sum(bounds)) if len(bounds) == len(outcomes) else None
     gaps = [relative_gap(outcome.objective, outcome.lower_bound) for outcome in outcomes]
     reason = min((outcome.stop_reason for outcome in outcomes), key=list(STOP_REASONS).index)
     return Proof(

@@ -74,10 +74,12 @@ class Search:
         is_fixed = settings.l2 is not None if searched == "l2" else settings.l1 > 0
         if is_fixed or settings.c is not None:
             raise SettingError(
-                f"tune chooses {searched}; give {{}} and {{}} to set its range, and not {{}}",
+                f"tune chooses {searched}, so neither {{}} nor a {{}} may fix it; "
+                "give {} and {} to set its range",
+                searched if is_fixed else "c",
+                "preset",
                 f"{searched}_max",
                 f"{searched}_min",
-                searched if is_fixed else "c",
             )
         for name in ENDS:
             if getattr(self, name) and not name.startswith(searched):
