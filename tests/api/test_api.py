@@ -139,7 +139,13 @@ def test_a_forked_child_can_train_after_its_parent():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize(
     "estimator",
-    [SPSClassifier(), SPSClassifier(loss="logistic"), SPSRegressor(), SPSRegressor(loss="quantile", l1=1e-3)],
+    [
+        SPSClassifier(),
+        SPSClassifier(loss="logistic"),
+        SPSClassifier(calibrate=True),
+        SPSRegressor(),
+        SPSRegressor(loss="quantile", l1=1e-3),
+    ],
     ids=repr,
 )
 def test_scikit_learns_checks(estimator):

@@ -1,6 +1,7 @@
 """What each release pickled opens whole."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -74,3 +75,20 @@ def test_a_multilabel_model_predicts():
 def test_a_model_that_was_pickled_with_its_loss_evaluates(loss, mean_loss):
     model = opened("evaluated-models", 2)[loss]
     assert sps_cli.evaluate(model, POINTS, [0, 1, 2])["mean_loss"] == pytest.approx(mean_loss)
+
+
+def test_new_pickles_name_only_classes_that_stay_where_they_are():
+    frame = pd.DataFrame({"colour": list("rgbrgb"), "size": [1, None, 3, 4, 5, 6]})
+    model = sps_cli.train(frame, LABELS, loss="logistic")
+    sps_cli.evaluate(model, frame, LABELS)
+    estimators = [
+        sps_cli.SPSClassifier(calibrate=True).fit(X, LABELS),
+        sps_cli.SPSRegressor().fit(X, TARGETS),
+    ]
+    named = set(re.findall(rb"sps_cli\.[a-z_.]+", pickle.dumps([model, *estimators])))
+    assert named == {
+        b"sps_cli.api.model",
+        b"sps_cli.model.linear",
+        b"sps_cli.data.encoding",
+        b"sps_cli.estimator",
+    }
