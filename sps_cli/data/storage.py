@@ -8,6 +8,7 @@ from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.resources import require_memory
 
+NARROW_INDICES = 1 << 16  # so many fit in 16 bits
 TABLE_SIZE = 256
 SMALL_MATRIX = 1 << 20
 CONVERSION_STEP = 1 << 20

@@ -8,15 +8,15 @@ import os
 import pickle
 import tempfile
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from isal.isal_zlib import crc32
 
 from sps_cli.data.block import Block
 from sps_cli.data.labels.spelling import class_positions
-from sps_cli.data.storage import SMALL_MATRIX, TABLE_SIZE
-from sps_cli.formats.converted.file import ALIGNMENT, CHUNK_BYTES, FORMAT_VERSION, HEADER
+from sps_cli.data.storage import NARROW_INDICES, SMALL_MATRIX, TABLE_SIZE
+from sps_cli.formats.converted.file import ALIGNMENT, CHUNK_BYTES, FORMAT_VERSION, HEADER, rounded_up
 from sps_cli.formats.reading import agreed_classes, table_features
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.formats.stream import BlockStream
@@ -24,26 +24,38 @@ from sps_cli.native.compact import Numbering, mark_used
 from sps_cli.system.arrays import Array
 
 
+class _SectionShape(NamedTuple):
+    kind: str  # NumPy's name of the items' type
+    length: int
+
+
 class _Survey:
-    """What decides the storage."""
+    """Gathers, block by block, the facts that decide the storage."""
 
     def __init__(self) -> None:
-        self.rows = self.entries = self.weighted_rows = 0
+        self.rows = 0
+        self.entries = 0
+        self.weighted_rows = 0
         self.values: dict[float, int] | None = {}  # their codes, while they are few
-        self._narrow, self._wide = np.zeros(1 << 16, np.uint8), Numbering()
+        self._narrow = np.zeros(NARROW_INDICES, np.uint8)  # a mark for each 16-bit index that occurs
+        self._wide = Numbering()
 
     def add(self, block: Block) -> None:
-        self.rows, self.entries = self.rows + block.rows, self.entries + len(block.indices)
-        self.weighted_rows += block.rows * (block.weights is not None)
+        self.rows += block.rows
+        self.entries += len(block.indices)
+        if block.weights is not None:
+            self.weighted_rows += block.rows
         if block.indices.itemsize == 2:
             mark_used(block.indices, self._narrow, 1)
         else:
             self._wide.number(block.indices.astype(np.uint64, copy=False))
-        if self.values is not None and block.table is not None:
+        if block.table is None:
+            self.values = None
+        elif self.values is not None:
             for value in block.table.tolist():
                 self.values.setdefault(value, len(self.values))
-        if block.table is None or len(self.values or ()) > TABLE_SIZE:
-            self.values = None
+            if len(self.values) > TABLE_SIZE:
+                self.values = None
 
     def features(self) -> Array:
         return np.union1d(np.flatnonzero(self._narrow).astype(np.uint64), self._wide.seen())
@@ -53,9 +65,12 @@ class _Section:
     """An array that is written piece by piece, at its place in the file."""
 
     def __init__(self, descriptor: int, start: int, kind: str, count: int) -> None:
-        self._descriptor, self._written, self._kind = descriptor, 0, np.dtype(kind)
+        self._descriptor = descriptor
+        self._kind = np.dtype(kind)
+        self._start = start
+        self._written = 0  # bytes
         self._checksums: list[int] = []
-        self._start, self.end = start, start + count * self._kind.itemsize
+        self.end = start + count * self._kind.itemsize
         self.description = {
             "start": start,
             "type": self._kind.str,
@@ -68,41 +83,52 @@ class _Section:
         while len(rest):
             if self._written % CHUNK_BYTES == 0:
                 self._checksums.append(0)
-            count = os.pwrite(
-                self._descriptor,
-                rest[: CHUNK_BYTES - self._written % CHUNK_BYTES],
-                self._start + self._written,
-            )
+            room_in_chunk = CHUNK_BYTES - self._written % CHUNK_BYTES
+            count = os.pwrite(self._descriptor, rest[:room_in_chunk], self._start + self._written)
             self._checksums[-1] = crc32(rest[:count], self._checksums[-1])
-            rest, self._written = rest[count:], self._written + count
+            rest = rest[count:]
+            self._written += count
 
 
 def _spilled(spill: IO[bytes]) -> Iterator[Block]:
-    """The file has no name, so nothing but our own pickles can be in it."""
+    """Reads the blocks back. The file has no name, so nothing but our own pickles can be in it."""
     end = spill.tell()
     spill.seek(0)
     while spill.tell() < end:
         yield pickle.load(spill)
 
 
-def _layout(survey: _Survey, features: Array, classes: list[str]) -> dict[str, tuple[str, int]]:
-    """The sections' types and lengths: the same storage as parsing gives."""
-    rows, entries, values = survey.rows, survey.entries, survey.values
+def _section_shapes(survey: _Survey, features: Array, classes: list[str]) -> dict[str, _SectionShape]:
+    """Chooses the sections, so that the storage is the same as parsing gives."""
+    rows = survey.rows
+    entries = survey.entries
+    values = survey.values
     dense = entries == rows * len(features)
-    layout = {"offsets": ("<i8", rows + 1), "features": ("<u8", len(features)), "targets": ("<f8", rows)}
-    layout |= {"codes": ("<i4", rows)} if classes else {}
-    layout |= {"weights": ("<f8", rows)} if survey.weighted_rows else {}
-    layout |= {} if dense else {"indices": ("<u2" if len(features) <= 1 << 16 else "<u4", entries)}
+    shapes = {
+        "offsets": _SectionShape("<i8", rows + 1),
+        "features": _SectionShape("<u8", len(features)),
+        "targets": _SectionShape("<f8", rows),
+    }
+    if classes:
+        shapes["codes"] = _SectionShape("<i4", rows)
+    if survey.weighted_rows:
+        shapes["weights"] = _SectionShape("<f8", rows)
+    if not dense:
+        shapes["indices"] = _SectionShape("<u2" if len(features) <= NARROW_INDICES else "<u4", entries)
     if values is not None and values.keys() <= {1.0}:
-        return layout
-    if values is None or dense and entries <= SMALL_MATRIX:
-        return layout | {"values": ("<f8", entries)}
-    return layout | {"table": ("<f8", len(values)), "values": ("|u1", entries)}
+        return shapes
+    if values is None or (dense and entries <= SMALL_MATRIX):
+        shapes["values"] = _SectionShape("<f8", entries)
+    else:
+        shapes["table"] = _SectionShape("<f8", len(values))
+        shapes["values"] = _SectionShape("|u1", entries)
+    return shapes
 
 
 def _describe(stream: BlockStream, classes: list[str]) -> dict[str, Any]:
-    vocabulary, columns = stream.vocabulary, stream.columns
-    words = {
+    vocabulary = stream.vocabulary
+    columns = stream.columns
+    saved_vocabulary = {
         "words": vocabulary.words,
         "declared": sorted(vocabulary.declared),
         "given_up": sorted(vocabulary.given_up),
@@ -115,12 +141,15 @@ def _describe(stream: BlockStream, classes: list[str]) -> dict[str, Any]:
         "table_width": stream.table_width,
         "label_places": stream.book.places if classes else {},
         "target_fault": stream.target_fault,
-        "vocabulary": words if vocabulary.words or vocabulary.declared else None,
+        "vocabulary": saved_vocabulary if vocabulary.words or vocabulary.declared else None,
     }
 
 
 def convert(stream: BlockStream, descriptor: int, folder: str) -> None:
-    """Into an empty regular file. `folder` gets a temporary file of up to a few times the size."""
+    """Writes the rows into an empty regular file.
+
+    `folder` gets a temporary file of up to a few times the size.
+    """
     survey = _Survey()
     with tempfile.TemporaryFile(dir=folder) as spill:
         for block in stream:
@@ -130,31 +159,44 @@ def convert(stream: BlockStream, descriptor: int, folder: str) -> None:
         stream.finish()
         features = table_features(stream) if stream.columns else survey.features()
         classes = agreed_classes(stream, stream.team, stream.reporter)
-        sections, end = {}, HEADER.size
-        for name, (kind, count) in _layout(survey, features, classes).items():
-            sections[name] = _Section(descriptor, -(-end // ALIGNMENT) * ALIGNMENT, kind, count)
-            end = sections[name].end
+        sections = _place_sections(descriptor, _section_shapes(survey, features, classes))
         _fill(sections, _spilled(spill), survey, features, class_positions(stream.book.labels, classes))
-    document = _describe(stream, classes) | {
-        "sections": {name: own.description for name, own in sections.items()}
-    }
+    document = _describe(stream, classes)
+    document["sections"] = {name: section.description for name, section in sections.items()}
     text = json.dumps(document).encode()
+    end = max(section.end for section in sections.values())
     header = HEADER.pack(CONVERTED_SIGNATURE, FORMAT_VERSION, crc32(text), end, len(text))
-    for start, content in ((end, text), (0, header)):
-        _Section(descriptor, start, "u1", len(content)).append(np.frombuffer(content, np.uint8))
+    _write_at(descriptor, end, text)
+    _write_at(descriptor, 0, header)
+
+
+def _place_sections(descriptor: int, shapes: dict[str, _SectionShape]) -> dict[str, _Section]:
+    sections = {}
+    end = HEADER.size
+    for name, shape in shapes.items():
+        sections[name] = _Section(descriptor, rounded_up(end, ALIGNMENT), shape.kind, shape.length)
+        end = sections[name].end
+    return sections
+
+
+def _write_at(descriptor: int, start: int, content: bytes) -> None:
+    _Section(descriptor, start, "u1", len(content)).append(np.frombuffer(content, np.uint8))
 
 
 def _fill(
     sections: dict[str, _Section], blocks: Iterator[Block], survey: _Survey, features: Array, positions: Array
 ) -> None:
-    code_of, entries = survey.values or {}, 0
-    narrow_column = np.searchsorted(features, np.arange(1 << 16, dtype=np.uint64)).astype(np.uint32)
+    """Writes each block into the sections. `positions` has each label's place among the sorted classes."""
+    code_of = survey.values or {}
+    entries = 0
+    narrow_column = np.searchsorted(features, np.arange(NARROW_INDICES, dtype=np.uint64)).astype(np.uint32)
     sections["offsets"].append(np.zeros(1))
     sections["features"].append(features)
     if "table" in sections:
         sections["table"].append(np.array(list(code_of)))
     for block in blocks:
-        indices, table = block.indices, block.table
+        indices = block.indices
+        table = block.table
         sections["offsets"].append(block.ends + entries)
         sections["targets"].append(block.targets)
         entries += len(indices)
@@ -163,10 +205,12 @@ def _fill(
         if "weights" in sections:
             sections["weights"].append(np.ones(block.rows) if block.weights is None else block.weights)
         if "indices" in sections:
-            narrow = indices.itemsize == 2
-            sections["indices"].append(
-                narrow_column.take(indices) if narrow else features.searchsorted(indices.astype(np.uint64))
-            )
+            columns: Array
+            if indices.itemsize == 2:
+                columns = narrow_column.take(indices)
+            else:
+                columns = features.searchsorted(indices.astype(np.uint64))
+            sections["indices"].append(columns)
         if "table" in sections and table is not None:
             table = np.array([code_of[value] for value in table.tolist()], np.uint8)
         if "values" in sections:

@@ -11,6 +11,7 @@ import numpy as np
 from sps_cli.data.labels.spelling import class_positions, sort_classes
 from sps_cli.data.splits import held_out, require_held_rows
 from sps_cli.data.storage import Growing
+from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import Source
 from sps_cli.formats.stream import BlockStream
@@ -24,7 +25,7 @@ SMALLEST_MEAN_CLASS = 2  # with fewer rows a label, labels are measurements and 
 class SplitPlan(NamedTuple):
     text: BinaryIO  # the input, decompressed and in UTF-8
     lines: Integers  # where each row starts
-    held: Array
+    held: Array  # a mask of the rows that are held out
     tabular: bool
 
 
@@ -42,28 +43,34 @@ def plan_split(
 ) -> Iterator[SplitPlan]:
     """Reads the input once, as a pipe demands, and keeps its text in a temporary file."""
     with tempfile.TemporaryFile() as text:
-        stream, lines, codes = BlockStream([path], options, reporter), Growing(np.int64), Growing(np.int32)
+        stream = BlockStream([path], options, reporter)
+        lines = Growing(np.int64)
+        codes = Growing(np.int32)
         stream.open = lambda path: _copying(Source(path, options.encoding, options.threads), text)
         for block in stream:
             lines.append(block.lines)
             if block.codes is not None:
                 codes.append(block.codes)
         stream.finish()
-        rows, labels, strata = len(lines.array()), stream.book.labels, None
-        if (
-            len(codes.array()) == rows
-            and not stream.book.overflowed
-            and len(labels) * SMALLEST_MEAN_CLASS <= rows
-        ):
-            strata = class_positions(labels, sort_classes(labels))[codes.array()]
-        held = held_out(strata, rows, fraction, seed)
+        rows = len(lines.array())
+        held = held_out(_strata(stream.book, codes.array(), rows), rows, fraction, seed)
         require_held_rows(stream.name, held.sum())
         text.seek(0)
         yield SplitPlan(text, lines.array(), held, stream.tabular)
 
 
+def _strata(book: LabelBook, codes: Array, rows: int) -> Array | None:
+    """Returns each row's place among the sorted classes, or None where the labels are no classes."""
+    if len(codes) != rows or book.overflowed or len(book.labels) * SMALLEST_MEAN_CLASS > rows:
+        return None
+    return class_positions(book.labels, sort_classes(book.labels))[codes]
+
+
 def write_split(plan: SplitPlan, kept: BinaryIO, held: BinaryIO) -> None:
-    """A table's header goes to both files. Any other line that is no row follows the row before it."""
+    """Copies each row to its file.
+
+    A table's header goes to both files. Any other line that is no row follows the row before it.
+    """
     starts = zip(plan.lines, plan.held, strict=True)
     start, is_held = next(starts)
     targets = [kept, held]
@@ -71,8 +78,9 @@ def write_split(plan: SplitPlan, kept: BinaryIO, held: BinaryIO) -> None:
     for number, line in enumerate(io.TextIOWrapper(plan.text, "latin-1", newline=""), 1):
         if number == start:
             targets = [held if is_held else kept]
-            start, is_held = next(starts, (0, False))
+            start, is_held = next(starts, (None, False))
         elif len(targets) == 2 and not plan.tabular and not line.lstrip().startswith("#"):
             continue  # a header of counts would be wrong for both parts
+        ending = b"" if line.endswith(("\n", "\r")) else b"\n"
         for target in targets:
-            target.write(line.encode("latin-1") + (b"" if line.endswith(("\n", "\r")) else b"\n"))
+            target.write(line.encode("latin-1") + ending)

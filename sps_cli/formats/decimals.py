@@ -4,19 +4,28 @@ from sps_cli.formats.sources.source import Source
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 
+_MIXED = (
+    "values hold both points and commas, so the decimal mark is ambiguous; remove any thousands separators"
+)
+
 
 class DecimalMarks:
     """Remembers the first line with a decimal point, a comma, and a comma that cannot group thousands."""
 
     def __init__(self, source: Source, chosen: str | None, reporter: Reporter) -> None:
-        self._source, self._chosen, self._reporter = source, chosen, reporter
-        self.point = self.comma = self.certain_comma = 0
+        self._source = source
+        self._chosen = chosen
+        self._reporter = reporter
+        self.point: int | None = None
+        self.comma: int | None = None
+        self.certain_comma: int | None = None
         # The first point, where all might group thousands, as they do in most tables with semicolons.
-        self.doubtful_point = 0
+        self.doubtful_point: int | None = None
 
-    def see(self, point: int, comma: int, certain_comma: int) -> tuple[int, str] | None:
-        """Takes such lines of one more block, 0 for none. Returns the line and cause of a conflict."""
-        self.point, self.comma = self.point or point, self.comma or comma
+    def see(self, point: int | None, comma: int | None, certain_comma: int | None) -> tuple[int, str] | None:
+        """Takes the first such lines of one more block. Returns the line and cause of a conflict."""
+        self.point = self.point or point
+        self.comma = self.comma or comma
         self.certain_comma = self.certain_comma or certain_comma
         if self._chosen == "point" and self.comma:
             return self.comma, "a value holds a comma, but --decimal point was given"
@@ -27,6 +36,7 @@ class DecimalMarks:
         return None
 
     def finish(self) -> None:
+        """Refuses a file in which every mark might as well group thousands."""
         if self.doubtful_point and not self._chosen:
             raise self._source.error(
                 self.doubtful_point,
@@ -44,11 +54,7 @@ class DecimalMarks:
         self._reporter.note("comma", f"{self._source.place(self.comma)}: commas are read as decimal marks")
 
 
-_MIXED = (
-    "values hold both points and commas, so the decimal mark is ambiguous; remove any thousands separators"
-)
-
-
 def check_across_ranges(name: str, points: bool, commas: bool) -> None:
+    """Refuses a file in which one rank found decimal points and another found commas."""
     if points and commas:
         raise InputError(f"{name}: {_MIXED}")

@@ -13,6 +13,9 @@ _COUNTS = re.compile(rb"\d+([ \t]+\d+){1,2}")
 _ARFF_COMMENTS = re.compile(rb"(?:\s|%[^\r\n]*[\r\n])*+")
 _ARFF_START = re.compile(_ARFF_COMMENTS.pattern + rb"@relation\s", re.IGNORECASE)
 _HTML = re.compile(rb"<(!doctype|html|head|body|\?xml)", re.IGNORECASE)
+_TABLE_SIGN = re.compile(rb"[,;]|[A-Za-z]\t+[^#\t]")  # a delimiter, or a tab between a name and a cell
+ARFF_KEYWORD_BYTES = 16  # after the comments; they are enough to show `@relation`
+LONGEST_ARFF_COMMENTS = 16 * CHUNK  # bytes, after which the search for `@relation` ends
 
 
 def _has_first_line(head: bytes) -> bool:
@@ -20,16 +23,21 @@ def _has_first_line(head: bytes) -> bool:
     return len(head) >= CHUNK or bool(found and found[2])
 
 
-def is_arff(source: Source) -> bool:
-    def decides(head: bytes) -> bool:
-        rest = head[_ARFF_COMMENTS.match(head).end() :]  # type: ignore[union-attr]
-        return b"\n" in rest or b"\r" in rest or len(rest) > 16 and rest[:1] != b"%" or len(head) > 16 * CHUNK
+def _shows_whether_arff(head: bytes) -> bool:
+    comments = _ARFF_COMMENTS.match(head)
+    assert comments is not None  # the pattern also matches no text
+    rest = head[comments.end() :]
+    if b"\n" in rest or b"\r" in rest or len(head) > LONGEST_ARFF_COMMENTS:
+        return True
+    return len(rest) > ARFF_KEYWORD_BYTES and not rest.startswith(b"%")
 
-    head = source.peek(decides)
-    return _ARFF_START.match(head) is not None
+
+def is_arff(source: Source) -> bool:
+    return _ARFF_START.match(source.peek(_shows_whether_arff)) is not None
 
 
 def is_table(source: Source, options: ReadOptions) -> bool:
+    """Tells whether the source has named columns or LIBSVM's indices. Refuses what is no data at all."""
     if source.binary == "model":
         raise InputError(f"{source.name}: this is a model, not data; a model file goes before the data file")
     if source.binary == "converted":
@@ -44,24 +52,33 @@ def is_table(source: Source, options: ReadOptions) -> bool:
         return True
     found = _FIRST_LINE.search(source.peek(_has_first_line))
     line = found[1].strip() if found else b""
+    _refuse_other_text(source, line)
+    if options.format:
+        return options.format != "libsvm"
+    return _starts_table(line, source.name, options)
+
+
+def _refuse_other_text(source: Source, line: bytes) -> None:
     if _HTML.match(line):
         raise source.error(1, "this is an HTML or XML page, not data; did a download fail?")
     if line.startswith((b'{"', b"[{")) or line == b"{":
         raise source.error(1, "this is JSON, not data; a model file goes before the data file")
     if line.startswith(b"version https://git-lfs"):
         raise source.error(1, "this is a Git LFS pointer, not the data; run `git lfs pull`")
-    if options.format:
-        return options.format != "libsvm"
-    named_as_table = bare_name(source.name).lower().endswith((".csv", ".tsv"))
-    if (
-        _LIBSVM_START.match(line)
-        or options.labels == "sets"
-        and not named_as_table
-        and _ONLY_LABELS.fullmatch(line)
-    ):
+
+
+def _starts_table(line: bytes, name: str, options: ReadOptions) -> bool:
+    """Guesses the format from the first line, the file's name, and the options that only a table takes."""
+    if _LIBSVM_START.match(line):
         return False
-    if named_as_table or options.label_column or options.delimiter:
+    if bare_name(name).lower().endswith((".csv", ".tsv")):
         return True
-    if options.known_columns and b":" not in line and len(line.split()) > 1 and not _COUNTS.fullmatch(line):
+    if options.labels == "sets" and _ONLY_LABELS.fullmatch(line):
+        return False
+    if options.label_column or options.delimiter:
         return True
-    return b":" not in line and re.search(rb"[,;]|[A-Za-z]\t+[^#\t]", line.split(b"#")[0]) is not None
+    if b":" in line:
+        return False
+    if options.known_columns and len(line.split()) > 1 and not _COUNTS.fullmatch(line):
+        return True
+    return _TABLE_SIGN.search(line.split(b"#")[0]) is not None

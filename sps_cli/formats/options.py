@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.values import SWITCH, Choice, LabelUse, SettingError
 
-FORMATS, DECIMALS = ("libsvm", "csv", "tsv"), ("point", "comma")
+FORMATS = ("libsvm", "csv", "tsv")
+DECIMALS = ("point", "comma")
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ class ReadOptions:
     block_bytes: int = 1 << 20
 
     def __post_init__(self) -> None:
-        for name, names in (("format", FORMATS), ("decimal", DECIMALS)):
-            if getattr(self, name) is not None:
-                Choice(names).check(name, getattr(self, name))
+        if self.format is not None:
+            Choice(FORMATS).check("format", self.format)
+        if self.decimal is not None:
+            Choice(DECIMALS).check("decimal", self.decimal)
         if self.labels == "sets" and self.label_weights:  # a row without labels would look like a weight
             raise SettingError(
                 "{} takes row weights from {}, not {}", "multilabel", "weights", "label_weights"
@@ -49,13 +51,20 @@ class ReadOptions:
             SWITCH.check("header", self.header)
         if self.delimiter in ("tab", "\\t"):
             object.__setattr__(self, "delimiter", "\t")
-        if (text := self.delimiter) is not None and (
-            not isinstance(text, str) or len(text) != 1 or text in '"\r\n'
-        ):
-            raise SettingError("{} must be one character, or `tab`", "delimiter", found=text)
-        try:
-            if self.encoding is not None:
-                "".encode(self.encoding)
-                codecs.getincrementaldecoder(self.encoding)
-        except (LookupError, ValueError, TypeError):
-            raise InputError(f"{quoted(str(self.encoding))} is not a text encoding") from None
+        if self.delimiter is not None:
+            _check_delimiter(self.delimiter)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+
+
+def _check_delimiter(text: object) -> None:
+    if not isinstance(text, str) or len(text) != 1 or text in '"\r\n':
+        raise SettingError("{} must be one character, or `tab`", "delimiter", found=text)
+
+
+def _check_encoding(encoding: str) -> None:
+    try:
+        "".encode(encoding)
+        codecs.getincrementaldecoder(encoding)
+    except (LookupError, ValueError, TypeError):
+        raise InputError(f"{quoted(str(encoding))} is not a text encoding") from None

@@ -17,7 +17,7 @@ from sps_cli.system.team import Team
 
 @dataclass(frozen=True)
 class Share:
-    """The lines of a file that begin in `span`, and of their rows every `stride`-th from `phase` on."""
+    """A share has the lines of a file that begin in `span`, and every `stride`-th row from `phase` on."""
 
     file: int
     span: tuple[int, int] | None = None
@@ -27,36 +27,38 @@ class Share:
 
 @dataclass
 class Tally:
-    """What reading a share found. `rows` counts those of other members too."""
+    """A tally holds what reading a share found. `rows` counts those of other members too."""
 
     share: Share
     rows: int = 0
     tabular: bool = False
-    promised: int | None = None
-    points: int = 0
-    commas: int = 0
+    promised: int | None = None  # rows, by a header of counts
+    has_points: bool = False
+    has_commas: bool = False
 
 
 def _kind(path: str, options: ReadOptions) -> str:
+    """Tells a "table" from "plain" LIBSVM text, which can be cut at any line, and from a "packed" file."""
     if is_stream(path):
         raise InputError(f"{path}: --mpi needs files that every rank can open, not a pipe")
     with Source(path, options.encoding) as source:
-        return (
-            "table"
-            if is_table(source, options)
-            else "plain"
-            if source.plain and not source.binary
-            else "packed"
-        )
+        if is_table(source, options):
+            return "table"
+        if source.plain and not source.binary:
+            return "plain"
+        return "packed"
 
 
 def plan_shares(paths: Sequence[str], options: ReadOptions, team: Team) -> list[Share]:
+    """Returns this member's shares, in the order of the files."""
     if team.size == 1:
         return [Share(file) for file in range(len(paths))]
     kinds: list[str] = []
     with team.together():
-        kinds = [_kind(path, options) for path in paths] if team.rank == 0 else []
-    kinds, sizes = team.first((kinds, [os.path.getsize(path) for path in paths[: len(kinds)]]))
+        if team.rank == 0:
+            kinds = [_kind(path, options) for path in paths]
+    sizes = [os.path.getsize(path) for path in paths] if team.rank == 0 else []
+    kinds, sizes = team.first((kinds, sizes))
     plain = [file for file, kind in enumerate(kinds) if kind == "plain"]
     packed = [file for file, kind in enumerate(kinds) if kind == "packed"]
     whole = packed if len(packed) >= team.size else []
@@ -68,18 +70,25 @@ def plan_shares(paths: Sequence[str], options: ReadOptions, team: Team) -> list[
 
 
 def _byte_ranges(files: list[int], sizes: list[int], team: Team) -> list[Share]:
+    """Cuts the files, as if they were joined, into an equal range for each member."""
     total = sum(sizes[file] for file in files)
-    start, end = total * team.rank // team.size, total * (team.rank + 1) // team.size
+    start = total * team.rank // team.size
+    end = total * (team.rank + 1) // team.size
     shares = []
     for file in files:
-        if max(start, 0) < min(end, sizes[file]):
-            shares.append(Share(file, (max(start, 0), min(end, sizes[file]))))
-        start, end = start - sizes[file], end - sizes[file]
+        first = max(start, 0)
+        last = min(end, sizes[file])
+        if first < last:
+            shares.append(Share(file, (first, last)))
+        start -= sizes[file]
+        end -= sizes[file]
     return shares
 
 
 def _whole_files(files: list[int], sizes: list[int], team: Team) -> list[Share]:
-    loads, shares = [0] * team.size, []
+    """Deals out the files from the largest down, each to the member that has least so far."""
+    loads = [0] * team.size
+    shares = []
     for file in sorted(files, key=lambda file: -sizes[file]):
         rank = loads.index(min(loads))
         loads[rank] += sizes[file]
@@ -89,14 +98,17 @@ def _whole_files(files: list[int], sizes: list[int], team: Team) -> list[Share]:
 
 
 def global_rows(local: list[Tally], everyone: list[Tally]) -> Integers:
-    """The place of each local row in the order of the files."""
+    """Returns the place of each local row in the order of the files."""
 
     def position(tally: Tally) -> tuple[int, tuple[int, int]]:
         return tally.share.file, tally.share.span or (0, 0)
 
-    pieces, rows_before, total = [np.empty(0, np.int64)], {}, 0
+    rows_before = {}
+    total = 0
     for tally in sorted(everyone, key=position):
-        rows_before[position(tally)], total = total, total + tally.rows
+        rows_before[position(tally)] = total
+        total += tally.rows
+    pieces = [np.empty(0, np.int64)]
     for tally in local:
         before = rows_before[position(tally)]
         pieces.append(np.arange(before + tally.share.phase, before + tally.rows, tally.share.stride))

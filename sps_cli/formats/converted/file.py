@@ -27,7 +27,8 @@ from sps_cli.system.errors import InputError, quoted
 FORMAT_VERSION = 1
 HEADER = struct.Struct("<8sIIQQ")  # the signature, the version; the document's checksum, start and length
 ALIGNMENT = 1 << 16  # of a section: a multiple of every system's page
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 1 << 22  # each chunk of a section has a checksum of its own
+ROW_COST = 8  # the work on a row apart from its entries, counted in entries
 TYPES = {
     "offsets": ("<i8",),
     "features": ("<u8",),
@@ -38,10 +39,12 @@ TYPES = {
     "codes": ("<i4",),
     "weights": ("<f8",),
 }
+# What reading a damaged document may raise.
+_DAMAGE = (ValueError, KeyError, TypeError, IndexError, OverflowError, RecursionError, struct.error)
 
 
 class Remarks(NamedTuple):
-    """What the file remembers of its source. The names are keys of its document."""
+    """The file remembers these facts of its source. The names are keys of its document."""
 
     label_column: str | None
     table_width: int | None
@@ -61,30 +64,31 @@ def _require(valid: object, what: str) -> None:
         raise ValueError(what)
 
 
-def _texts(value: Any) -> bool:
+def _are_texts(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(item, str) for item in value)
 
 
+def rounded_up(size: int, unit: int) -> int:
+    """Returns the least multiple of `unit` that is at least `size`."""
+    return (size + unit - 1) // unit * unit
+
+
 class ConvertedFile:
+    """Checks the document when it opens the file, and a section's chunks when it maps them."""
+
     def __init__(self, descriptor: int, name: str) -> None:
-        self._descriptor, self.name = descriptor, name
+        self._descriptor = descriptor
+        self.name = name
         with self._checking():
-            self._document = document = self._read_document()
-            self.features, self.offsets = self._section("features"), self._section("offsets")
+            self._document = self._read_document()
+            self.features = self._section("features")
+            self.offsets = self._section("offsets")
             self.rows = len(self.offsets) - 1
-            self.classes: list[str] = document["classes"]
-            self.names: list[str] | None = document["feature_names"]
-            _require(self.rows > 0 and self.offsets[0] == 0, "it has no rows")
-            _require((self.features[1:] > self.features[:-1]).all(), "its features are out of order")
-            _require(_texts(self.classes) and sort_classes(self.classes) == self.classes, "bad classes")
-            _require(
-                self.names is None or _texts(self.names) and len(set(self.names)) == len(self.names),
-                "bad names",
-            )
+            self.classes: list[str] = self._document["classes"]
+            self.names: list[str] | None = self._document["feature_names"]
+            self._check_outline()
             self.vocabulary = self._read_vocabulary()
-            self.remarks = Remarks(*(document[key] for key in Remarks._fields))
-            kinds = zip(self.remarks, (str | None, int | None, dict, str | None), strict=True)
-            _require(all(isinstance(value, kind) for value, kind in kinds), "bad remarks")
+            self.remarks = self._read_remarks()
 
     @contextmanager
     def _checking(self) -> Iterator[None]:
@@ -92,18 +96,23 @@ class ConvertedFile:
             yield
         except InputError:
             raise
-        except (
-            ValueError,
-            KeyError,
-            TypeError,
-            IndexError,
-            OverflowError,
-            RecursionError,
-            struct.error,
-        ) as error:
+        except _DAMAGE as error:
             raise InputError(
                 f"{self.name}: the file is damaged or truncated ({error}); convert the data again"
             ) from None
+
+    def _check_outline(self) -> None:
+        _require(self.rows > 0 and self.offsets[0] == 0, "it has no rows")
+        _require((self.features[1:] > self.features[:-1]).all(), "its features are out of order")
+        _require(_are_texts(self.classes) and sort_classes(self.classes) == self.classes, "bad classes")
+        if self.names is not None:
+            _require(_are_texts(self.names) and len(set(self.names)) == len(self.names), "bad names")
+
+    def _read_remarks(self) -> Remarks:
+        remarks = Remarks(*(self._document[key] for key in Remarks._fields))
+        kinds = zip(remarks, (str | None, int | None, dict, str | None), strict=True)
+        _require(all(isinstance(value, kind) for value, kind in kinds), "bad remarks")
+        return remarks
 
     def _read_document(self) -> dict[str, Any]:
         signature, version, checksum, start, length = HEADER.unpack(
@@ -119,15 +128,18 @@ class ConvertedFile:
         return json.loads(text)
 
     def _read_vocabulary(self) -> Vocabulary | None:
-        saved, names = self._document["vocabulary"], self.names or []
+        saved = self._document["vocabulary"]
+        names = self.names or []
         words = [Word(*word) for word in saved["words"]] if saved else []
         if self.names is not None or saved:
             _require(np.array_equal(self.features, np.arange(1, len(names) + len(words) + 1)), "bad columns")
         if not saved:
             return None
         slots = [*saved["declared"], *saved["given_up"], *(word.slot for word in words)]
-        _require(all(type(slot) is int and 0 <= slot < len(names) for slot in slots), "bad words")
-        _require(_texts(saved["descriptions"]) and len(saved["descriptions"]) == len(names), "bad columns")
+        _require(all(type(slot) is int and 0 <= slot < len(names) for slot in slots), "bad categories")
+        _require(
+            _are_texts(saved["descriptions"]) and len(saved["descriptions"]) == len(names), "bad columns"
+        )
         vocabulary = Vocabulary()
         vocabulary.begin(
             {name: k for k, name in enumerate(names, 1)},
@@ -136,11 +148,11 @@ class ConvertedFile:
         )
         vocabulary.given_up.update(saved["given_up"])
         indices = [vocabulary.index_of(word) for word in words if isinstance(word.text, str)]
-        _require(indices == self.features[len(names) :].tolist(), "bad words")
+        _require(indices == self.features[len(names) :].tolist(), "bad categories")
         return vocabulary
 
     def check_label(self, wanted: str | None) -> None:
-        """A script may go on naming the label's column, but not another of the table's."""
+        """Refuses a feature as the label. A script may go on naming the label's own column."""
         if wanted and wanted.casefold() in map(str.casefold, self.names or ()):
             own = quoted(self.remarks.label_column or "")
             raise InputError(
@@ -154,13 +166,14 @@ class ConvertedFile:
         """Maps these items, and checks the chunks that they lie in."""
         section = self._document["sections"][name]
         _require(section["type"] in TYPES[name], f"its {name} have the wrong type")
-        kind, count = np.dtype(section["type"]), section["count"]
+        kind = np.dtype(section["type"])
+        count = section["count"]
         last = count if last is None else last
         _require(0 <= first <= last <= count, f"it has too few {name}")
         if first == last:
             return np.empty(0, kind)
         start = first * kind.itemsize // CHUNK_BYTES * CHUNK_BYTES
-        end = min(-(-last * kind.itemsize // CHUNK_BYTES) * CHUNK_BYTES, count * kind.itemsize)
+        end = min(rounded_up(last * kind.itemsize, CHUNK_BYTES), count * kind.itemsize)
         _require(section["start"] > 0 and section["start"] % ALIGNMENT == 0, f"its {name} are misplaced")
         try:
             mapping = mmap.mmap(
@@ -170,33 +183,31 @@ class ConvertedFile:
             raise InputError(f"cannot map {self.name}: {error.strerror}") from None
         for place in range(0, end - start, CHUNK_BYTES):
             chunk = memoryview(mapping)[place : place + CHUNK_BYTES]
-            _require(
-                crc32(chunk) == section["checksums"][(start + place) // CHUNK_BYTES], "a checksum is wrong"
-            )
+            checksum = section["checksums"][(start + place) // CHUNK_BYTES]
+            _require(crc32(chunk) == checksum, "a checksum is wrong")
         return np.frombuffer(mapping, kind, last - first, first * kind.itemsize - start)
 
     def read(self, first: int, last: int) -> MappedRows:
-        """These rows. Their entries stay in the file."""
+        """Returns these rows. Their entries stay in the file."""
         with self._checking():
-            targets, codes, weights = (
-                self._section(name, first, last).copy() if name == "targets" or self._has(name) else None
-                for name in ("targets", "codes", "weights")
-            )
-            assert targets is not None
+            targets = self._section("targets", first, last).copy()
+            codes = self._section("codes", first, last).copy() if self._has("codes") else None
+            weights = self._section("weights", first, last).copy() if self._has("weights") else None
             _require((codes is None) == (not self.classes), "bad classes")
-            _require(
-                codes is None or ((codes >= 0) & (codes < len(self.classes))).all(), "a class is out of range"
-            )
-            _require(weights is None or ((weights >= 0) & (weights < np.inf)).all(), "a weight is not valid")
+            if codes is not None:
+                _require(((codes >= 0) & (codes < len(self.classes))).all(), "a class is out of range")
+            if weights is not None:
+                _require(((weights >= 0) & (weights < np.inf)).all(), "a weight is not valid")
             return MappedRows(self._matrix(self.offsets[first : last + 1]), targets, codes, weights)
 
     def _matrix(self, offsets: Integers) -> Matrix:
-        first, last, columns = int(offsets[0]), int(offsets[-1]), len(self.features)
+        first = int(offsets[0])
+        last = int(offsets[-1])
+        columns = len(self.features)
         _require(first >= 0 and (offsets[1:] >= offsets[:-1]).all(), "its rows are out of order")
         offsets = offsets - first
-        indices, values = (
-            self._section(name, first, last) if self._has(name) else None for name in ("indices", "values")
-        )
+        indices = self._section("indices", first, last) if self._has("indices") else None
+        values = self._section("values", first, last) if self._has("values") else None
         table = self._section("table").copy() if self._has("table") else None
         if indices is None:
             _require((np.diff(offsets) == columns).all(), "a row has the wrong length")
@@ -209,15 +220,15 @@ class ConvertedFile:
         return Matrix(offsets[:-1], offsets[1:], indices, values, table, columns)
 
     def cut(self, part: int, parts: int) -> tuple[int, int]:
-        """The rows of one of so many parts, which have about equal nonzeros."""
+        """Returns the range of rows in one of so many parts, which have about equal nonzeros."""
         if parts == 1:
             return 0, self.rows
 
         def work_before(row: int) -> int:
-            return int(self.offsets[row]) + 8 * row
+            return int(self.offsets[row]) + ROW_COST * row
 
         total = work_before(self.rows)
-        first, last = (
-            bisect_left(range(self.rows), total * k / parts, key=work_before) for k in (part, part + 1)
-        )
-        return first, self.rows if part + 1 == parts else last
+        first = bisect_left(range(self.rows), total * part / parts, key=work_before)
+        if part + 1 == parts:
+            return first, self.rows
+        return first, bisect_left(range(self.rows), total * (part + 1) / parts, key=work_before)

@@ -12,18 +12,25 @@ import numpy as np
 
 from sps_cli.system.parallel import ordered_map
 
-BLOCK_MARK, END_MARK, MARK_BITS, CHECKSUM_BITS = 0x314159265359, 0x177245385090, 48, 32
+BLOCK_MARK = 0x314159265359
+END_MARK = 0x177245385090
+MARK_BITS = 48
+CHECKSUM_BITS = 32
+HEADER_BITS = 32
 LONGEST_BLOCK = 1 << 22  # bytes; 900,000 symbols of at most 20 bits take less
-READ_AHEAD = 1 << 20
+READ_AHEAD = 1 << 20  # bytes, by which the window grows at a time
 _HEADER = re.compile(rb"BZh[1-9]")
 
 
 def _pairs_in_marks() -> dict[int, list[tuple[int, int]]]:
-    """In every mark, two bytes lie at an even place. By their value: the mark, and its bits before them."""
+    """Maps the value of two bytes to the marks that can hold them, each with its bits before them.
+
+    Wherever a mark starts, two of its bytes lie at an even place.
+    """
     pairs: dict[int, list[tuple[int, int]]] = {}
     for mark in (BLOCK_MARK, END_MARK):
         for before in range(16):
-            pair = (mark >> MARK_BITS - 16 - before & 0xFFFF).to_bytes(2)
+            pair = ((mark >> (MARK_BITS - 16 - before)) & 0xFFFF).to_bytes(2)
             pairs.setdefault(int.from_bytes(pair, "little"), []).append((mark, before))
     return pairs
 
@@ -33,32 +40,36 @@ _IN_A_MARK = np.bincount(list(_PAIRS), minlength=1 << 16) > 0
 
 
 class _Bits:
-    """A window on the compressed bytes."""
+    """Holds a window on the compressed bytes. Places in it count bits."""
 
     def __init__(self, read: Callable[[], bytes]) -> None:
-        self._read, self.data = read, bytearray()
+        self._read = read
+        self.data = bytearray()
         self._marks: list[int] = []  # found ahead, the nearest last
-        self._searched = 0
+        self._searched = 0  # bytes
 
     def more(self) -> bool:
+        """Reads on, and tells whether there was anything to read."""
         before = len(self.data)
         while len(self.data) < before + READ_AHEAD and (chunk := self._read()):
             self.data += chunk
         return len(self.data) > before
 
     def number(self, start: int, count: int) -> int:
+        """Returns `count` bits as a whole number."""
         last = (start + count + 7) // 8
         while len(self.data) < last:
             if not self.more():
                 raise EOFError
-        return int.from_bytes(self.data[start // 8 : last]) >> (8 * last - start - count) & (1 << count) - 1
+        covering = int.from_bytes(self.data[start // 8 : last])
+        bits_after = 8 * last - start - count
+        return (covering >> bits_after) & ((1 << count) - 1)
 
     def drop(self, count: int) -> None:
+        """Forgets the first `count` bytes."""
         del self.data[:count]
-        self._marks, self._searched = (
-            [mark - 8 * count for mark in self._marks],
-            max(self._searched - count, 0),
-        )
+        self._marks = [mark - 8 * count for mark in self._marks]
+        self._searched = max(self._searched - count, 0)
 
     def next_mark(self, after: int) -> int:
         while True:
@@ -73,7 +84,8 @@ class _Bits:
             self._search()
 
     def _search(self) -> None:
-        first, end = max(self._searched - 8, 0), len(self.data)
+        first = max(self._searched - 8, 0)  # a mark may straddle the end of the last search
+        end = len(self.data)
         pairs = np.frombuffer(self.data[first : end - (end - first) % 2], "<u2")
         found = set()
         for place in np.flatnonzero(_IN_A_MARK.take(pairs)).tolist():
@@ -81,30 +93,47 @@ class _Bits:
                 start = 8 * (first + 2 * place) - before
                 if 0 <= start <= 8 * end - MARK_BITS and self.number(start, MARK_BITS) == mark:
                     found.add(start)
-        self._marks, self._searched = sorted(found, reverse=True), end
+        self._marks = sorted(found, reverse=True)
+        self._searched = end
 
     def whole_bytes(self, start: int, count: int) -> bytes:
-        """From any bit on."""
-        own, shift = np.frombuffer(self.data[start // 8 : start // 8 + count + 1], np.uint8), start % 8
-        return (own[:-1] << shift | own[1:] >> 8 - shift if shift else own[:-1]).tobytes()
+        """Returns `count` bytes that may start at any bit."""
+        covering = np.frombuffer(self.data[start // 8 : start // 8 + count + 1], np.uint8)
+        shift = start % 8
+        if shift == 0:
+            return covering[:-1].tobytes()
+        return ((covering[:-1] << shift) | (covering[1:] >> (8 - shift))).tobytes()
+
+
+def _with_ending(bits: _Bits, start: int, end: int, checksum: int) -> bytes:
+    """Returns the block between these bits, followed by the end of a stream that has no other."""
+    count, spare_bits = divmod(end - start, 8)
+    tail = bits.number(end - spare_bits, spare_bits)
+    tail = (tail << MARK_BITS) | END_MARK
+    tail = (tail << CHECKSUM_BITS) | checksum
+    tail_bits = spare_bits + MARK_BITS + CHECKSUM_BITS
+    padding = -tail_bits % 8
+    return bits.whole_bytes(start, count) + (tail << padding).to_bytes((tail_bits + padding) // 8)
 
 
 def _streams(read: Callable[[], bytes]) -> Iterator[bytes]:
-    """One for each block."""
+    """Yields a whole stream for each block."""
     bits = _Bits(read)
     while bits.data or bits.more():
-        if padding := len(bits.data) - len(bits.data.lstrip(b"\0")) if bits.data[0] == 0 else 0:
-            bits.drop(padding)
+        if bits.data[0] == 0:  # padding between streams
+            bits.drop(len(bits.data) - len(bits.data.lstrip(b"\0")))
             continue
-        if not _HEADER.fullmatch(header := bits.number(0, 32).to_bytes(4)):
+        header = bits.number(0, HEADER_BITS).to_bytes(HEADER_BITS // 8)
+        if not _HEADER.fullmatch(header):
             raise OSError("a stream has no header")
-        start, combined = 32, 0
+        start = HEADER_BITS
+        combined = 0
         while (mark := bits.number(start, MARK_BITS)) == BLOCK_MARK:
-            checksum, end = bits.number(start + MARK_BITS, CHECKSUM_BITS), bits.next_mark(start)
-            combined = (combined << 1 & 0xFFFFFFFF | combined >> 31) ^ checksum
-            count, rest = divmod(end - start, 8)
-            tail = (bits.number(end - rest, rest) << MARK_BITS | END_MARK) << CHECKSUM_BITS | checksum
-            yield header + bits.whole_bytes(start, count) + (tail << 8 - rest).to_bytes(11)[: 10 + bool(rest)]
+            checksum = bits.number(start + MARK_BITS, CHECKSUM_BITS)
+            end = bits.next_mark(start)
+            rotated = ((combined << 1) & 0xFFFFFFFF) | (combined >> 31)
+            combined = rotated ^ checksum
+            yield header + _with_ending(bits, start, end, checksum)
             bits.drop(end // 8)
             start = end % 8
         if mark != END_MARK or bits.number(start + MARK_BITS, CHECKSUM_BITS) != combined:
@@ -113,5 +142,8 @@ def _streams(read: Callable[[], bytes]) -> Iterator[bytes]:
 
 
 def decompressed_blocks(read: Callable[[], bytes], threads: int) -> Iterator[bytes]:
-    """Raises EOFError for data that is cut short, and OSError or ValueError for other damage."""
+    """Yields the text of each block.
+
+    Raises EOFError for data that is cut short, and OSError or ValueError for other damage.
+    """
     return ordered_map(bz2.decompress, _streams(read), threads, ahead=2 * threads)

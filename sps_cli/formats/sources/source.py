@@ -12,7 +12,10 @@ from typing import Any, BinaryIO
 from sps_cli.system.errors import InputError, reason
 from sps_cli.system.files import STANDARD
 
-CHUNK = 1 << 16
+CHUNK = 1 << 16  # bytes that are read at a time
+SIGNATURE_BYTES = 8  # enough to tell a compression, an encoding or a binary table
+MODEL_SIGNATURE_BYTES = 40  # a zip's first header, with the name of a compact model's document
+SEARCHED_FOR_NUL = 512  # bytes at the start, in which a NUL marks the file as binary
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 COMPRESSIONS = {
     b"\x1f\x8b": "gzip",
@@ -43,7 +46,7 @@ BYTE_ORDER_MARKS = {
 
 
 class _Stream:
-    """Chunks of bytes that can be looked at before they are read."""
+    """Gives chunks of bytes, which can be looked at before they are read."""
 
     def __init__(self, next_chunk: Callable[[], bytes]) -> None:
         self.next_chunk = next_chunk
@@ -55,7 +58,8 @@ class _Stream:
         return self.held
 
     def read(self) -> bytes:
-        chunk, self.held = self.held, b""
+        chunk = self.held
+        self.held = b""
         return chunk or self.next_chunk()
 
 
@@ -66,7 +70,7 @@ def _stream_of(chunks: Iterator[bytes]) -> _Stream:
 
 def _identifiable(head: bytes) -> bool:
     # A short line on a pipe is answered at once, not held back for the sake of a longer signature.
-    return len(head) >= 8 or (b"\n" in head and head.isascii() and b"\0" not in head)
+    return len(head) >= SIGNATURE_BYTES or (b"\n" in head and head.isascii() and b"\0" not in head)
 
 
 def _decompressor(kind: str) -> Any:
@@ -91,7 +95,10 @@ def _decompressor(kind: str) -> Any:
 
 
 def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
-    """Unlike the standard file classes, this does not pass over a damaged later stream in silence."""
+    """Yields the text of all streams.
+
+    Unlike the standard file classes, this does not pass over a damaged later stream in silence.
+    """
     while data := packed.read():
         if not (data := data.lstrip(b"\0")):  # padding between streams
             continue
@@ -128,15 +135,19 @@ def _bzip2_in_parallel(packed: _Stream, threads: int, name: str) -> Iterator[byt
 
 
 def _transcoded(stream: _Stream, encoding: str, name: str) -> Iterator[bytes]:
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    """Yields the text in UTF-8."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
     while True:
         chunk = stream.read()
         try:
             text = decoder.decode(chunk, final=not chunk)
         except UnicodeError as error:
             line += chunk[: getattr(error, "start", 0)].count(b"\n")
-            raise InputError(f"{name}:{line}: not valid {encoding}; the text is truncated or in another "
-                             "encoding (see --encoding)") from None  # fmt: skip
+            raise InputError(
+                f"{name}:{line}: not valid {encoding}; the text is truncated or in another "
+                "encoding (see --encoding)"
+            ) from None
         line += text.count("\n")
         yield text.encode("utf-8", "replace")
         if not chunk:
@@ -144,10 +155,12 @@ def _transcoded(stream: _Stream, encoding: str, name: str) -> Iterator[bytes]:
 
 
 def _marked_encoding(head: bytes) -> str | None:
+    """Tells the encoding from a byte-order mark, or UTF-16 from the zeros in every other byte."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
-    even, odd = head[0:8:2], head[1:8:2]
+    even = head[0:8:2]
+    odd = head[1:8:2]
     if len(odd) == 4 and not any(odd) and all(even):
         return "utf-16-le"
     if len(odd) == 4 and not any(even) and all(odd):
@@ -156,12 +169,12 @@ def _marked_encoding(head: bytes) -> str | None:
 
 
 def is_compact_model(head: bytes) -> bool:
-    """A zip whose first member is a model's document."""
+    """Tells whether these bytes start a zip whose first member is a model's document."""
     return head.startswith(b"PK\x03\x04") and head.startswith(b"model.json", 30)
 
 
 class Frame(str):
-    """A table in memory, in place of a path."""
+    """A frame is a table in memory, which stands in place of a path."""
 
     table: Any
 
@@ -172,23 +185,30 @@ class Frame(str):
 
 
 class Source:
-    """An open input. `plain` tells whether its bytes come straight from a file that can be cut in ranges."""
+    """A source is an open input.
+
+    `plain` tells whether its bytes come straight from a file that can be cut in ranges.
+    """
 
     def __init__(self, path: str, encoding: str | None = None, threads: int = 1) -> None:
         self.name = "<stdin>" if path == STANDARD else str(path)
         self.binary: str | None = None  # the kind of table, if it is not text
         self.frame = None
         if isinstance(path, Frame):
-            self.binary, self.frame, path = "frame", path.table, os.devnull
+            self.binary = "frame"
+            self.frame = path.table
+            path = os.devnull
         try:
             self._file = open(0 if path == STANDARD else path, "rb", 0, closefd=path != STANDARD)  # noqa: SIM115
         except OSError as error:
             raise InputError(f"cannot read {self.name}: {reason(error)}") from None
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
-        self.consumed = self.start = 0
+        self.consumed = 0  # bytes of the file
+        self.start = 0  # of the range that is read
         self._remaining = sys.maxsize
-        self._raw = self._stream = _Stream(self._read_raw)
+        self._raw = _Stream(self._read_raw)
+        self._stream = self._raw
         try:
             self._unwrap(encoding, threads)
         except BaseException:
@@ -197,28 +217,45 @@ class Source:
         self.plain = self.size is not None and self._stream is self._raw
 
     def _unwrap(self, encoding: str | None, threads: int) -> None:
+        self._undo_compression(threads)
+        head = self._stream.peek(_identifiable)
+        if kind := self._binary_kind(head):
+            self.binary = kind
+        else:
+            self._undo_encoding(head, encoding)
+
+    def _undo_compression(self, threads: int) -> None:
         head = self._stream.peek(_identifiable)
         for signature, kind in COMPRESSIONS.items():
-            if head.startswith(signature) and kind == "bzip2" and threads > 1:
+            if not head.startswith(signature):
+                continue
+            if kind == "bzip2" and threads > 1:
                 self._stream = _stream_of(_bzip2_in_parallel(self._stream, threads, self.name))
-            elif head.startswith(signature):
+            else:
                 self._stream = _stream_of(_decompressed(self._stream, kind, self.name))
-        head = self._stream.peek(_identifiable)
+
+    def _binary_kind(self, head: bytes) -> str | None:
+        """Returns None for text, and refuses the binary formats that we know and cannot read."""
         for signature, kind in BINARY_TABLES.items():
             if head.startswith(signature):
-                self.binary = kind
-                return
-        if head.startswith(b"PK") and is_compact_model(self._stream.peek(lambda text: len(text) >= 40)):
-            self.binary = "model"
-            return
+                return kind
+        if head.startswith(b"PK"):
+            longer_head = self._stream.peek(lambda text: len(text) >= MODEL_SIGNATURE_BYTES)
+            if is_compact_model(longer_head):
+                return "model"
         for signature, description in FOREIGN_FORMATS.items():
             if head.startswith(signature):
                 raise InputError(f"{self.name}: this is {description}")
-        encoding = None if head.startswith(codecs.BOM_UTF8) else _marked_encoding(head) or encoding
-        if encoding and codecs.lookup(encoding).name != "utf-8":
-            self._stream = _stream_of(_transcoded(self._stream, encoding, self.name))
+        return None
+
+    def _undo_encoding(self, head: bytes, given: str | None) -> None:
+        """Decodes the text. A mark in the file wins over the encoding that was given."""
+        if not head.startswith(codecs.BOM_UTF8):
+            encoding = _marked_encoding(head) or given
+            if encoding and codecs.lookup(encoding).name != "utf-8":
+                self._stream = _stream_of(_transcoded(self._stream, encoding, self.name))
         self._stream.held = self._stream.peek(_identifiable).removeprefix(codecs.BOM_UTF8)
-        if b"\0" in self._stream.held[:512]:
+        if b"\0" in self._stream.held[:SEARCHED_FOR_NUL]:
             raise InputError(f"{self.name}:1: this is binary data, not LIBSVM, CSV or TSV text")
 
     def __enter__(self) -> "Source":
@@ -244,7 +281,7 @@ class Source:
         return bytes(buffer[: self._read_raw_into(memoryview(buffer))])
 
     def peek(self, enough: Callable[[bytes], bool]) -> bytes:
-        """The coming text, read until it is `enough` or ends."""
+        """Returns the coming text, read until it is `enough` or ends."""
         return self._stream.peek(enough)
 
     def read(self) -> bytes:
@@ -255,57 +292,67 @@ class Source:
         inner = self._stream
 
         def copied() -> bytes:
-            file.write(chunk := inner.read())
+            chunk = inner.read()
+            file.write(chunk)
             return chunk
 
-        self._stream, self.plain = _Stream(copied), False
+        self._stream = _Stream(copied)
+        self.plain = False
         return self
 
     def rewound(self) -> BinaryIO:
-        """A plain file itself, for a reader that must seek."""
+        """Returns a plain file itself, for a reader that must seek."""
         self._file.seek(0)
         return self._file
 
     def detached(self) -> "Source":
-        """The text from here on. This source then gives whatever `replace_text` makes of it."""
-        other, self.plain = copy.copy(self), False
+        """Returns a source of the text from here on. This one then gives what `replace_text` makes of it."""
+        other = copy.copy(self)
         other._raw = _Stream(bytes)
+        self.plain = False
         return other
 
     def replace_text(self, chunks: Iterator[bytes]) -> None:
         self._stream = _stream_of(chunks)
 
     def read_into(self, view: memoryview) -> int:
-        """Like one read of a pipe: whatever is at hand, and 0 only at the end."""
+        """Fills the view as one read of a pipe does: with whatever is at hand. Returns 0 only at the end."""
         if self._stream is self._raw and not self._raw.held:
             return self._read_raw_into(view)
         chunk = self._stream.read()
         count = min(len(chunk), len(view))
-        view[:count], self._stream.held = memoryview(chunk)[:count], chunk[count:]
+        view[:count] = memoryview(chunk)[:count]
+        self._stream.held = chunk[count:]
         return count
 
     def restrict(self, start: int, end: int) -> None:
         """Keeps to the lines of a plain file that begin in the byte range."""
-        self.start, end = self._line_start(start), self._line_start(end)
+        self.start = self._line_start(start)
+        self.size = self._line_start(end) - self.start
         self._file.seek(self.start)
-        self.size = self._remaining = end - self.start
-        self.consumed, self._raw.held = 0, b""
+        self._remaining = self.size
+        self.consumed = 0
+        self._raw.held = b""
         if self.start == 0:
             self._raw.held = self._raw.peek(_identifiable).removeprefix(codecs.BOM_UTF8)
 
     def _line_start(self, position: int) -> int:
-        """The first beginning of a line at or after `position`."""
-        while position and (chunk := os.pread(self._file.fileno(), CHUNK, position - 1)):
+        """Returns the first beginning of a line at or after `position`, or else the end of the file."""
+        if position == 0:
+            return 0
+        while chunk := os.pread(self._file.fileno(), CHUNK, position - 1):
             breaks = [found for found in (chunk.find(b"\n"), chunk.find(b"\r")) if found >= 0]
             if breaks:
                 position += min(breaks)
-                return position + (os.pread(self._file.fileno(), 2, position - 1) == b"\r\n")
+                inside_crlf = os.pread(self._file.fileno(), 2, position - 1) == b"\r\n"
+                return position + 1 if inside_crlf else position
             position += len(chunk)
-        return position and position - 1
+        return position - 1
 
     @cached_property
     def _lines_before(self) -> int:
-        lines, previous = 0, b""
+        lines = 0
+        previous = b""  # the last byte of the chunk before, which may be half of a CRLF
         for position in range(0, self.start, CHUNK):
             chunk = os.pread(self._file.fileno(), min(CHUNK, self.start - position), position)
             lines += chunk.count(b"\n") + chunk.count(b"\r") - (previous + chunk).count(b"\r\n")
@@ -316,12 +363,15 @@ class Source:
         return InputError(f"{self.name}:{line + self._lines_before}: {message}")
 
     def place(self, line: int) -> str:
-        """For a note. In a byte range the line is left out: finding it means reading all that precedes."""
+        """Names a line for a note.
+
+        In a byte range the line is left out: finding it means reading all that precedes.
+        """
         return self.name if self.start else f"{self.name}:{line}"
 
 
 def bare_name(path: str) -> str:
-    """The file's name without folder and compression suffix."""
+    """Returns the file's name without folder and compression suffix."""
     name = "stdin" if path == STANDARD else os.path.basename(path)
     stem, suffix = os.path.splitext(name)
     return stem if suffix.lower() in COMPRESSED_SUFFIXES else name

@@ -1,8 +1,9 @@
 """Weka's ARFF, as the CSV that says the same. Every line keeps its number, so messages name the right one."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.lines import line_blocks
@@ -19,6 +20,7 @@ _UNLIKE_CSV = re.compile(rb"""['"%{\t]""")
 
 
 def _cell(token: bytes) -> bytes:
+    """Turns an ARFF value into a quoted CSV cell."""
     if token[:1] in (b"'", b'"') and len(token) > 1:
         token = _ESCAPE.sub(lambda found: b" " if found[1] in b"nrt" else found[1], token[1:-1])
     return b'"' + token.replace(b'"', b'""') + b'"'
@@ -29,7 +31,8 @@ def _name(token: bytes) -> str:
 
 
 def _values(text: bytes) -> list[bytes]:
-    values, position = [], 0
+    values = []
+    position = 0
     while found := _VALUE.match(text, position):
         values.append(found[1])
         if found[2] not in (b",", b"\t"):
@@ -42,10 +45,12 @@ class Arff:
     """Reads the declarations, and leaves the source to give CSV."""
 
     def __init__(self, source: Source, options: ReadOptions) -> None:
-        self._source, self._line = source, 0
+        self._source = source
+        self._line = 0
         self._names: list[bytes] = []
         self._omitted: list[bytes] = []  # what a sparse row means by leaving a value out
-        nominal, blocks = list[str](), line_blocks(source.detached(), options.block_bytes, options.eager)
+        nominal: list[str] = []
+        blocks = line_blocks(source.detached(), options.block_bytes, options.eager)
         texts = (bytes(buffer[:length]) for buffer, length in blocks)
         for text in texts:
             lines = text.splitlines(keepends=True)
@@ -53,14 +58,14 @@ class Arff:
                 self._line += 1
                 if line.lower().startswith(b"@data"):
                     self.options = self._reading(options, nominal)
-                    source.replace_text(self._csv(b"".join(lines[place:]), texts.__next__))
+                    source.replace_text(self._csv(b"".join(lines[place:]), texts))
                     return
                 if line.lower().startswith(b"@attribute") and self._declare(line):
                     nominal.append(_name(self._names[-1]))
         raise source.error(self._line, "the ARFF file has no @data line; is it truncated?")
 
     def _declare(self, line: bytes) -> bool:
-        """Returns whether the attribute is nominal."""
+        """Adds an attribute, and returns whether it is nominal."""
         found = _ATTRIBUTE.fullmatch(line)
         if not found or found[2].lower() == b"relational":
             raise self._source.error(self._line, f"cannot read the attribute {quoted(_name(line))}")
@@ -70,34 +75,42 @@ class Arff:
         return nominal
 
     def _reading(self, options: ReadOptions, nominal: list[str]) -> ReadOptions:
-        """As in Weka, the label is the last attribute unless something says otherwise."""
+        """Returns the options to read the CSV with.
+
+        As in Weka, the label is the last attribute unless something says otherwise.
+        """
         if not self._names:
             raise self._source.error(self._line, "the ARFF file declares no attribute")
         named = options.known_label or any(_name(name).casefold() in LABEL_NAMES for name in self._names)
-        label = options.label_column or (
-            None if named or options.labels == "none" else _name(self._names[-1])
-        )
+        label = options.label_column or None
+        if label is None and not named and options.labels != "none":
+            label = _name(self._names[-1])
         categorical = (*options.categorical, *nominal)
         return replace(options, header=True, delimiter=",", label_column=label, categorical=categorical)
 
-    def _csv(self, text: bytes, next_text: Callable[[], bytes]) -> Iterator[bytes]:
+    def _csv(self, first_text: bytes, later_texts: Iterator[bytes]) -> Iterator[bytes]:
         yield b"\n" * (self._line - 1) + b",".join(map(_cell, self._names)) + b"\n"
-        while True:
-            lines = text.splitlines(keepends=True)
-            yield b"".join(map(self._row, lines)) if _UNLIKE_CSV.search(text) else text
-            try:
-                text = next_text()
-            except StopIteration:
-                return
+        for text in chain([first_text], later_texts):
+            if _UNLIKE_CSV.search(text):
+                yield b"".join(map(self._row, text.splitlines(keepends=True)))
+            else:
+                yield text
 
     def _row(self, line: bytes) -> bytes:
         text = line.strip()
-        if not text.startswith(b"{"):
-            return (
-                b"\n" if text.startswith(b"%") or not text else b",".join(map(_cell, _values(text))) + b"\n"
-            )
-        cells, position = self._omitted.copy(), 1
+        if text.startswith(b"{"):
+            return b",".join(self._sparse_cells(text)) + b"\n"
+        if not text or text.startswith(b"%"):
+            return b"\n"
+        return b",".join(map(_cell, _values(text))) + b"\n"
+
+    def _sparse_cells(self, text: bytes) -> list[bytes]:
+        cells = self._omitted.copy()
+        position = 1
         while (found := _SPARSE_VALUE.match(text, position)) and int(found[1]) < len(cells):
-            cells[int(found[1])], position = _cell(found[2]), found.end()
-        rest = text[position:].strip(b" }")  # as a further cell, it is refused with its line
-        return b",".join([*cells, *[_cell(rest)] * bool(rest and not rest.startswith(b"%"))]) + b"\n"
+            cells[int(found[1])] = _cell(found[2])
+            position = found.end()
+        rest = text[position:].strip(b" }")
+        if rest and not rest.startswith(b"%"):
+            cells.append(_cell(rest))  # as a further cell, it is refused with its line
+        return cells

@@ -9,9 +9,19 @@ from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.names import are_real, name_at, positions_of, tidy
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import Source
-from sps_cli.formats.tables.layout import LABEL_NAMES, NumberedRow, Opening, are_row_names, cells_in, is_value
-from sps_cli.system.errors import InputError, listed, quoted
+from sps_cli.formats.tables.layout import (
+    LABEL_NAMES,
+    NumberedRow,
+    TableStart,
+    are_row_names,
+    cells_in,
+    is_value,
+)
+from sps_cli.system.errors import InputError, listed, plural, quoted
 from sps_cli.system.reporter import Reporter
+
+KEPT_FIRST_ROWS = 5  # of a layout, which show what each column holds
+MOST_COUNTER_DIGITS = 18  # a longer number is no count of rows
 
 Jobs = tuple[int | None, list[int]]  # the label's column, and the features'
 
@@ -32,7 +42,7 @@ class Layout:
 
     @cached_property
     def numeric(self) -> list[int]:
-        """The features that hold mostly numbers in the first rows."""
+        """These are the features that hold mostly numbers in the first rows."""
         rows = self.first_rows
         return [k for k in self.features if 2 * sum(map(is_value, cells_in(k, rows))) > len(rows)]
 
@@ -49,10 +59,13 @@ class Layout:
     def label_name(self) -> str | None:
         if self.label is None:
             return None
-        return self.names[self.label] if self.names and self.names[self.label] else str(self.label + 1)
+        if self.names and self.names[self.label]:
+            return self.names[self.label]
+        return str(self.label + 1)
 
 
 def check_decoded(source: Source, line: int, text: str) -> None:
+    """Refuses a text that has bytes which were not UTF-8."""
     if not text.isascii() and any("\udc80" <= character <= "\udcff" for character in text):
         raise source.error(
             line,
@@ -62,49 +75,65 @@ def check_decoded(source: Source, line: int, text: str) -> None:
 
 
 def find_layout(
-    source: Source, rows: list[NumberedRow], opening: Opening, options: ReadOptions, reporter: Reporter
+    source: Source, rows: list[NumberedRow], start: TableStart, options: ReadOptions, reporter: Reporter
 ) -> Layout:
-    return _Table(source, rows, opening, options, reporter).layout()
+    return _LayoutFinder(source, rows, start, options, reporter).layout()
 
 
 def _counts_rows(cells: list[str]) -> bool:
-    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
+    """Tells whether the cells are three or more whole numbers that count up by one."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) <= MOST_COUNTER_DIGITS]
     return len(numbers) == len(cells) > 2 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
 
 
-class _Table:
+class _LayoutFinder:
+    """Gives each column its job, from a sample of the rows, the options, and what a model knows."""
+
     def __init__(
         self,
         source: Source,
         rows: list[NumberedRow],
-        opening: Opening,
+        start: TableStart,
         options: ReadOptions,
         reporter: Reporter,
     ) -> None:
-        self._source, self._options, self._reporter = source, options, reporter
-        position, names, doubt = opening
-        self._line, self._data = rows[position][0], rows[position + (names is not None) :]
-        top = rows[position][1] if names is None else names
+        self._source = source
+        self._options = options
+        self._reporter = reporter
+        names = start.names
+        self._line, top = rows[start.position]
+        if names is None:
+            self._data = rows[start.position :]
+        else:
+            self._data = rows[start.position + 1 :]
+            top = names
         # Spreadsheets pad rows with columns that are empty throughout.
         used = [k for k, cell in enumerate(top) if cell or any(cells_in(k, self._data))]
         self._width = used[-1] + 1
         self._names = None if names is None else names[: self._width]
         self._used = list(range(used[0], self._width)) if names is None else used
-        self._has_row_names = bool(names and not names[0] and used[0] == 0) and are_row_names(
-            cells_in(0, self._data)
-        )
+        first_is_unnamed = bool(names and not names[0] and used[0] == 0)
+        self._has_row_names = first_is_unnamed and are_row_names(cells_in(0, self._data))
         for name in self._names or ():
             check_decoded(source, self._line, name)
-        self._by_name, self._by_folded_name = self._unique(str), self._unique(str.casefold)
-        if doubt:
-            reporter.warn("header_guessed", f"{source.place(doubt[0])}: {doubt[1]}")
-        elif position:
-            reporter.note("titles", f"{source.name}: the lines above the table are titles; they were skipped")
-        if names is None and options.header is None and not doubt:
+        self._by_name = self._unique(str)
+        self._by_folded_name = self._unique(str.casefold)
+        self._report_start(start)
+
+    def _report_start(self, start: TableStart) -> None:
+        name = self._source.name
+        if start.doubt:
+            line, message = start.doubt
+            self._reporter.warn("header_guessed", f"{self._source.place(line)}: {message}")
+            return
+        if start.position:
+            self._reporter.note("titles", f"{name}: the lines above the table are titles; they were skipped")
+        if start.names is None and self._options.header is None:
             hint = "if it is a header, pass --header"
-            reporter.note("no header", f"{source.name}: the first row is read as data ({hint})")
+            self._reporter.note("no header", f"{name}: the first row is read as data ({hint})")
 
     def _unique(self, fold: Callable[[str], str]) -> dict[str, int]:
+        """Returns the column of each name that, once folded, no other column has."""
         names = list(map(fold, self._names or ()))
         counts = Counter(names)
         return {name: column for column, name in enumerate(names) if counts[name] == 1}
@@ -113,45 +142,87 @@ class _Table:
         return self._source.error(self._line, message)
 
     def _column(self, wanted: str) -> int | None:
-        found = self._by_name.get(tidy(wanted), self._by_folded_name.get(tidy(wanted).casefold()))
-        if found is None and wanted.isdecimal() and 1 <= int(wanted) <= self._width:
+        """Finds a column by its name, by its name in any case, by its number, or as `first` or `last`."""
+        name = tidy(wanted)
+        if name in self._by_name:
+            return self._by_name[name]
+        if name.casefold() in self._by_folded_name:
+            return self._by_folded_name[name.casefold()]
+        if wanted.isdecimal() and 1 <= int(wanted) <= self._width:
             return int(wanted) - 1
-        return {"first": 0, "last": self._width - 1}.get(wanted) if found is None else found
+        return {"first": 0, "last": self._width - 1}.get(wanted)
 
     def layout(self) -> Layout:
-        names, known, columns, unseen = self._names, self._options.known_columns, self._kept_columns(), []
-        copied = list(dict.fromkeys(self._columns(self._options.keep_columns, "to keep")))
-        categorical = set(self._columns(self._options.categorical, "of categories", needed=not known))
-        if known and not names and len(known) in (len(rest := set(columns) - set(copied)), len(rest) - 1):
-            columns = sorted(rest)  # what is kept is no feature, if the others are enough
-        if known and not (names and (are_real(known) or known.keys() <= set(names))):
-            label, features = self._by_position(columns, known)
+        options = self._options
+        known = options.known_columns
+        columns = self._columns_not_ignored()
+        copied = list(dict.fromkeys(self._columns(options.keep_columns, "to keep")))
+        categorical = set(self._columns(options.categorical, "of categories", needed=not known))
+        unseen: list[str] = []
+        if not known:
+            label, features = self._without_model(columns)
+            indices = list(range(options.first_index, options.first_index + len(features)))
         else:
-            label = self._label()
-            features = [column for column in columns if column != label]
-            if names:
-                self._check_names(names, features if label is None else [*features, label], not known)
-            if names and known:
-                unseen = [
-                    names[k] or name_at(k) for k in features if names[k] not in known and k not in copied
-                ]
-                features = self._match({names[column]: column for column in features}, known)
+            indices = sorted(known.values())
+            if self._names and (are_real(known) or known.keys() <= set(self._names)):
+                label, features, unseen = self._by_names(self._names, columns, copied, known)
+            else:
+                label, features = self._by_position(self._without_copied(columns, copied, known), known)
+        return Layout(
+            first_line=self._line + 1 if self._names else self._line,
+            names=self._names,
+            width=self._width,
+            label=label,
+            features=features,
+            indices=indices,
+            unused=sorted(set(range(self._width)).difference(self._used)),
+            unseen=unseen,
+            categorical=categorical,
+            copied=copied,
+            first_rows=self._data[:KEPT_FIRST_ROWS],
+        )
+
+    def _without_model(self, columns: list[int]) -> Jobs:
+        """Makes a feature of every column but the label."""
+        label = self._label()
+        features = [column for column in columns if column != label]
+        if self._names:
+            self._check_names(self._names, label, features, all_used=True)
+        return label, features
+
+    def _by_names(
+        self, names: list[str], columns: list[int], copied: list[int], known: Mapping[str, int]
+    ) -> tuple[int | None, list[int], list[str]]:
+        """Returns the label's column, the known features' columns, and the names of the unknown ones."""
+        label = self._label()
+        others = [column for column in columns if column != label]
+        self._check_names(names, label, others, all_used=False)
+        features = self._match({names[column]: column for column in others}, known)
+        unseen = [names[k] or name_at(k) for k in others if names[k] not in known and k not in copied]
         if unseen:
             message = f"ignored {listed(unseen)}, which the model was not trained on"
             self._reporter.note("columns", f"{self._source.name}: {message}")
-        first = self._options.first_index
-        indices = sorted(known.values()) if known else list(range(first, first + len(features)))
-        unused = sorted(set(range(self._width)).difference(self._used))
-        jobs = label, features, indices, unused, unseen, categorical, copied, self._data[:5]
-        return Layout(self._line + bool(names), names, self._width, *jobs)
+        return label, features, unseen
+
+    def _without_copied(self, columns: list[int], copied: list[int], known: Mapping[str, int]) -> list[int]:
+        """Drops the columns to keep from a table without a header, if the others are enough for the model."""
+        rest = set(columns) - set(copied)
+        if not self._names and len(known) in (len(rest), len(rest) - 1):
+            return sorted(rest)
+        return columns
 
     def _columns(self, names: tuple[str, ...], purpose: str, needed: bool = True) -> list[int]:
-        found = {name: self._column(name) for name in names}
-        for name in (name for name, column in found.items() if column is None and needed):
-            raise self._error(f"there is no column {quoted(name)} {purpose}")
-        return [column for column in found.values() if column is not None]
+        """Finds the columns that an option names. If they are `needed`, an absent one is refused."""
+        columns = []
+        for name in dict.fromkeys(names):
+            column = self._column(name)
+            if column is not None:
+                columns.append(column)
+            elif needed:
+                raise self._error(f"there is no column {quoted(name)} {purpose}")
+        return columns
 
-    def _kept_columns(self) -> list[int]:
+    def _columns_not_ignored(self) -> list[int]:
         options = self._options
         left_out = set(self._columns(options.ignore_columns, "to ignore", needed=not options.known_columns))
         if self._has_row_names and 0 not in left_out:
@@ -161,37 +232,44 @@ class _Table:
         return [column for column in self._used if column not in left_out]
 
     def _usual_labels(self) -> list[int]:
+        """Returns the columns that are named as labels usually are. `y` counts only where it is alone."""
+        if not self._options.has_label:
+            return []
         found = {
             k: name.casefold() for k, name in enumerate(self._names or ()) if name.casefold() in LABEL_NAMES
         }
-        return [
-            column
-            for column, name in found.items()
-            if (name != "y" or len(found) == 1) and self._options.has_label
-        ]
+        return [column for column, name in found.items() if name != "y" or len(found) == 1]
 
     def _label(self) -> int | None:
-        options, names = self._options, self._names
-        wanted = options.label_column or options.known_label
+        options = self._options
         if not options.has_label:
             return None
-        if options.labels == "none" and not options.label_column and (wanted if names else not wanted):
-            return self._by_name.get(wanted or "")
-        choices = (
-            f"the columns are {listed(names, 12)}"
-            if names
-            else f"the table has {self._width} columns and no header"
-        )
+        wanted = options.label_column or options.known_label
+        if options.labels == "none" and not options.label_column:  # rows to predict need no label
+            if self._names and wanted:
+                return self._by_name.get(wanted)
+            if not self._names and not wanted:
+                return None
         if wanted:
-            if (column := self._column(wanted)) is None:
-                raise self._error(f"there is no label column {quoted(wanted)}; {choices}")
-            return 1 if wanted == "first" and column == 0 and self._has_row_names else column
+            column = self._column(wanted)
+            if column is None:
+                raise self._error(f"there is no label column {quoted(wanted)}; {self._choices()}")
+            if wanted == "first" and column == 0 and self._has_row_names:
+                return 1
+            return column
         found = self._usual_labels()
         if len(found) == 1 or options.labels == "none":
             return found[0] if found else None
-        raise self._error(f"say which column holds the label with --label-column; {choices}")
+        raise self._error(f"say which column holds the label with --label-column; {self._choices()}")
 
-    def _check_names(self, names: list[str], columns: list[int], all_used: bool) -> None:
+    def _choices(self) -> str:
+        if self._names:
+            return f"the columns are {listed(self._names, 12)}"
+        return f"the table has {self._width} columns and no header"
+
+    def _check_names(self, names: list[str], label: int | None, features: list[int], all_used: bool) -> None:
+        """Refuses a name that two columns have and, if all columns are used, a column without one."""
+        columns = features if label is None else [*features, label]
         for column in columns:
             if not names[column] and all_used:
                 hint = f"name it, or leave it out with --ignore-column {column + 1}"
@@ -201,19 +279,26 @@ class _Table:
 
     def _match(self, columns: dict[str, int], known: Mapping[str, int]) -> list[int]:
         if missing := [name for name in known if name not in columns]:
-            raise self._error(f"the table lacks the column{'s' * (len(missing) > 1)} {listed(missing)}")
+            raise self._error(f"the table lacks the {plural(len(missing), 'column')} {listed(missing)}")
         return [columns[name] for name in sorted(known, key=known.__getitem__)]
 
     def _by_position(self, columns: list[int], known: Mapping[str, int]) -> Jobs:
-        """Where the table or the known one has no header."""
-        options, usual = self._options, self._usual_labels()
+        """Matches the columns where the table or the known one has no header."""
+        options = self._options
+        usual = self._usual_labels()
         trained = positions_of(known)
         label: int | None = None
         if options.label_column or len(usual) == 1:
             label = self._label() if options.label_column else usual[0]
             features = [column for column in columns if column != label]
-            if len(features) != len(known) and trained and self._width == options.known_width:
-                features = trained if set(trained) <= set(features) else features
+            as_wide_as_trained = self._width == options.known_width
+            if (
+                len(features) != len(known)
+                and trained
+                and as_wide_as_trained
+                and set(trained) <= set(features)
+            ):
+                features = trained
         elif options.labels == "none" and len(columns) == len(known):
             features = columns
         elif trained and options.known_label and options.known_label.isdecimal():
@@ -221,54 +306,71 @@ class _Table:
         else:
             label = None if options.labels == "none" else self._label()
             features = [column for column in columns if column != label]
-        if len(features) != len(known) or label is None and options.labels != "none":
+        if len(features) != len(known) or (label is None and options.labels != "none"):
             raise self._error(
                 f"without names on both sides, columns are matched by position, and {len(columns)} columns "
                 f"do not fit the {len(known)} features; name any others with --label-column or "
                 "--ignore-column"
             )
         if self._names or not trained:
-            ours = listed([self._names[k] for k in features] if self._names else list(known), 4)
-            whose = "the known columns have no names" if self._names else "the table has no header"
-            self._reporter.warn(
-                "matched_by_position",
-                f"{self._source.name}: {whose}, so the columns are taken in the order of training: {ours}. "
-                "To match them by name, give both tables a header.",
-            )
+            self._warn_of_matching_by_position(features, known)
         return label, features
 
+    def _warn_of_matching_by_position(self, features: list[int], known: Mapping[str, int]) -> None:
+        if self._names:
+            cause = "the known columns have no names"
+            order = [self._names[k] for k in features]
+        else:
+            cause = "the table has no header"
+            order = list(known)
+        self._reporter.warn(
+            "matched_by_position",
+            f"{self._source.name}: {cause}, so the columns are taken in the order of training: "
+            f"{listed(order, 4)}. To match them by name, give both tables a header.",
+        )
+
     def _as_in_training(self, columns: list[int], trained: list[int], trained_label: int) -> Jobs:
-        """The table may lack the label, or the columns that training left out."""
-        options, kept = self._options, set(columns)
-        width = options.known_width or max(*trained, trained_label) + 1
-        unlabelled = [column - (column > trained_label) for column in trained]
-        may_be_unlabelled = options.labels == "none" and self._width == width - 1 and kept >= set(unlabelled)
-        if self._width == width and kept >= {*trained, trained_label}:
-            label, features = trained_label, trained
+        """Finds the columns of training in a table that may lack the label, or those that were left out."""
+        predicting = self._options.labels == "none"
+        present = set(columns)
+        width = self._options.known_width or max(*trained, trained_label) + 1
+        unlabelled = [column - 1 if column > trained_label else column for column in trained]
+        may_be_unlabelled = predicting and self._width == width - 1 and present >= set(unlabelled)
+        if self._width == width and present >= {*trained, trained_label}:
+            label = trained_label
+            features = trained
         elif len(columns) == len(trained) + 1:
             label = columns[sum(column < trained_label for column in trained)]
             features = [column for column in columns if column != label]
+        elif may_be_unlabelled:
+            return self._read_as_unlabelled(unlabelled)
         else:
-            label, features = None, unlabelled if may_be_unlabelled else columns
-        if options.labels != "none":
-            return label, features
-        doubt = None if label is None else self._doubt_of_label(label, features)
-        name = self._source.name
-        if may_be_unlabelled and (doubt or label is None):
-            message = "the table has no header; it is read as the training table without its label"
-            self._reporter.note("label", f"{name}: {message}")
-            return None, unlabelled
-        if label is not None:
-            taken = f"{name}: column {label + 1} is taken for the label, as in training, and is no feature"
-            if doubt:
-                hint = "If the table has no label, name its extra column with --ignore-column."
-                self._reporter.warn("label_guessed", f"{taken}; but {doubt}. {hint}")
-            else:
-                self._reporter.note("label", taken)
+            return None, columns
+        if predicting:
+            doubt = self._doubt_of_label(label, features)
+            if doubt and may_be_unlabelled:
+                return self._read_as_unlabelled(unlabelled)
+            self._report_label(label, doubt)
         return label, features
 
+    def _read_as_unlabelled(self, features: list[int]) -> Jobs:
+        message = "the table has no header; it is read as the training table without its label"
+        self._reporter.note("label", f"{self._source.name}: {message}")
+        return None, features
+
+    def _report_label(self, label: int, doubt: str | None) -> None:
+        name = self._source.name
+        taken = f"{name}: column {label + 1} is taken for the label, as in training, and is no feature"
+        if doubt:
+            hint = "If the table has no label, name its extra column with --ignore-column."
+            self._reporter.warn("label_guessed", f"{taken}; but {doubt}. {hint}")
+        else:
+            self._reporter.note("label", taken)
+
     def _doubt_of_label(self, label: int, features: list[int]) -> str | None:
-        cells, classes = cells_in(label, self._data), list(self._options.known_classes)
+        """Returns a reason to think that this column is not the label."""
+        cells = cells_in(label, self._data)
+        classes = list(self._options.known_classes)
         strangers = [cell for cell, k in zip(cells, class_positions(cells, classes), strict=True) if k < 0]
         if classes and len(set(strangers)) > 1:  # one stranger may be a placeholder
             return f"it holds {quoted(strangers[0])}, which is none of the classes"

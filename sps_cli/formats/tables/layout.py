@@ -16,13 +16,19 @@ from sps_cli.formats.options import ReadOptions
 DELIMITERS = ("\t", ";", "|", ",")
 LABEL_NAMES = ("label", "class", "target", "y")
 TRUTH_VALUES = {"true": "1", "false": "0"}
+MOST_HEADER_DIGITS = 9  # of a number that heads a column
+# So many cells must count up by one before a row may be a header of numbers:
+FEWEST_NUMBERED = 2  # from 0, where an index or a model's names support the guess
+FEWEST_NUMBERED_ALONE = 3  # from 0, without such support
+FEWEST_YEARS = 4  # from any other number
+FEWEST_NUMBERED_ABOVE_WHOLE = 6  # above rows of whole numbers, which may count up by chance
 _DAMAGED_NUMBER = re.compile(r"[\W\d]*\d[\W\deE]*")
 _VALUE_WORDS = {*TRUTH_VALUES, *MISSING_WORDS} - {""}
 
-NumberedRow = tuple[int, list[str]]
+NumberedRow = tuple[int, list[str]]  # a line's number, and its cells
 
 
-class Opening(NamedTuple):
+class TableStart(NamedTuple):
     position: int  # among the sample's rows, of the header or else of the first row of data
     names: list[str] | None
     doubt: tuple[int, str] | None = None  # the line and words of a guess that may well be wrong
@@ -45,6 +51,7 @@ def sample_rows(text: str, delimiter: str) -> list[NumberedRow]:
 
 
 def find_delimiter(text: str) -> str:
+    """Returns the delimiter on whose count of cells the most rows agree, or the one that `sep=` names."""
     if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n"):
         return text[4]
 
@@ -60,7 +67,7 @@ def find_delimiter(text: str) -> str:
 
 
 def is_value(cell: str) -> bool:
-    """What a column of numbers may hold."""
+    """Tells whether a column of numbers may hold this cell."""
     return NUMBER.fullmatch(cell) is not None or cell.lower() in _VALUE_WORDS
 
 
@@ -69,7 +76,7 @@ def cells_in(column: int, rows: list[NumberedRow]) -> list[str]:
 
 
 def are_row_names(cells: list[str]) -> bool:
-    """All different, and all whole numbers or all words."""
+    """Tells whether the cells are all different, and either all whole numbers or all words."""
     alike = all(map(str.isdecimal, cells)) or not any(map(is_value, cells))
     return all(cells) and alike and len(set(cells)) == len(cells)
 
@@ -82,50 +89,86 @@ def _numeric(row: list[str]) -> int:
     return sum(map(is_value, row))
 
 
-def find_opening(rows: list[NumberedRow], options: ReadOptions) -> Opening:
-    if options.header is not False and (opening := _below_comments(rows, options)):
-        return opening
+def find_start(rows: list[NumberedRow], options: ReadOptions) -> TableStart:
+    """Passes over any titles, and decides whether the first row of the table is a header."""
+    header_allowed = options.header is not False
+    if header_allowed and (start := _below_comments(rows, options)):
+        return start
+    # A full row has the most usual number of filled cells.
     full = Counter(_filled(row) for _, row in reversed(rows)).most_common(1)[0][0]
     for position, (_, row) in enumerate(rows):
-        below = rows[position + 1 :]
-        if options.header is not False:
-            if opening := _short_header(rows, position, options):
-                return opening
-            if _filled(row) >= full - 1 and _has_known_names(row, below, options):
-                return Opening(position, row)
-        is_data = 2 * _numeric(row) >= max(full, 2)
-        if is_data or _filled(row) >= max(full - (not row[0]), 1):
-            if options.header is None and (opening := _numbered_header(rows, position, options)):
-                return opening
-            # One word among numbers is a bad cell, not a header.
-            wordier = _numeric(row) < (_numeric(below[0][1]) if below else _filled(row) - 1)
-            looks_so = not (is_data and full > 2) and _stands_apart(row, below, wordier)
-            if options.header or options.header is None and looks_so:
-                return Opening(position, row)
-            return _without_header(rows, position, full)
-    return Opening(0, None)
+        if header_allowed:
+            if start := _short_header(rows, position, options):
+                return start
+            if _filled(row) >= full - 1 and _has_known_names(row, rows[position + 1 :], options):
+                return TableStart(position, row)
+        needed = full if row[0] else full - 1  # a column of row names may have no name
+        if _is_mostly_numbers(row, full) or _filled(row) >= max(needed, 1):
+            return _start_at(rows, position, full, options)
+    return TableStart(0, None)
 
 
-def _stands_apart(row: list[str], below: list[NumberedRow], wordier: bool) -> bool:
-    """Whether its words top columns of numbers, or at least do not occur below. Those could be categories."""
+def _is_mostly_numbers(row: list[str], full: int) -> bool:
+    return 2 * _numeric(row) >= max(full, 2)
+
+
+def _start_at(rows: list[NumberedRow], position: int, full: int, options: ReadOptions) -> TableStart:
+    """Decides whether this row, the first that is no title, is a header or data."""
+    row = rows[position][1]
+    if options.header:
+        return TableStart(position, row)
+    if options.header is None:
+        if start := _numbered_header(rows, position, options):
+            return start
+        # One word among numbers is a bad cell, not a header.
+        is_data = _is_mostly_numbers(row, full) and full > 2
+        if not is_data and _stands_apart(row, rows[position + 1 :]):
+            return TableStart(position, row)
+    return _without_header(rows, position, full)
+
+
+def _stands_apart(row: list[str], below: list[NumberedRow]) -> bool:
+    """Tells whether the row's words top columns of numbers, or at least do not occur below.
+
+    Words that occur below could be categories.
+    """
+    usual_numbers = _numeric(below[0][1]) if below else _filled(row) - 1
+    has_fewer_numbers = _numeric(row) < usual_numbers
     others = [(line, other) for line, other in below if other[: len(row)] != row]
     columns = {k: cells_in(k, others) for k, cell in enumerate(row) if cell and not is_value(cell)}
     spelled = [cells for k, cells in columns.items() if not _DAMAGED_NUMBER.fullmatch(row[k])]
-    if wordier and any(all(map(is_value, filter(None, cells))) for cells in spelled):
+    if has_fewer_numbers and any(all(map(is_value, filter(None, cells))) for cells in spelled):
         return True
     if any(row[k] in cells for k, cells in columns.items()):
         return False
-    repeating = sum(2 * len(set(cells)) <= len(cells) > 0 for cells in columns.values())
-    return wordier or not _numeric(row) and repeating > 1
+    if has_fewer_numbers:
+        return True
+    repeating = [cells for cells in columns.values() if cells and 2 * len(set(cells)) <= len(cells)]
+    return not _numeric(row) and len(repeating) > 1
+
+
+def _label_names(options: ReadOptions) -> set[str]:
+    """Returns the folded names that the label's column may have in a header."""
+    label = options.label_column or options.known_label
+    if not label:
+        return set(LABEL_NAMES)
+    unmistakable = set(LABEL_NAMES) - {"y"}
+    if label.isdecimal():
+        return unmistakable
+    if label in ("first", "last"):
+        return unmistakable | {label}
+    return {label.casefold()}
+
+
+def _has_model_names(row: list[str], options: ReadOptions) -> bool:
+    known = options.known_columns
+    return bool(known and known.keys() <= set(row))
 
 
 def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOptions) -> bool:
-    label = options.label_column or options.known_label
-    wanted = {label.casefold()} if label else set(LABEL_NAMES)
-    if label and (label.isdecimal() or label in ("first", "last")):
-        wanted = (set() if label.isdecimal() else wanted) | set(LABEL_NAMES) - {"y"}
-    known = options.known_columns
-    if not (wanted.intersection(map(str.casefold, row)) or known and known.keys() <= set(row)):
+    """Tells whether the row names the label, or all of a model's columns."""
+    names_label = not _label_names(options).isdisjoint(map(str.casefold, row))
+    if not (names_label or _has_model_names(row, options)):
         return False
     # `y` may also be a class, in the first row of a table without a header.
     words = {cell for cell in row if cell and not NUMBER.fullmatch(cell)}
@@ -134,76 +177,94 @@ def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOpti
     return bool(options.header or words)
 
 
-def _below_comments(rows: list[NumberedRow], options: ReadOptions) -> Opening | None:
-    """NumPy writes its header as the last of some comments: `# a b y`, or `# a,b,y`."""
+def _below_comments(rows: list[NumberedRow], options: ReadOptions) -> TableStart | None:
+    """Finds a header as NumPy writes it, in the last of some comments: `# a b y`, or `# a,b,y`."""
     count = next((k for k, (_, row) in enumerate(rows) if not row[0].startswith("#")), 0)
-    (first, *rest), data = rows[count - 1][1], rows[count][1]
+    data = rows[count][1]
     if not count or 2 * _numeric(data) < _filled(data):
         return None
+    first, *rest = rows[count - 1][1]
     if first == "#" and _filled(rest) + 1 != _filled(data):
-        fits = _filled(rest) == _filled(data) and 2 * _numeric(rest) < len(rest)
-        return Opening(count - 1, rest) if fits else Opening(count, data if options.header else None)
+        if _filled(rest) == _filled(data) and 2 * _numeric(rest) < len(rest):
+            return TableStart(count - 1, rest)
+        return TableStart(count, data if options.header else None)
     asked_for = first in (options.label_column, options.known_label, *options.ignore_columns)
     is_name = asked_for or first in (options.known_columns or ()) or first.startswith("# of ")
     if first.startswith("# ") and not is_name and len(rest) + 1 == len(data) and not _numeric(rest):
-        return Opening(count - 1, [first[2:].strip(), *rest])
+        return TableStart(count - 1, [first[2:].strip(), *rest])
     return None
 
 
-def _short_header(rows: list[NumberedRow], position: int, options: ReadOptions) -> Opening | None:
-    """R writes no name above the names of the rows."""
-    (line, row), below = rows[position], rows[position + 1 :]
-    if (
-        not below
-        or any(len(other) != len(row) + 1 for _, other in below)
-        or not any(cells_in(len(row), below))
-    ):
+def _short_header(rows: list[NumberedRow], position: int, options: ReadOptions) -> TableStart | None:
+    """Finds a header as R writes it, with no name above the names of the rows."""
+    line, row = rows[position]
+    below = rows[position + 1 :]
+    one_short = all(len(other) == len(row) + 1 for _, other in below)
+    if not (one_short and any(cells_in(len(row), below))):
         return None
-    row_names, enough = cells_in(0, below), len(row) > 1 or row[0] in (options.known_columns or ())
-    if not (enough and all(row) and not _numeric(row) and _numeric(below[0][1]) and are_row_names(row_names)):
+    enough_names = len(row) > 1 or row[0] in (options.known_columns or ())
+    only_words = all(row) and not _numeric(row)
+    row_names = cells_in(0, below)
+    if not (enough_names and only_words and _numeric(below[0][1]) and are_row_names(row_names)):
         return None
-    ascending = not row_names[0].isdecimal() or row_names == sorted(row_names, key=lambda n: (len(n), n))
+    names = ["", *row]
+    if not row_names[0].isdecimal() or row_names == sorted(row_names, key=lambda name: (len(name), name)):
+        return TableStart(position, names)
     doubt = (
         "the header is one name short, so the first column is taken for the rows' names and left out. "
         "If another name is missing, add it."
     )
-    return Opening(position, ["", *row], None if ascending else (line, doubt))
+    return TableStart(position, names, (line, doubt))
 
 
-def _numbered_header(rows: list[NumberedRow], position: int, options: ReadOptions) -> Opening | None:
-    """pandas numbers the columns that have no names. Years count up too."""
-    (line, row), below = rows[position], rows[position + 1 :]
-    numbers = [cell for cell in row if is_value(cell)]
-    if len(numbers) < 2 or not (numbers[0].isdecimal() and len(numbers[0]) < 10):
+def _first_of_count(numbers: list[str]) -> int | None:
+    """Returns the first of the numbers, if they count up by one and are enough to be a header."""
+    if len(numbers) < FEWEST_NUMBERED or not numbers[0].isdecimal() or len(numbers[0]) > MOST_HEADER_DIGITS:
         return None
     first = int(numbers[0])
-    if numbers != [str(first + k) for k in range(len(numbers))] or first and len(numbers) < 4:
+    if numbers != [str(first + k) for k in range(len(numbers))]:
         return None
-    words = {column: cell for column, cell in enumerate(row) if not is_value(cell)}
-    known = options.known_columns
-    if not row[0] and below and all(cells_in(0, below)) or known and known.keys() <= set(row):
-        return Opening(position, row)
-    if len(numbers) < 3 or first and not words:
+    if first > 0 and len(numbers) < FEWEST_YEARS:
         return None
-    if words:  # each must stand above a column of classes, and not be one of them
-        columns = {column: cells_in(column, below) for column in words}
-        above = all(
-            words[k] not in cells and 2 * len(set(cells)) < len(cells) for k, cells in columns.items()
-        )
-        return Opening(position, row) if above else None
+    return first
+
+
+def _heads_classes(word: str, cells: list[str]) -> bool:
+    """Tells whether the word stands above a column of classes, and is not one of them."""
+    return word not in cells and 2 * len(set(cells)) < len(cells)
+
+
+def _numbered_header(rows: list[NumberedRow], position: int, options: ReadOptions) -> TableStart | None:
+    """Finds a header of numbers. pandas numbers the columns that have no names, and years count up too."""
+    line, row = rows[position]
+    below = rows[position + 1 :]
+    numbers = [cell for cell in row if is_value(cell)]
+    first = _first_of_count(numbers)
+    if first is None:
+        return None
+    has_index = not row[0] and below and all(cells_in(0, below))
+    if has_index or _has_model_names(row, options):
+        return TableStart(position, row)
+    if len(numbers) < FEWEST_NUMBERED_ALONE:
+        return None
+    if words := {column: cell for column, cell in enumerate(row) if not is_value(cell)}:
+        is_header = all(_heads_classes(word, cells_in(column, below)) for column, word in words.items())
+        return TableStart(position, row) if is_header else None
+    if first > 0:
+        return None
     whole = all(cell.lstrip("-").isdecimal() for _, other in below for cell in other)
-    if whole and len(numbers) < 6:
+    if whole and len(numbers) < FEWEST_NUMBERED_ABOVE_WHOLE:
         doubt = "the first row counts up from 0, and is read as data. If it is a header, pass --header."
-        return Opening(position, None, (line, doubt))
+        return TableStart(position, None, (line, doubt))
     doubt = "the first row counts up from 0, and is read as a header. If it is data, pass --no-header."
-    return Opening(position, row, (line, doubt))
+    return TableStart(position, row, (line, doubt))
 
 
-def _without_header(rows: list[NumberedRow], position: int, full: int) -> Opening:
-    """A row with empty cells is no title."""
+def _without_header(rows: list[NumberedRow], position: int, full: int) -> TableStart:
+    """Finds the first row of data, at or above this one. A row with missing values is no title."""
 
     def is_data(row: list[str]) -> bool:
-        usual = [is_value(c) or c in cells_in(k, rows[position:]) for k, c in enumerate(row) if c]
+        usual = [is_value(cell) or cell in cells_in(k, rows[position:]) for k, cell in enumerate(row) if cell]
         return len(row) >= full and 2 * sum(usual) > len(usual)
 
     while position and is_data(rows[position - 1][1]):
@@ -211,5 +272,5 @@ def _without_header(rows: list[NumberedRow], position: int, full: int) -> Openin
     line, title = rows[position - 1]
     if position and _filled(title) >= max(full - 1, 2):
         doubt = "this line was skipped as a title. If it is the header, give every column a name."
-        return Opening(position, None, (line, doubt))
-    return Opening(position, None)
+        return TableStart(position, None, (line, doubt))
+    return TableStart(position, None)

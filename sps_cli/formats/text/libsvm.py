@@ -25,27 +25,31 @@ from sps_cli.system.reporter import Reporter
 _FIRST_TEXT = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]{0,80})")
 _COUNTS = re.compile(rb"\d{1,18}([ \t]+\d+){1,2}[ \t]*")
 _TOKEN = re.compile(rb"[^ \t\r\n#]{0,200}")
-LARGEST_CODE = 2**16 - 1
+LARGEST_CODE = 2**16 - 1  # of a label in a block's sets, which are stored in 16 bits
+MOST_SPELLINGS = 8 * MOST_CLASSES  # of labels, that are decoded in one block; a class may have several
 _NOTES = {
     "unsorted": "indices are out of order; they were sorted",
     "qid": "qid fields are ignored",
     "blank": "blank lines are skipped",
 }
 
+Fault = tuple[int, str]  # a line and a message
+
 
 @dataclass
 class _Parsed:
     block: Block
     lines: int
-    oddities: dict[str, int]
-    faults: list[tuple[int, str]]
+    oddities: dict[str, int]  # the first line of each kind, as the parser gives it: 0 for none
+    faults: list[Fault]
 
 
 def _entry_fault(token: str) -> str:
     index, colon, value = token.partition(":")
     if "\0" in token:
         return "the line holds NUL bytes; the file is damaged"
-    if not token.isprintable() and (odd := next(c for c in token if not c.isprintable())) < "\ud800":
+    odd = next((character for character in token if not character.isprintable()), None)
+    if odd is not None and odd < "\ud800":  # from there on, it may stand for a byte that is not UTF-8
         return f"{quoted(token)} holds the character U+{ord(odd):04X}; separate entries by spaces or tabs"
     if not colon:
         return f"expected index:value, found {quoted(token)}; for a table of numbers, pass --format csv"
@@ -73,7 +77,7 @@ def _describe(parser: Parser, buffer: bytearray) -> str:
     return _entry_fault(token)
 
 
-def _split_labels(texts: list[str], firsts: Array, codes: Array, block: Block) -> list[tuple[int, str]]:
+def _split_labels(texts: list[str], firsts: Array, codes: Array, block: Block) -> list[Fault]:
     """Gives the block its sets, from each different text and its first row. Returns the faults."""
     sets = [text.split(",") if text else [] for text in texts]
     for text, own, row in zip(texts, sets, firsts, strict=True):
@@ -83,10 +87,10 @@ def _split_labels(texts: list[str], firsts: Array, codes: Array, block: Block) -
     sets = list(map(distinct, sets))
     flat = [numbers.setdefault(label, len(numbers)) for own in sets for label in own]
     # The book refuses a label long before the codes would overflow.
-    block.labels, places = list(numbers)[:LARGEST_CODE], np.minimum(flat, LARGEST_CODE - 1)
-    block.label_sets = label_matrix(np.array(list(map(len, sets)), np.int64), places, len(block.labels)).take(
-        codes
-    )
+    block.labels = list(numbers)[:LARGEST_CODE]
+    places = np.minimum(flat, LARGEST_CODE - 1)
+    sizes = np.array(list(map(len, sets)), np.int64)
+    block.label_sets = label_matrix(sizes, places, len(block.labels)).take(codes)
     return []
 
 
@@ -94,13 +98,18 @@ class LibsvmReader:
     """Iterates over one source's blocks. Counts and marks are there to be checked afterwards."""
 
     def __init__(self, source: Source, options: ReadOptions, reporter: Reporter, book: LabelBook) -> None:
-        self._source, self._options, self._reporter, self._book = source, options, reporter, book
+        self._source = source
+        self._options = options
+        self._reporter = reporter
+        self._book = book
         self._local = threading.local()
         self.marks = DecimalMarks(source, options.decimal, reporter)
         self.header: Header | None = None
         self.promised_rows: int | None = None
         self.target_fault: str | None = None
-        self.rows = self._lines = self._blank_line = 0
+        self.rows = 0
+        self._lines = 0
+        self._blank_line: int | None = None  # the first
 
     def __iter__(self) -> Iterator[Block]:
         threads = 1 if self._options.eager else self._options.threads
@@ -112,14 +121,13 @@ class LibsvmReader:
         self.marks.finish()
 
     def _texts(self, ring: int) -> Iterator[tuple[bytearray, int] | Exception]:
-        """A failure travels as an item, so that a bad line before it is reported first."""
-        opening = self._source.start == 0
+        """Yields blocks of lines. A failure travels as an item, so that a bad line before it comes first."""
+        options = self._options
+        before_first_line = self._source.start == 0
         try:
-            for buffer, length in line_blocks(
-                self._source, self._options.block_bytes, self._options.eager, ring
-            ):
-                if opening:
-                    opening = self._skip_count_header(buffer, length)
+            for buffer, length in line_blocks(self._source, options.block_bytes, options.eager, ring):
+                if before_first_line:
+                    before_first_line = self._skip_count_header(buffer, length)
                 yield buffer, length
         except (InputError, LineTooLong) as error:
             yield error
@@ -135,23 +143,28 @@ class LibsvmReader:
     def _parse(self, text: tuple[bytearray, int] | Exception) -> _Parsed | Exception:
         if isinstance(text, Exception):
             return text
-        options, buffer = self._options, text[0]
+        options = self._options
+        buffer, length = text
         if not hasattr(self._local, "parser"):
             self._local.parser = Parser(
                 options.label_weights, options.labels in ("none", "sets"), options.decimal == "comma"
             )
         parser: Parser = self._local.parser
-        parser.parse(*text)
+        parser.parse(buffer, length)
         values, table = parser.values()
         weights = parser.row_field("weight") if options.label_weights else None
-        ends, lines, targets = (parser.row_field(name) for name in ("end", "line", "target"))
+        ends = parser.row_field("end")
+        lines = parser.row_field("line")
+        targets = parser.row_field("target")
         block = Block(ends, parser.indices(), values, table, lines, targets, weights, None, [])
         faults = self._read_labels(parser, buffer, block)
         if parser.fault:
             faults.append((parser.fault_line, _describe(parser, buffer)))
         return _Parsed(block, parser.lines, parser.oddities, faults)
 
-    def _read_labels(self, parser: Parser, buffer: bytearray, block: Block) -> list[tuple[int, str]]:
+    def _read_labels(self, parser: Parser, buffer: bytearray, block: Block) -> list[Fault]:
+        """Gives the block its classes or sets, where they are wanted. Returns the first fault, if any."""
+
         def label(row: int) -> str:
             # A byte-order mark stands before a label where marked files were joined.
             return parser.label_text(buffer, row).decode("utf-8", "surrogateescape").lstrip("\ufeff")
@@ -165,43 +178,39 @@ class LibsvmReader:
             return _split_labels([label(row) for row in firsts], firsts, codes, block)
         if use in ("classes", "either") and not self._book.overflowed:
             block.codes, firsts = parser.label_codes(buffer)
-            block.labels = [label(row) for row in firsts[: 8 * MOST_CLASSES]]
+            block.labels = [label(row) for row in firsts[:MOST_SPELLINGS]]
             block.codes = np.minimum(block.codes, len(block.labels) - 1)
             for text, row in zip(block.labels, firsts, strict=False):
                 if "," in text and np.isnan(block.targets[row]):
-                    return [(block.lines[row], f"{quoted(text)} is a multilabel; pass --multilabel "
-                             "(for decimal commas, pass --decimal comma)")]  # fmt: skip
+                    hint = "pass --multilabel (for decimal commas, pass --decimal comma)"
+                    return [(block.lines[row], f"{quoted(text)} is a multilabel; {hint}")]
                 if not text:
                     return [(block.lines[row], "the label is missing")]
         return []
 
     def _accept(self, parsed: _Parsed | Exception) -> Block:
-        """The part of the work that needs the blocks in order: line numbers, classes and notes."""
+        """Does the part of the work that needs the blocks in order: line numbers, classes and notes."""
         if isinstance(parsed, LineTooLong):
             raise self._source.error(self._lines + 1, str(parsed))
         if isinstance(parsed, Exception):
             raise parsed
         block = parsed.block
         block.lines += self._lines
-        first = {kind: line and line + self._lines for kind, line in parsed.oddities.items()}
+        first_lines = {kind: line + self._lines for kind, line in parsed.oddities.items() if line}
         faults = [(int(line) + self._lines, message) for line, message in parsed.faults]
-        if conflict := self.marks.see(first["point"], first["comma"], first["certain_comma"]):
-            faults.append(conflict)
-        self._book.enter(
-            block, lambda *fault: self._source.error(*min([*faults, fault], key=_line_of)), self._source.place
+        conflict = self.marks.see(
+            first_lines.get("point"), first_lines.get("comma"), first_lines.get("certain_comma")
         )
+        if conflict:
+            faults.append(conflict)
+
+        def earliest_error(line: int, message: str) -> InputError:
+            return self._source.error(*min([*faults, (line, message)], key=_line_of))
+
+        self._book.enter(block, earliest_error, self._source.place)
         if faults:
             raise self._source.error(*min(faults, key=_line_of))
-        for kind, message in _NOTES.items():
-            if first[kind]:
-                self._reporter.note(kind, f"{self._source.place(first[kind])}: {message}")
-        self._blank_line = self._blank_line or first["blank"]
-        if self._options.labels == "none" and block.rows and 0 < self._blank_line < block.lines[-1]:
-            self._reporter.warn(
-                "skipped_record",
-                f"{self._source.place(self._blank_line)}: a blank line gets no prediction, so the later ones "
-                "move up. For a row without features, write 1:0.",
-            )
+        self._report_oddities(block, first_lines)
         if self._options.labels == "either" and len(bad := np.flatnonzero(~np.isfinite(block.targets))):
             fault = f"{self._source.place(block.lines[bad[0]])}: the label is not a finite number"
             self.target_fault = self.target_fault or fault
@@ -209,8 +218,23 @@ class LibsvmReader:
         self._lines += parsed.lines
         return block
 
+    def _report_oddities(self, block: Block, first_lines: dict[str, int]) -> None:
+        for kind, message in _NOTES.items():
+            if kind in first_lines:
+                self._reporter.note(kind, f"{self._source.place(first_lines[kind])}: {message}")
+        if self._blank_line is None:
+            self._blank_line = first_lines.get("blank")
+        if self._blank_line is None or self._options.labels != "none":
+            return
+        if block.rows and self._blank_line < block.lines[-1]:
+            self._reporter.warn(
+                "skipped_record",
+                f"{self._source.place(self._blank_line)}: a blank line gets no prediction, so the later ones "
+                "move up. For a row without features, write 1:0.",
+            )
 
-def _line_of(fault: tuple[int, str]) -> int:
+
+def _line_of(fault: Fault) -> int:
     return fault[0]
 
 

@@ -15,14 +15,16 @@ from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.reporter import Reporter
 
+BLOCK_BYTES = 1 << 18
+
 Bounds = dict[int | str, tuple[float, float]]
 
 
 def _numbered_lines(source: Source) -> Iterator[list[tuple[int, str]]]:
-    """Batches of the lines that hold more than a comment."""
+    """Yields, in batches, the lines that hold more than a comment, each with its number."""
     count = 0
     try:
-        for buffer, length in line_blocks(source, 1 << 18, eager=False):
+        for buffer, length in line_blocks(source, BLOCK_BYTES, eager=False):
             lines = io.StringIO(buffer[:length].decode("utf-8", "replace"), newline=None).readlines()
             texts = (line.partition("#")[0].strip() for line in lines)
             yield [(number, text) for number, text in enumerate(texts, count + 1) if text]
@@ -32,17 +34,18 @@ def _numbered_lines(source: Source) -> Iterator[list[tuple[int, str]]]:
 
 
 def read_weights(path: str, options: ReadOptions, total_rows: int, wanted: Integers | None) -> Floats:
-    """One weight a line. `wanted` picks some of the rows, in ascending order."""
-    kept, count = [np.empty(0)], 0
+    """Reads one weight a line. `wanted` picks some of the rows, in ascending order."""
+    kept = [np.empty(0)]
+    count = 0
     with Source(path, options.encoding) as source:
         marks = DecimalMarks(source, options.decimal, Reporter())
         for batch in _numbered_lines(source):
             weights = np.empty(len(batch))
-            seen = parse_cells([text for _, text in batch], weights)
+            first_with_marks = parse_cells([text for _, text in batch], weights)  # -1 where no cell has one
             if len(bad := np.flatnonzero(~(weights >= 0))):
                 line, text = batch[bad[0]]
                 raise source.error(line, f"the weight {quoted(text)} is not a finite number of 0 or more")
-            if conflict := marks.see(*(batch[k][0] if k >= 0 else 0 for k in seen)):
+            if conflict := marks.see(*(batch[k][0] if k >= 0 else None for k in first_with_marks)):
                 raise source.error(*conflict)
             if wanted is not None:
                 first, last = np.searchsorted(wanted, [count, count + len(batch)])
@@ -56,7 +59,7 @@ def read_weights(path: str, options: ReadOptions, total_rows: int, wanted: Integ
 
 
 def read_bounds(path: str, encoding: str | None = None) -> Bounds:
-    """Lines of `FEATURE LOW HIGH`, separated by blanks or commas."""
+    """Reads lines of `FEATURE LOW HIGH`, separated by blanks or commas."""
     bounds: Bounds = {}
     with Source(path, encoding) as source:
         for batch in _numbered_lines(source):
@@ -64,7 +67,8 @@ def read_bounds(path: str, encoding: str | None = None) -> Bounds:
                 separator = "," if text.count(",") >= 2 and not _splits_on_blanks(text) else None
                 try:
                     name, low_text, high_text = (field.strip() for field in text.rsplit(separator, 2))
-                    low, high = float(low_text), float(high_text)
+                    low = float(low_text)
+                    high = float(high_text)
                 except ValueError:
                     raise source.error(line, f"expected FEATURE LOW HIGH, found {quoted(text)}") from None
                 if fault := interval_fault(low, high):
