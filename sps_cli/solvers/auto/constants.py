@@ -6,12 +6,13 @@ that guard against rounding, or that keep a signal from waiting, stay beside the
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
+from sps_cli.solvers.frozen import Frozen
 from sps_cli.solvers.linear_systems.constants import SystemConstants
 
 
-class Thresholds(NamedTuple):
+class Thresholds(Frozen):
     """Where the plan changes. They were tuned by solve time on the sets of benchmarks/shapes.py."""
 
     # Up to here Newton's method starts with factorisations. More saves CG steps, at a cost that is cubic.
@@ -74,7 +75,7 @@ class Thresholds(NamedTuple):
     screened_one_hot_share: float = 0.25
 
 
-class Costs(NamedTuple):
+class Costs(Frozen):
     """Rough figures from the same runs, in nonzeros visited. Only their ratios matter."""
 
     row_visit: float = 16.0  # out of order, beyond its nonzeros; native/coordinate.pyx counts the same
@@ -98,7 +99,7 @@ class Costs(NamedTuple):
         return nonzeros + self.row_visit * rows
 
 
-class EarlyPhaseConstants(NamedTuple):
+class EarlyPhaseConstants(Frozen):
     """The constants of the opening, the cutting planes and the two kernel phases."""
 
     # The opening's sample grows by this factor in so many steps. All samples then cost a third of a pass.
@@ -123,7 +124,7 @@ class EarlyPhaseConstants(NamedTuple):
     kernel_gap_share: float = 0.8
 
 
-class Pace(NamedTuple):
+class Pace(Frozen):
     """How coordinate ascent divides its work, and when it hands over.
 
     It was tuned by counted work on the text and one-hot sets of benchmarks/shapes.py and clicks.py.
@@ -151,7 +152,7 @@ class Pace(NamedTuple):
     tail_passes: float = 200.0
 
 
-class AscentConstants(NamedTuple):
+class AscentConstants(Frozen):
     """The constants of the parts of coordinate ascent. The files of ascent/ define their terms."""
 
     # The leverage that damping keeps. It halves while the centres' lag is less than the small share of the
@@ -203,7 +204,7 @@ class AscentConstants(NamedTuple):
     joint_revisit_share: float = 0.6
 
 
-class Schedule(NamedTuple):
+class Schedule(Frozen):
     """The constants of the augmented Lagrangian method.
 
     Sigma is here times a typical residual, so the kink is smoothed over 1 / sigma of one. The constants of
@@ -277,7 +278,7 @@ class Schedule(NamedTuple):
     most_restarts: int = 300
 
 
-class ProximalConstants(NamedTuple):
+class ProximalConstants(Frozen):
     """The constants of proximal Newton steps, tuned by counted work on benchmarks/shapes.py with l1."""
 
     # The share of the schedule's proximal weight. Dependent columns need a long step. With kinks, few rows
@@ -323,7 +324,7 @@ class ProximalConstants(NamedTuple):
     level_rounds: int = 4
 
 
-class RepairConstants(NamedTuple):
+class RepairConstants(Frozen):
     """The constants of newton/repair.py, tuned in the same way. Shares are of the gap that is allowed."""
 
     # It is tried once the columns' errors are below this share. It usually leaves half of them.
@@ -344,7 +345,7 @@ class RepairConstants(NamedTuple):
     excess: float = 0.2
 
 
-class AutoConstants(NamedTuple):
+class AutoConstants(Frozen):
     thresholds: Thresholds = Thresholds()
     costs: Costs = Costs()
     early: EarlyPhaseConstants = EarlyPhaseConstants()
@@ -363,10 +364,10 @@ class AutoConstants(NamedTuple):
 
     def with_values(self, values: Mapping[str, Any]) -> "AutoConstants":
         """Returns a copy with other values, whose keys are such as "thresholds.few_columns"."""
-        records = self._asdict()
+        records = dict(vars(self))
         for key, value in values.items():
             record, _, name = key.partition(".")
-            if record not in records or name not in records[record]._fields:
+            if record not in records or name not in records[record].field_names:
                 raise ValueError(f"auto has no constant {key!r}")
-            records[record] = records[record]._replace(**{name: value})
+            records[record] = records[record].replace(**{name: value})
         return AutoConstants(**records)

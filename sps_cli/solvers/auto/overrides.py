@@ -6,10 +6,10 @@ with overriding(Overrides(off={"damping"}, observe=print)):
 
 from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.plan import SolverPlan
+from sps_cli.solvers.frozen import Frozen
 
 MECHANISMS = (
     # Presolve
@@ -42,8 +42,7 @@ MECHANISMS = (
 )
 
 
-@dataclass(frozen=True)
-class Overrides:
+class Overrides(Frozen):
     """The defaults change nothing.
 
     The mechanisms in `off` never run. Those in `forced` run wherever they are valid, whether or not they are

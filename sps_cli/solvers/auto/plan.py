@@ -3,25 +3,27 @@
 The phases adapt to their own progress, but which methods they use is all decided here.
 """
 
-from typing import Literal, NamedTuple
+from typing import Literal
+
+from sps_cli.solvers.frozen import Frozen
 
 # Changes of columns: see presolve.py.
 
 
-class Screening(NamedTuple):
+class Screening(Frozen):
     """Leaves out the columns that l1 keeps at 0, if no more than so many remain."""
 
     most_columns: int
 
 
-class Renumbering(NamedTuple):
+class Renumbering(Frozen):
     """Orders the columns by frequency."""
 
 
 # The linear systems of Newton's method: see solvers/linear_systems/.
 
 
-class Factorising(NamedTuple):
+class Factorising(Frozen):
     """When Cholesky factorisations replace CG. A working set applies this to each of its sizes."""
 
     at_once_columns: int  # up to here, from the first step
@@ -29,7 +31,7 @@ class Factorising(NamedTuple):
     escalation: float
 
 
-class InColumnSpace(NamedTuple):
+class InColumnSpace(Frozen):
     """One unknown for each weight."""
 
     factorising: Factorising | None
@@ -39,13 +41,13 @@ class InColumnSpace(NamedTuple):
     residual_smoothing: bool = False  # so that CG can end the run with one full step
 
 
-class InRowSpace(NamedTuple):
+class InRowSpace(Frozen):
     """One unknown for each row with curvature."""
 
     most_rows: int  # to factorise
 
 
-class OverClasses(NamedTuple):
+class OverClasses(Frozen):
     """CG on the weights of all classes."""
 
     factor: Literal["whole", "by class"] | None  # what preconditions it
@@ -58,29 +60,29 @@ SystemChoice = InColumnSpace | InRowSpace | OverClasses
 # How Newton's steps deal with the penalty and the set: see newton/.
 
 
-class SmoothPenalty(NamedTuple):
+class SmoothPenalty(Frozen):
     """There is nothing but l2."""
 
     system: SystemChoice
 
 
-class SplitPenalty(NamedTuple):
+class SplitPenalty(Frozen):
     """l1 and the set are smoothed, as the loss is."""
 
     system: SystemChoice
 
 
-class PricedConstraints(NamedTuple):
+class PricedConstraints(Frozen):
     """l1 and the box are smoothed, and each linear constraint has a price."""
 
     system: SystemChoice
 
 
-class ProximalByGram(NamedTuple):
+class ProximalByGram(Frozen):
     """l1 and the box stay in each step's programme, which is solved on the Gram matrix."""
 
 
-class ProximalByColumns(NamedTuple):
+class ProximalByColumns(Frozen):
     """That programme is solved by descent over a working set of columns."""
 
     block: int | None = None  # the frequent columns that are solved together
@@ -93,30 +95,30 @@ StepChoice = SmoothPenalty | SplitPenalty | PricedConstraints | ProximalByGram |
 # The phases: see phases/.
 
 
-class SampledOpening(NamedTuple):
+class SampledOpening(Frozen):
     """LS-SPS, on samples that grow fast or else on all rows."""
 
     on_samples: bool = True
 
 
-class CuttingPlanes(NamedTuple):
+class CuttingPlanes(Frozen):
     """Cutting planes, each at the best intercept."""
 
 
-class KernelDual(NamedTuple):
+class KernelDual(Frozen):
     """The dual on the kernel matrix, solved exactly."""
 
     passes_on_point: bool = True  # whether the next phase may start from its weights
 
 
-class KernelNewton(NamedTuple):
+class KernelNewton(Frozen):
     """Newton's method on the kernel matrix."""
 
     most_rows: int  # to factorise
     passes_on_point: bool = True
 
 
-class DualAscent(NamedTuple):
+class DualAscent(Frozen):
     """Dual coordinate ascent."""
 
     rival_passes: float  # the likely cost of the next phase, against which it judges its own progress
@@ -126,13 +128,13 @@ class DualAscent(NamedTuple):
     ridge_search: bool = False  # which a ball needs
 
 
-class JointDualAscent(NamedTuple):
+class JointDualAscent(Frozen):
     """Dual ascent on all multipliers of a row at once."""
 
     rival_passes: float
 
 
-class Lagrangian(NamedTuple):
+class Lagrangian(Frozen):
     """The augmented Lagrangian method, which finishes every problem."""
 
     first_sigma: float
@@ -146,11 +148,8 @@ PhaseChoice = (
 Stage = PhaseChoice | Renumbering
 
 
-class SolverPlan(NamedTuple):
-    """The stages run in turn until the gap closes. They were chosen for the columns that screening leaves.
-
-    Records of two kinds with the same fields are equal as tuples, so compare plans by their text.
-    """
+class SolverPlan(Frozen):
+    """The stages run in turn until the gap closes. They were chosen for the columns that screening leaves."""
 
     stages: tuple[Stage, ...]
     screening: Screening | None = None

@@ -1,9 +1,9 @@
 """The constants that set the speed of the linear systems. None of them can change an optimum."""
 
-from typing import NamedTuple
+from sps_cli.solvers.frozen import Frozen
 
 
-class SystemConstants(NamedTuple):
+class SystemConstants(Frozen):
     """Costs are in nonzeros visited."""
 
     # Conjugate gradients (CG)

@@ -224,7 +224,7 @@ def test_a_plan_that_was_observed_can_be_forced_and_gives_the_same_bits():
     plans = []
     first, _ = solve(*small("text"), steered(observe=plans.append), **L1)
     again, _ = solve(*small("text"), steered(plan=plans[0], observe=plans.append), **L1)
-    assert plans[0].screening is not None and str(plans[1]) == str(plans[0])
+    assert plans[0].screening is not None and plans[1] == plans[0]
     assert np.array_equal(first.x, again.x)
 
 

@@ -17,15 +17,15 @@ def make_steps(
     constants = context.constants
     near_optimum = choice.working_set  # each set starts where the one before ended
     match choice.steps:
-        case plan.SmoothPenalty(system):
+        case plan.SmoothPenalty(system=system):
             return SemismoothSteps(_make_system(problem, system, context))
-        case plan.SplitPenalty(system):
+        case plan.SplitPenalty(system=system):
             from sps_cli.solvers.auto.newton.splitting import SplittingSteps
 
             return SplittingSteps(
                 problem, _make_system(problem, system, context), near_optimum, constants.schedule
             )
-        case plan.PricedConstraints(system):
+        case plan.PricedConstraints(system=system):
             from sps_cli.solvers.auto.newton.constrained import ConstrainedSteps
 
             return ConstrainedSteps(
