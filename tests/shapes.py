@@ -29,6 +29,11 @@ def zipf(rng, values, size):
     return rng.choice(values, size, p=chances / chances.sum())
 
 
+def thinned(rng, values, share):
+    """Keeps each value with this chance, and sets the others to 0."""
+    return np.where(rng.random(values.shape) < share, values, 0)
+
+
 def rows_of(columns, width):
     rows, length = columns.shape
     offsets = np.arange(rows + 1) * length
@@ -65,14 +70,15 @@ def sales(rows, sizes=(40, 24), missing=0.0, seed=0):
     coarse = [(rng.integers(k, size=size)[own], k) for own, size in draws for k in (12, 8, 6, 3, 2)]
     values, widths = zip(*coarse[:5], *draws, *coarse[5:], strict=True)
     X = rows_of(np.column_stack(values) + np.cumsum(widths) - widths, sum(widths) + 1)
-    X.data *= rng.random(X.nnz) >= missing
+    X.data[rng.random(X.nnz) < missing] = 0
     X.eliminate_zeros()
     return X, np.where(X @ rng.normal(size=X.shape[1]) + 2 * rng.normal(size=rows) > 0, 1, -1)
 
 
 def with_classes(shape, count):
     """The same rows, each in the class of its highest noisy score."""
-    X, rng = arrays(shape)[0], np.random.default_rng(1)
+    X = arrays(shape)[0]
+    rng = np.random.default_rng(1)
     scores = X @ rng.normal(size=(X.shape[1], count))
     scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
     return X, (scores + 0.5 * rng.normal(size=scores.shape)).argmax(axis=1)
@@ -124,13 +130,13 @@ def solve(X, y, make, **options):
 
 def check_work(request, shape, make, classes=2, **options):
     """It converges, with little more work than is on record. `pytest --record-work` renews the record."""
-    outcome, problem = solve(
-        *(arrays(shape) if classes == 2 else with_classes(shape, classes)), make, **options
-    )
+    X, y = arrays(shape) if classes == 2 else with_classes(shape, classes)
+    outcome, problem = solve(X, y, make, **options)
     assert outcome.stop_reason == "gap"
     work = problem.oracle.work
     counts = [outcome.iterations, round(work.products / problem.oracle.rows), work.factorisations]
-    name, record = f"{request.path.stem}: {request.node.name}", json.loads(RECORD.read_text())
+    name = f"{request.path.stem}: {request.node.name}"
+    record = json.loads(RECORD.read_text())
     if request.config.getoption("--record-work"):
         lines = (f"{json.dumps(key)}: {value}" for key, value in sorted((record | {name: counts}).items()))
         RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -24,8 +24,10 @@ PENALTIES = [{"l2": 0.01, "l1": 0}, {"l2": 0, "l1": 0.01}, {"l2": 0.01, "l1": 0.
 def real_data(loss):
     classes = loss in CLASSIFICATION_LOSSES
     X, y = load_breast_cancer(return_X_y=True) if classes else load_diabetes(return_X_y=True)
-    X, y = X[::3, :10], y[::3]
-    return (X - X.mean(axis=0)) / X.std(axis=0), 1.0 - 2 * y if classes else (y - 100) / y.std()
+    X = X[::3, :10]
+    y = y[::3]
+    targets = 1.0 - 2 * y if classes else (y - 100) / y.std()
+    return (X - X.mean(axis=0)) / X.std(axis=0), targets
 
 
 @pytest.mark.parametrize("constraint", SETS)
@@ -35,8 +37,10 @@ def test_against_cvxpy(loss, penalty, constraint):
     X, y = real_data(loss)
     for intercept in (False, True):
         options = {"loss": loss, "constraint": constraint, "intercept": intercept, "quantile": 0.8, **penalty}
-        peer, model = cvxpy_optimum(X, y, **options), train(X, y, tol=1e-7, **options)
-        result, x = model.result, model.coef[0]
+        peer = cvxpy_optimum(X, y, **options)
+        model = train(X, y, tol=1e-7, **options)
+        result = model.result
+        x = model.coef[0]
         assert result["objective"] == pytest.approx(peer, rel=1e-6)
         assert result["objective"] == pytest.approx(
             objective(X, y, x, model.intercept[0], **options), rel=1e-11
@@ -55,12 +59,8 @@ def test_against_cvxpy(loss, penalty, constraint):
             max_iter=steps,
             **options,
         ).result
-        assert (
-            (rough["lower_bound"] or 0)
-            <= peer
-            <= rough["objective"] * (1 + 1e-6)
-            <= 1.35 * peer + 0.1 * (not penalty["l2"])
-        )
+        allowed = 1.35 * peer if penalty["l2"] else 1.35 * peer + 0.1
+        assert (rough["lower_bound"] or 0) <= peer <= rough["objective"] * (1 + 1e-6) <= allowed
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,8 @@ def test_against_cvxpy(loss, penalty, constraint):
 def test_wide_data_against_cvxpy(options):
     X = scipy.sparse.random(120, 3200, 0.02, "csr", random_state=1)
     y = np.sign(X @ np.random.default_rng(1).normal(size=3200))
-    result, peer = sps_cli.train(X, y, tol=1e-7, **options).result, cvxpy_optimum(X.toarray(), y, **options)
+    result = sps_cli.train(X, y, tol=1e-7, **options).result
+    peer = cvxpy_optimum(X.toarray(), y, **options)
     assert result["lower_bound"] <= peer and result["objective"] == pytest.approx(peer, rel=1e-6)
 
 
@@ -178,7 +179,8 @@ def test_no_bound_on_the_way_exceeds_any_objective(method, seed, loss, constrain
     X = rng.normal(size=(rng.choice([6, 40]), rng.choice([3, 30])))
     y = X.sum(axis=1) + rng.integers(2) * rng.normal(size=len(X))
     y = np.sign(y - np.median(y)) if loss in CLASSIFICATION_LOSSES else y
-    X *= 10 ** rng.uniform(-3, 6, X.shape[1]) if rng.integers(2) else 1
+    if rng.integers(2):
+        X *= 10 ** rng.uniform(-3, 6, X.shape[1])
     options = {"loss": loss, "constraint": constraint, "l2": l2, "l1": l1, "intercept": intercept}
     model, rows = trace(X, y, tol=1e-12, max_iter=120, **options)
     if method != "auto":  # with the kink band

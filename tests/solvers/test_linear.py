@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from independent import SCALAR_LOSSES, cvxpy_optimum, objective
 from numpy.testing import assert_allclose
+from shapes import thinned
 from support import CLEAN, TRAIN, read_json, refusal, sample_arrays, sps, sps_json, trace, write
 
 import sps_cli
@@ -35,15 +36,13 @@ NAMES = {
 
 def random_constraints(rng, count, columns):
     """Some are equalities, some repeat another, and all hold at a point that is not negative."""
-    normals = rng.integers(-2, 3, (count, columns)) * (rng.random((count, columns)) < 0.7)
-    normals[:, 0] += ~normals.any(axis=1)
+    normals = thinned(rng, rng.integers(-2, 3, (count, columns)), 0.7)
+    normals[~normals.any(axis=1), 0] = 1
     normals[-1] = normals[rng.integers(count)]
     equal = rng.random(count) < 0.2
-    return (
-        normals,
-        normals @ (rng.integers(0, 3, columns) / 4) + ~equal * rng.integers(0, 2, count) / 4,
-        equal,
-    )
+    point = rng.integers(0, 3, columns) / 4
+    slack = np.where(equal, 0, rng.integers(0, 2, count) / 4)
+    return normals, normals @ point + slack, equal
 
 
 def lines_of(normals, limits, equal):
@@ -57,7 +56,9 @@ def lines_of(normals, limits, equal):
 
 
 def in_cvxpy(normals, limits, equal):
-    return lambda x: [normals @ x <= limits, (normals * equal[:, None]) @ x >= limits * equal]
+    equal_normals = np.where(equal[:, None], normals, 0)
+    equal_limits = np.where(equal, limits, 0)
+    return lambda x: [normals @ x <= limits, equal_normals @ x >= equal_limits]
 
 
 @pytest.mark.parametrize("l1", [0.0, 0.2])
@@ -68,7 +69,9 @@ def test_the_prox_in_a_metric_equals_cvxpys(seed, l1):
     lengths = np.linalg.norm(normals, axis=1)
     linear = LinearConstraints(np.arange(5), normals / lengths[:, None], limits / lengths, equal)
     polyhedron = Polyhedron(Box(np.zeros(7), np.full(7, np.inf)), linear, 7)
-    x, steps, y = rng.normal(size=7), 10 ** rng.uniform(-2, 2, 7), cp.Variable(7, nonneg=True)
+    x = rng.normal(size=7)
+    steps = 10 ** rng.uniform(-2, 2, 7)
+    y = cp.Variable(7, nonneg=True)
     cost = l1 * cp.norm1(y) + cp.sum(cp.square(y - x) / steps) / 2
     cp.Problem(cp.Minimize(cost), in_cvxpy(normals, limits, equal)(y[:5])).solve(solver=cp.CLARABEL)
     assert_allclose(polyhedron.prox_in_metric(x, l1, steps), y.value, atol=1e-4)
@@ -137,10 +140,15 @@ def test_what_cannot_work_is_named(more):
 def test_the_projection_is_cvxpys_and_an_empty_set_is_found(seed, count, boxed, threshold, spoilt):
     rng = np.random.default_rng(seed)
     normals, limits, equal = random_constraints(rng, count, 6)
-    limits = limits - spoilt * rng.integers(0, 3, count)
-    lengths, v, x = np.linalg.norm(normals, axis=1), 3 * rng.normal(size=6), cp.Variable(6)
+    if spoilt:
+        limits = limits - rng.integers(0, 3, count)
+    lengths = np.linalg.norm(normals, axis=1)
+    v = 3 * rng.normal(size=6)
+    x = cp.Variable(6)
     low, high = (0.0, 1.0) if boxed else (-np.inf, np.inf)
-    sets = in_cvxpy(normals, limits, equal)(x) + [x >= 0, x <= 1] * boxed
+    sets = in_cvxpy(normals, limits, equal)(x)
+    if boxed:
+        sets += [x >= 0, x <= 1]
     peer = cp.Problem(cp.Minimize(cp.sum_squares(x - v) / 2 + threshold * cp.norm1(x)), sets)
     peer.solve(solver=cp.CLARABEL)
     linear = LinearConstraints(np.arange(6), normals / lengths[:, None], limits / lengths, equal)
@@ -163,7 +171,8 @@ def test_the_projection_is_cvxpys_and_an_empty_set_is_found(seed, count, boxed, 
 @settings(max_examples=50)
 def test_against_cvxpy(seed, loss, penalty, constraint, intercept):
     rng = np.random.default_rng(seed)
-    X, rules = rng.normal(size=(50, 6)), random_constraints(rng, rng.integers(1, 8), 6)
+    X = rng.normal(size=(50, 6))
+    rules = random_constraints(rng, rng.integers(1, 8), 6)
     y = X @ rng.normal(size=6) + rng.normal(size=50)
     y = np.sign(y) if loss in CLASSIFICATION_LOSSES else y
     options = {
@@ -177,7 +186,8 @@ def test_against_cvxpy(seed, loss, penalty, constraint, intercept):
     peer = cvxpy_optimum(X, y, further=in_cvxpy(*rules), **options)
     for method, limits in (("auto", {"tol": 1e-7}), ("ls-sps", {"max_iter": 70, "vss": True})):
         model, log = trace(X, y, linear=lines_of(*rules), method=method, **limits, **options)
-        result, excess = model.result, rules[0] @ model.coef[0] - rules[1]
+        result = model.result
+        excess = rules[0] @ model.coef[0] - rules[1]
         assert max(row["lower_bound"] for row in log) <= peer * (1 + 1e-8) <= result["objective"] * (1 + 1e-6)
         assert max(np.where(rules[2], abs(excess), excess).max(), result["violation"]) <= 1e-10
         assert result["objective"] == pytest.approx(
@@ -196,16 +206,15 @@ def test_wide_data_with_a_budget_keeps_its_zeros(options):
     model = sps_cli.train(X, y, linear=lines, **options)
     peer = cvxpy_optimum(X.toarray(), y, further=lambda x: [cp.sum(x) == 3, x[0] >= x[1] + 0.5], **options)
     assert model.result["objective"] == pytest.approx(peer, rel=1e-4)
-    assert options["l2"] or np.count_nonzero(model.coef) < 200
+    if "l1" in options:
+        assert np.count_nonzero(model.coef) < 200
 
 
 def test_plain_quantile_regression_with_monotone_effects_is_proven():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 40)) * np.logspace(-2, 2, 40)
-    y, options = (
-        X @ np.sin(np.arange(40)) + rng.normal(size=300),
-        {"loss": "quantile", "l2": 0, "intercept": True},
-    )
+    y = X @ np.sin(np.arange(40)) + rng.normal(size=300)
+    options = {"loss": "quantile", "l2": 0, "intercept": True}
     result = sps_cli.train(X, y, linear=[" <= ".join(f"w{j}" for j in range(40))], **options).result
     peer = cvxpy_optimum(X, y, further=lambda x: [cp.diff(x) >= 0], **options)
     assert result["converged"] and result["objective"] == pytest.approx(peer, rel=1e-4)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from independent import SCALAR_LOSSES, cvxpy_optimum, objective
 from numpy.testing import assert_allclose
+from shapes import thinned
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import ElasticNet, LinearRegression, QuantileRegressor, Ridge
 from sklearn.svm import LinearSVR
@@ -36,7 +37,8 @@ def test_least_squares_equals_scikit_learns(options, peer):
 
 
 def test_the_squared_band_equals_liblinears():
-    loss, scaled = "squared-epsilon-insensitive", X / X.max(axis=0)
+    loss = "squared-epsilon-insensitive"
+    scaled = X / X.max(axis=0)
     peer = LinearSVR(loss=loss.replace("-", "_"), epsilon=20, fit_intercept=False, dual=False, tol=1e-10)
     ours = sps_cli.SPSRegressor(loss=loss, epsilon=20, C=1, fit_intercept=False, tol=1e-11)
     assert_allclose(ours.fit(scaled, Y).predict(scaled), peer.fit(scaled, Y).predict(scaled), rtol=1e-4)
@@ -49,7 +51,8 @@ def test_the_unit_of_the_targets_changes_neither_model_nor_work(loss, unit):
         constant = {"huber": {"delta": 30 * unit}, "squared": {}}.get(loss, {"epsilon": 30 * unit})
         return sps_cli.train(X, Y * unit, loss=loss, preset="table", **constant)
 
-    one, other = fitted(1.0), fitted(unit)
+    one = fitted(1.0)
+    other = fitted(unit)
     assert_allclose(other.predict(X) / unit, one.predict(X), rtol=2e-2)
     assert other.result["iterations"] <= 2 * one.result["iterations"]
 
@@ -67,7 +70,8 @@ def test_a_model_keeps_its_delta_and_needs_version_2():
 
 def test_plain_quantile_regression_is_proven_with_dependent_columns():
     groups = np.eye(3)[np.arange(len(Y)) % 3]  # they sum to the intercept's column
-    wide, options = np.hstack([X, groups, X[:, :1]]), {"loss": "quantile", "quantile": 0.9, "l2": 0}
+    wide = np.hstack([X, groups, X[:, :1]])
+    options = {"loss": "quantile", "quantile": 0.9, "l2": 0}
     peer = QuantileRegressor(quantile=0.9, alpha=0).fit(wide, Y, sample_weight=WEIGHTS)
     optimum = objective(wide, Y, peer.coef_, peer.intercept_, weights=WEIGHTS, **options)
     result = sps_cli.train(wide, Y, intercept=True, weights=WEIGHTS, tol=1e-8, **options).result
@@ -94,11 +98,12 @@ def test_separable_rows_get_no_proof():
 )
 def test_without_a_penalty_no_bound_exceeds_cvxpys_optimum(seed, loss, constraint):
     rng = np.random.default_rng(seed)
-    rows = rng.normal(size=(60, 4)) * (rng.random((60, 4)) < 0.6)
+    rows = thinned(rng, rng.normal(size=(60, 4)), 0.6)
     y = rows.sum(axis=1) + 3 * rng.normal(size=60)
     y = np.sign(y) if loss in CLASSIFICATION_LOSSES else y
     options = {"loss": loss, "l2": 0, "constraint": constraint, "intercept": bool(seed % 2), "delta": 0.5}
     options["weights"] = rng.integers(0, 3, 60).astype(float)
-    (model, log), peer = trace(rows, y, tol=1e-6, **options), cvxpy_optimum(rows, y, **options)
+    model, log = trace(rows, y, tol=1e-6, **options)
+    peer = cvxpy_optimum(rows, y, **options)
     assert max(row["lower_bound"] or 0 for row in log) <= peer
     assert model.result["converged"] and model.result["objective"] == pytest.approx(peer, rel=2e-6)

@@ -298,7 +298,7 @@ class Planner:
         whole_fits = unknowns <= self._estimates.most_factorised()
         if self._uses("factorisation", whole_fits, pays=unknowns <= self._limits.few_columns):
             return "whole"
-        # A class keeps only its factor, which is about a quarter of what a factorising solver holds.
+        # A class's block is given a quarter of the matrices that a factorising solver holds.
         blocks_fit = shape.columns <= self._estimates.most_factorised(4 / shape.scores_per_row)
         return "by class" if self._uses("factorisation", blocks_fit, pays=self._few_columns) else None
 

@@ -59,8 +59,10 @@ def test_reference_optima(name):
 @pytest.mark.parametrize("kind", ["unscaled", "duplicates", "collinear", "separable", "wide"])
 def test_awkward_data(kind, c, intercept):
     X, y = awkward(kind)
-    model, l2 = sps_cli.train(X, y, c=c, intercept=intercept, tol=1e-8), 1 / (2 * c * len(y))
-    result, peer = model.result, cvxpy_optimum(X, y, l2=l2, intercept=intercept)
+    model = sps_cli.train(X, y, c=c, intercept=intercept, tol=1e-8)
+    l2 = 1 / (2 * c * len(y))
+    result = model.result
+    peer = cvxpy_optimum(X, y, l2=l2, intercept=intercept)
     assert result["converged"] and result["lower_bound"] <= peer
     assert result["objective"] == pytest.approx(peer, rel=1e-6)
     assert result["objective"] == pytest.approx(
@@ -135,7 +137,8 @@ def test_phases_follow_the_shape():
 def test_renumbered_columns_come_back_in_their_places(options):
     rng = np.random.default_rng(0)
     X = rows_of(rng.permutation(200_000)[zipf(rng, 200_000, (4500, 100))], 200_000)
-    y, options = np.sign(rng.normal(size=4500) + X @ rng.normal(size=200_000) / 30), {"l2": 0.1} | options
+    y = np.sign(rng.normal(size=4500) + X @ rng.normal(size=200_000) / 30)
+    options = {"l2": 0.1} | options
     model = sps_cli.train(X, y, **options)
     x = model.coef[0] * (np.maximum(X.max(axis=0).toarray().ravel(), 1) if "scale" in options else 1)
     loss = np.maximum(0, 1 - y * (X @ model.coef[0] + model.intercept[0])).mean()
@@ -158,7 +161,8 @@ def test_weight_k_equals_k_copies(options):
 @pytest.mark.parametrize("wide", [False, True])
 def test_free_intercept_and_class_weights_match_svc(class_weight, wide):
     X, y = wide_sparse() if wide else awkward("duplicates")
-    X, y = X.toarray() if wide else X + 1, y.astype(int)
+    X = X.toarray() if wide else X + 1
+    y = y.astype(int)
     ours = sps_cli.train(X, y, c=0.7, intercept=True, class_weight=class_weight, tol=1e-10)
     theirs = SVC(kernel="linear", C=0.7, class_weight=class_weight, tol=1e-8).fit(X, y)
     assert_allclose(ours.coef, theirs.coef_, atol=2e-4)
@@ -225,7 +229,8 @@ def test_work(shape, problem, request):
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("l2", [1e-2, 1e-3])
 def test_a_strong_penalty_on_one_hot_data_takes_few_passes(l2, intercept):
-    rng, sizes = np.random.default_rng(0), [2, 3, 7, 50, 2000]
+    rng = np.random.default_rng(0)
+    sizes = [2, 3, 7, 50, 2000]
     fields = [zipf(rng, size, 40_000) + 2000 * k for k, size in enumerate(sizes)]
     X = rows_of(np.column_stack(fields), 10_000)
     y = np.sign(X @ rng.normal(size=10_000) + rng.normal(size=40_000) - 1.5)

@@ -64,7 +64,8 @@ def test_it_reaches_the_optimum_alone(options):
 )
 def test_damped_columns_change_no_optimum(options):
     X, y = arrays("one-hot")
-    X, y = X[:600, :150].toarray(), y[:600]
+    X = X[:600, :150].toarray()
+    y = y[:600]
     outcome, problem = solve(X, y, ascent(math.inf), tol=1e-5, **options)
     assert len(damped_columns(problem, True)) > 2
     X = np.column_stack([X, np.full(600, options.get("bias", 0.0))])
@@ -80,8 +81,11 @@ def test_damped_columns_change_no_optimum(options):
 def test_near_copies_with_opposite_labels_take_few_passes(options):
     """One coordinate at a time, they take thousands."""
     X, y = arrays("text")
-    X, y, options = X[:400, :1500].toarray(), y[:400].copy(), {"l2": 1e-8} | options
-    X[:4], y[:4] = X[4:8] + np.eye(4, 1500) / 1000, -y[4:8]
+    X = X[:400, :1500].toarray()
+    y = y[:400].copy()
+    options = {"l2": 1e-8} | options
+    X[:4] = X[4:8] + np.eye(4, 1500) / 1000
+    y[:4] = -y[4:8]
     outcome, problem = solve(X, y, ascent(math.inf), **options)
     X = np.column_stack([X, np.full(400, options.get("bias", 0.0))])
     assert outcome.stop_reason == "gap" and problem.oracle.fev < 300 * problem.oracle.rows

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from independent import pull_inside
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
-from shapes import SHAPES, check_work, named
+from shapes import SHAPES, check_work, named, thinned
 from sklearn.datasets import load_digits, load_wine
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
@@ -26,7 +26,8 @@ WINE = (WINE - WINE.mean(axis=0)) / WINE.std(axis=0)
 
 
 def objective(X, y, coef, intercepts, loss, l2, l1=0.0, weights=None, **_):
-    scores, own = X @ coef.T + intercepts, np.eye(len(coef))[y]
+    scores = X @ coef.T + intercepts
+    own = np.eye(len(coef))[y]
     top = logsumexp(scores, axis=1) if loss == "multinomial" else (scores + 1 - own).max(axis=1)
     return (
         np.average(top - (scores * own).sum(axis=1), weights=weights)
@@ -36,9 +37,13 @@ def objective(X, y, coef, intercepts, loss, l2, l1=0.0, weights=None, **_):
 
 
 def cvxpy_optimum(X, y, **options):
-    own, weights = np.eye(y.max() + 1)[y], options.get("weights", np.ones(len(y)))
-    W, b = cp.Variable((own.shape[1], X.shape[1])), cp.Variable((1, own.shape[1]))
-    scores = X @ W.T + np.full((len(y), 1), float(options["intercept"])) @ b
+    own = np.eye(y.max() + 1)[y]
+    weights = options.get("weights", np.ones(len(y)))
+    W = cp.Variable((own.shape[1], X.shape[1]))
+    b = cp.Variable((1, own.shape[1]))
+    scores = X @ W.T
+    if options["intercept"]:
+        scores += np.ones((len(y), 1)) @ b
     top = (
         cp.log_sum_exp(scores, axis=1)
         if options["loss"] == "multinomial"
@@ -56,7 +61,7 @@ def cvxpy_optimum(X, y, **options):
         warnings.simplefilter("ignore")
         cp.Problem(cp.Minimize(loss + penalty), sets[options["constraint"]]).solve(solver=cp.CLARABEL)
     coef = pull_inside(W.value.ravel(), options["constraint"]).reshape(W.shape)
-    return objective(X, y, coef, b.value * options["intercept"], **options)
+    return objective(X, y, coef, b.value if options["intercept"] else 0.0, **options)
 
 
 @settings(max_examples=40)
@@ -70,8 +75,9 @@ def cvxpy_optimum(X, y, **options):
 @pytest.mark.parametrize("loss", LOSSES)
 def test_against_cvxpy(loss, seed, penalty, constraint, intercept, classes):
     rng = np.random.default_rng(seed)
-    X, y = rng.normal(size=(45, 4)) * (rng.random((45, 4)) < 0.7), np.arange(45) % classes
-    X += (X != 0) * rng.normal(size=(classes, 4))[y]
+    X = thinned(rng, rng.normal(size=(45, 4)), 0.7)
+    y = np.arange(45) % classes
+    X += np.where(X != 0, rng.normal(size=(classes, 4))[y], 0)
     options = {
         "loss": loss,
         "l2": penalty[0],
@@ -80,7 +86,8 @@ def test_against_cvxpy(loss, seed, penalty, constraint, intercept, classes):
         "intercept": intercept,
     }
     options["weights"] = np.append(np.ones(classes), rng.integers(0, 3, 45 - classes))
-    peer, (model, log) = cvxpy_optimum(X, y, **options), trace(X, y, tol=1e-7, **options)
+    peer = cvxpy_optimum(X, y, **options)
+    model, log = trace(X, y, tol=1e-7, **options)
     assert model.result["converged"] and model.result["objective"] == pytest.approx(peer, rel=2e-6)
     assert model.result["objective"] == pytest.approx(objective(X, y, model.coef, model.intercept, **options))
     log += trace(X, y, method="ls-sps", vss=True, max_iter=70, **options)[1]
@@ -184,19 +191,20 @@ def test_a_checkpoint_resumes(method, stop):
     whole = sps_json(*run, "--max-iter", 80)
     sps(*run, "--max-iter", stop, "--checkpoint", "state")
     resumed = sps_json(*run, "--max-iter", 80, "--resume", "state")
-    assert resumed["objective"] == pytest.approx(
-        whole["objective"], rel=1e-4 if method == "auto" else 0, abs=0
-    )
+    tolerance = 1e-4 if method == "auto" else 0  # the SPS family resumes to the same bits
+    assert resumed["objective"] == pytest.approx(whole["objective"], rel=tolerance, abs=0)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 12), st.sampled_from([1.0, 0.3]), st.sampled_from([0, 8]))
 def test_flows_are_cut_to_a_circulation_by_about_their_imbalance(seed, nodes, density, decades):
     rng = np.random.default_rng(seed)
     flows = rng.random((nodes, nodes)) * 10 ** -rng.uniform(0, decades, (nodes, nodes))
-    flows *= (rng.random(flows.shape) < density) * (1 - np.eye(nodes))
+    flows = thinned(rng, flows, density)
+    np.fill_diagonal(flows, 0)
     flows = flows + flows.T * rng.choice([0, 0.999])
     shares = circulation_shares(flows)
-    left, imbalance = flows * shares, abs(flows.sum(axis=0) - flows.sum(axis=1)).sum()
+    left = flows * shares
+    imbalance = abs(flows.sum(axis=0) - flows.sum(axis=1)).sum()
     assert 0 <= shares.min() <= shares.max() <= 1
     assert_allclose(left.sum(axis=0), left.sum(axis=1), rtol=0, atol=1e-13 * flows.sum())
     assert flows.sum() - left.sum() <= nodes * imbalance

@@ -18,7 +18,8 @@ def test_it_is_exact(kind, loss):
     X = np.clip(X, -9, 9)
     options = {"loss": loss, "quantile": 0.8, "l2": 1e-3}
     copies = np.random.default_rng(0).integers(0, 3, len(y))
-    X, y = np.repeat(X, copies, axis=0), np.repeat(y, copies)
+    X = np.repeat(X, copies, axis=0)
+    y = np.repeat(y, copies)
     outcome, _ = solve(X, y, DUAL, tol=1e-7, **options)
     assert outcome.stop_reason == "gap"
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=1e-6)
@@ -32,7 +33,8 @@ def newton(most_rows):
 @pytest.mark.parametrize("kind", ["wide", "duplicates", "collinear"])
 def test_newton_on_the_kernel_matrix_matches_cvxpy(kind, most_rows):
     X, y = awkward(kind)
-    X, options = np.clip(X, -9, 9), {"loss": "logistic", "l2": 1e-3}
+    X = np.clip(X, -9, 9)
+    options = {"loss": "logistic", "l2": 1e-3}
     outcome, _ = solve(X, y, newton(most_rows), tol=1e-7, **options)
     assert outcome.stop_reason == "gap"
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=1e-6)

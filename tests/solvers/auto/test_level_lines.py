@@ -25,7 +25,8 @@ def lines_of(X):
 
 @given(st.integers(2, 300), st.integers(0, 1000))
 def test_each_line_is_followed_to_its_least_l1_and_no_score_changes(rows, seed):
-    X, rng = calendar(rows, seed)[0], np.random.default_rng(seed)
+    X = calendar(rows, seed)[0]
+    rng = np.random.default_rng(seed)
     start = rng.integers(-2, 5, size=106).astype(float)
     families = lines_of(X)
     for family in families:
@@ -60,7 +61,8 @@ def test_no_line_runs_through_a_field_that_a_row_lacks():
 
 @pytest.mark.parametrize("options", [{"loss": "logistic", "intercept": True}, {"loss": "hinge"}], ids=str)
 def test_the_optimum_is_the_same(options):
-    (X, y), options = calendar(500), {"l2": 0, "l1": 1e-3} | options
+    X, y = calendar(500)
+    options = {"l2": 0, "l1": 1e-3} | options
     outcome, _ = solve(X, y, proximal(5), tol=1e-6, **options)
     assert outcome.stop_reason == "gap"
     assert outcome.objective == pytest.approx(cvxpy_optimum(X.toarray(), y, **options), rel=2e-6)

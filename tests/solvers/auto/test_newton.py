@@ -44,10 +44,8 @@ def test_it_reaches_the_optimum_alone(options, cg_budget):
 
 @pytest.mark.parametrize("constraint", ["none", "ball:0.5", "box:-0.2:0.3", "l1-ball:1", "simplex"])
 def test_the_splittings_derivatives_are_those_of_its_formula(constraint):
-    problem, rng = (
-        problem_of(*awkward("separable"), l1=0.1, constraint=constraint)[0],
-        np.random.default_rng(1),
-    )
+    problem = problem_of(*awkward("separable"), l1=0.1, constraint=constraint)[0]
+    rng = np.random.default_rng(1)
     regulariser = problem.regulariser
     x, m, direction = rng.normal(size=(3, 12)) * [[0.4], [0.1], [1]]
     split = SplittingSteps(problem, None, False, Schedule())
@@ -59,7 +57,8 @@ def test_the_splittings_derivatives_are_those_of_its_formula(constraint):
         z = regulariser.prox(point + m / 2, 2.0)
         return 0.1 * np.abs(z).sum() + m @ (point - z) + (point - z) @ (point - z)
 
-    h, (growth, second) = 1e-4, split.along(direction)(0.05)
+    h = 1e-4
+    growth, second = split.along(direction)(0.05)
     slope = (value(0.05 + h) - value(0.05 - h)) / (2 * h)
     assert split.gradient @ direction + growth == pytest.approx(slope, abs=1e-6)
     assert second == pytest.approx((value(0.05 + h) - 2 * value(0.05) + value(0.05 - h)) / h**2, rel=1e-3)

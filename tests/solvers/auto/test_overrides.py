@@ -216,7 +216,8 @@ def test_a_loss_that_joins_the_classes_is_steered_too(loss):
     forced, _ = solve(X[:300], y[:300], steered(forced={"coordinate"}), **options)
     plain, plain_problem = solve(X[:300], y[:300], steered(off={"factorisation"}), **options)
     assert "coordinate" in forced.phases and "coordinate" not in usual.phases
-    assert usual_problem.oracle.work.factorisations > 0 == plain_problem.oracle.work.factorisations
+    assert usual_problem.oracle.work.factorisations > 0
+    assert plain_problem.oracle.work.factorisations == 0
     assert [forced.objective, plain.objective] == pytest.approx([usual.objective] * 2, rel=2e-4)
 
 

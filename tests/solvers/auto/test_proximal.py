@@ -39,7 +39,8 @@ def proximal(block, constants=None):
 )
 def test_each_way_reaches_the_optimum(options, block, most_dense):
     X, y = arrays("one-hot")
-    X, y = X[:400, :150].toarray(), y[:400]
+    X = X[:400, :150].toarray()
+    y = y[:400]
     outcome, _ = solve(X, y, proximal(block, {"proximal.most_dense": most_dense}), tol=1e-6, **options)
     assert outcome.stop_reason == "gap" and np.count_nonzero(outcome.x) < 110
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-6)
@@ -58,7 +59,9 @@ def test_each_way_reaches_the_optimum(options, block, most_dense):
 )
 def test_columns_too_small_for_l1_are_left_out_and_the_optimum_stays(options, screens):
     X, y = arrays("text")
-    X, y, options = X[:300, :1000], y[:300], {"l2": 0, "l1": 1e-3} | options
+    X = X[:300, :1000]
+    y = y[:300]
+    options = {"l2": 0, "l1": 1e-3} | options
     plans = []
     outcome, _ = solve(X, y, steered(observe=plans.append), tol=1e-6, **options)
     X = X.toarray()
@@ -72,7 +75,9 @@ def test_columns_too_small_for_l1_are_left_out_and_the_optimum_stays(options, sc
 @pytest.mark.parametrize("loss", ["squared-hinge", "logistic"])
 def test_repaired_multipliers_give_a_closer_bound_that_is_true(monkeypatch, loss, intercept):
     X, y = arrays("text")
-    X, y, options = X[:300, :600], y[:300], {"loss": loss, "l2": 0, "l1": 3e-4, "intercept": intercept}
+    X = X[:300, :600]
+    y = y[:300]
+    options = {"loss": loss, "l2": 0, "l1": 3e-4, "intercept": intercept}
     # Rough steps leave the worst column unsettled, as large data does.
     rough = {"proximal.most_dense": 0, "proximal.forcing": 0.5}
     bounds = []
@@ -94,14 +99,16 @@ def test_repaired_multipliers_give_a_closer_bound_that_is_true(monkeypatch, loss
 @pytest.mark.parametrize("loss", ["squared-hinge", "logistic"])
 def test_shrinking_the_multipliers_loses_far_less_than_shrinking_their_cut(loss):
     X, y = arrays("tall")
-    X, y, options = X[:600], y[:600], {"loss": loss, "l2": 0, "l1": 1e-3}
+    X = X[:600]
+    y = y[:600]
+    options = {"loss": loss, "l2": 0, "l1": 1e-3}
     outcome, problem = solve(X, y, proximal(None), tol=1e-9, **options)
     margins = y * outcome.scores
     best = y * (2 * np.maximum(1 - margins, 0) if loss == "squared-hinge" else 1 / (1 + np.exp(margins)))
-    multipliers, optimum = (
-        np.clip(1.001 * best, *[-1, 1] if loss == "logistic" else [-99, 99]),
-        outcome.objective,
-    )
+    multipliers = 1.001 * best
+    if loss == "logistic":
+        multipliers = np.clip(multipliers, -1, 1)
+    optimum = outcome.objective
     plain = problem.certificate.bound(problem.oracle.cut_of(multipliers))
     assert optimum == pytest.approx(cvxpy_optimum(X, y, **options), rel=1e-7)
     assert -1e-12 < optimum - problem.bound_of(multipliers) < 0.01 * (optimum - plain)

@@ -6,7 +6,7 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from independent import cvxpy_optimum
-from shapes import problem_of, rows_of, sales, solve, steered
+from shapes import problem_of, rows_of, sales, solve, steered, thinned
 
 from sps_cli.native.fields import paired
 from sps_cli.solvers.auto import plan
@@ -39,24 +39,30 @@ def test_no_row_has_two_entries_in_a_field(rows):
 @pytest.mark.parametrize("options", [{}, {"intercept": True}, {"bias": 3.0, "scale": True}], ids=str)
 @pytest.mark.parametrize("missing, curved", [(0.0, 1.0), (0.002, 1.0), (0.002, 0.2), (0.0, 0.0)])
 def test_products_and_group_solves_are_those_of_the_rows(missing, curved, options):
-    X, rng = sales(1500, missing=missing)[0], np.random.default_rng(0)
+    X = sales(1500, missing=missing)[0]
+    rng = np.random.default_rng(0)
     oracle = oracle_of(X, **options)
-    found, count = field_groups(oracle.columns, 100, SystemConstants()), oracle.dimension
+    found = field_groups(oracle.columns, 100, SystemConstants())
+    count = oracle.dimension
     assert len(found.groups) == 2
-    weights, vector = rng.random(1500) * (rng.random(1500) < curved), rng.normal(size=count)
+    weights = thinned(rng, rng.random(1500), curved)
+    vector = rng.normal(size=count)
     ones = np.column_stack([X.toarray(), np.ones(1500)])[:, :count]
-    gram, factors = ones.T * weights @ ones, oracle.columns.factors
+    gram = ones.T * weights @ ones
+    factors = oracle.columns.factors
     hessian = GroupedHessian(found, oracle, weights)
     assert hessian.times(vector) == pytest.approx(factors * (gram @ (factors * vector)))
     assert hessian.diagonal() == pytest.approx(factors**2 * gram.diagonal())
     for group in found.groups:
-        own, ridge = group.columns, 0.1 + rng.random(len(group.columns))
+        own = group.columns
+        ridge = 0.1 + rng.random(len(group.columns))
         solved = GroupInverse(group, hessian.pattern_weights[group.patterns], ridge).solve(vector[own])
         assert solved == pytest.approx(np.linalg.solve(gram[np.ix_(own, own)] + np.diag(ridge), vector[own]))
 
 
 def test_groups_are_refused_where_they_save_little():
-    X, rng = sales(1500)[0], np.random.default_rng(0)
+    X = sales(1500)[0]
+    rng = np.random.default_rng(0)
     unrelated = rows_of(rng.integers(50, size=(1500, 12)) + 50 * np.arange(12), 600)
     for rows, most_columns in ((2 * X, 100), (X, 2), (X[:40], 100), (unrelated, 100)):
         assert field_groups(oracle_of(rows).columns, most_columns, SystemConstants()) is None

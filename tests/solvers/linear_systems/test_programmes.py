@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shapes import problem_of
+from shapes import problem_of, thinned
 
 from sps_cli.native.column_programme import ColumnProgramme
 from sps_cli.numerics.variables import make_variables
@@ -14,7 +14,7 @@ from sps_cli.solvers.linear_systems import active_set
 
 def random_programme(seed, rows, columns):
     rng = np.random.default_rng(seed)
-    B = rng.normal(size=(rows, columns)) * (rng.random((rows, columns)) < 0.6) + np.eye(rows, columns)
+    B = thinned(rng, rng.normal(size=(rows, columns)), 0.6) + np.eye(rows, columns)
     low, high = np.where(rng.random((2, columns)) < 0.5, [[-0.3], [0.2]], [[-np.inf], [np.inf]])
     start = np.clip(rng.normal(size=columns) * rng.integers(0, 2, columns), low, high)
     variables = make_variables(
@@ -29,7 +29,8 @@ def random_programme(seed, rows, columns):
 
 
 def check_optimal(B, before, after, accuracy):
-    y, bounded = cp.Variable(len(before)), np.isfinite([before["low"], before["high"]])
+    y = cp.Variable(len(before))
+    bounded = np.isfinite([before["low"], before["high"]])
     d = y - before["y"]
     value = cp.sum_squares(B @ d) / 2 + 5e-4 * cp.sum_squares(d) + before["gradient"] @ d
     value += before["threshold"] @ cp.abs(y)
@@ -47,7 +48,8 @@ def check_optimal(B, before, after, accuracy):
 @given(st.integers(0, 10**6), st.integers(1, 30), st.integers(1, 30))
 def test_the_active_set_method_matches_cvxpy(work, seed, rows, columns):
     B, variables = random_programme(seed, rows, columns)
-    before, oracle = variables.copy(), problem_of([[1], [2]], [0, 1])[0].oracle
+    before = variables.copy()
+    oracle = problem_of([[1], [2]], [0, 1])[0].oracle
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(active_set, "WORK_BETWEEN_STOP_CHECKS", work)
         active_set.ActiveSetSolver(oracle, B.T @ B, variables).solve()
@@ -58,10 +60,13 @@ def test_the_active_set_method_matches_cvxpy(work, seed, rows, columns):
 @given(st.integers(0, 10**6), st.integers(2, 30), st.integers(1, 30))
 def test_descent_over_columns_matches_cvxpy(seed, rows, columns):
     B, variables = random_programme(seed, rows, columns)
-    roots, before = np.resize([2.0, 0.0, 1.0], rows), variables.copy()
+    roots = np.resize([2.0, 0.0, 1.0], rows)
+    before = variables.copy()
     by_column = problem_of(B, np.arange(rows) % 2)[0].oracle.columns.transposed
-    before["gradient"] = variables["gradient"] = (roots[:, None] * B).T @ np.cos(np.arange(rows))
-    variables["y"] = before["y"] = np.where(before["y"] == 0, 0.1, before["y"])
+    variables["gradient"] = (roots[:, None] * B).T @ np.cos(np.arange(rows))
+    before["gradient"] = variables["gradient"]
+    before["y"] = np.where(before["y"] == 0, 0.1, before["y"])
+    variables["y"] = before["y"]
     for _ in range(4):  # each start takes up the variables that the one before set aside
         descent = ColumnProgramme(by_column, np.arange(columns), np.ones(columns), roots, variables, seed, 1)
         descent.descend(1e-16, 10**7)
@@ -83,11 +88,10 @@ def test_a_solver_keeps_its_factor_while_the_gradient_changes():
 
 def test_threads_change_no_bit_of_a_descent_around_a_block():
     rng = np.random.default_rng(0)
-    B, roots = rng.random((30_000, 12)) * (rng.random((30_000, 12)) < 0.8), rng.integers(0, 3, 30_000) / 2
-    by_column, block = (
-        problem_of(B, np.arange(len(B)) % 2, threads=2)[0].oracle.columns.transposed,
-        np.arange(8),
-    )
+    B = thinned(rng, rng.random((30_000, 12)), 0.8)
+    roots = rng.integers(0, 3, 30_000) / 2
+    by_column = problem_of(B, np.arange(len(B)) % 2, threads=2)[0].oracle.columns.transposed
+    block = np.arange(8)
     results = []
     for threads in (1, 2, 3):
         variables = make_variables(
@@ -99,6 +103,7 @@ def test_threads_change_no_bit_of_a_descent_around_a_block():
         descent.descend(0.0, 0)
         results.append(descent.gradients(np.arange(12)))
         assert (variables["y"][block] == np.linspace(-1, 1, 8)).all() and variables["y"][8:].all()
-    y, scaled = variables["y"], roots[:, None] * B
+    y = variables["y"]
+    scaled = roots[:, None] * B
     np.testing.assert_allclose(results[0], scaled.T @ (scaled @ y) + y - 1, atol=1e-2)
     assert (np.array(results) == results[0]).all()

@@ -88,7 +88,8 @@ class _QuantileLoss:
     def _balanced_multipliers(self, residuals: Floats, intercept: float) -> Floats:
         """Returns those at the intercept. The rows on the kink take the value that makes all sum to 0."""
         weights = self._oracle.weights
-        ends = np.array([self.low, self.low + (self.high - self.low)])
+        width = self.high - self.low
+        ends = np.array([self.low, self.low + width])
         multipliers = ends.take(residuals > intercept)  # np.where would mispredict a branch on each row
         on_kink = np.flatnonzero(residuals == intercept)
         kink_weight = float(weights[on_kink].sum())
