@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from independent import cvxpy_optimum
-from support import CLEAN, FIXTURES, ROOT, read_json, write_svm
+from support import CLEAN, FIXTURES, ROOT, read_json, read_log, write_svm
 
 from sps_cli.solvers.paper.band.handover import PUBLISHED_STEPS
 
@@ -33,7 +33,7 @@ def follow(title):
             touched.add(path := Path("sps_cli", line[4:]))
             place = 0
             continue
-        lines = path.read_text().split("\n")
+        lines = path.read_text().split("\n") if path.exists() else [""]
         if line.startswith("+"):
             lines.insert(place, line[1:])
             place += 1
@@ -145,3 +145,14 @@ def test_a_solver():
     assert result["objective"] == pytest.approx(
         cvxpy_optimum(X, np.sign(TARGETS), loss="logistic", l2=1), rel=1e-4
     )
+
+
+@pytest.mark.parametrize("l2, is_alone", [(1.0, True), (0.03, False)])
+def test_a_phase(l2, is_alone):
+    """With the strong penalty the phase ends the run, and with the weak one it hands over."""
+    assert len(follow("A phase of `auto`")) == 5
+    labels = np.sign(TARGETS)
+    result = solved("--loss", "logistic", "--l2", l2, "--tol", 1e-7, "--log", "log.jsonl", targets=labels)
+    phases = list(dict.fromkeys(row["phase"] for row in read_log("log.jsonl")))
+    assert phases[:2] == ["start", "fixed-point"] and (len(phases) == 2) == is_alone
+    assert result["objective"] == pytest.approx(cvxpy_optimum(X, labels, loss="logistic", l2=l2), rel=1e-6)
