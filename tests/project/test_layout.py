@@ -1,7 +1,9 @@
 """The package is laid out as docs/architecture.md says."""
 
 import ast
+from collections import defaultdict
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -120,6 +122,43 @@ def test_imports_point_down():
 def test_an_upward_import_is_found_in_any_form(tmp_path, statement):
     package = made_up_package(tmp_path, {"model/files": "", "data/rows": statement})
     assert upward_imports(package) == ["data/rows imports model/files"]
+
+
+def import_circles(package):
+    """Returns a circle for each folder that has one. There, a subfolder counts as one module."""
+    graphs = defaultdict(lambda: defaultdict(set))
+    for importer, imported in imports_in(package):
+        if importer != imported:
+            depth = next(k for k in range(len(importer)) if importer[k] != imported[k])
+            graphs[importer[:depth]][importer[depth]].add(imported[depth])
+    circles = {}
+    for folder, graph in graphs.items():
+        try:
+            TopologicalSorter(graph).prepare()
+        except CycleError as error:
+            circles["/".join(folder)] = sorted(set(error.args[1]))
+    return circles
+
+
+def test_no_folder_has_an_import_circle():
+    assert import_circles(PACKAGE) == {}
+
+
+def test_a_circle_is_found_through_a_function_and_a_subfolder(tmp_path):
+    sources = {
+        "solvers/run": "from sps_cli.solvers.plan import plan",
+        "solvers/plan": "def plan():\n    from sps_cli.solvers.paper.loop import Loop",
+        "solvers/paper/loop": "",
+        "solvers/paper/rules": "from sps_cli.solvers import run",
+    }
+    assert import_circles(made_up_package(tmp_path, sources)) == {"solvers": ["paper", "plan", "run"]}
+
+
+def test_no_class_name_is_used_twice():
+    places = defaultdict(list)
+    for module, definition in classes_in(PACKAGE):
+        places[definition.name].append(module)
+    assert {name: modules for name, modules in places.items() if len(modules) > 1} == {}
 
 
 def attributes_stored_in(node):
