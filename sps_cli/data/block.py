@@ -10,7 +10,7 @@ from sps_cli.system.arrays import Array, Floats, Integers
 
 @dataclass
 class Block:
-    ends: Integers
+    ends: Integers  # of each row's entries
     indices: Array
     values: Array  # codes into `table` where there is one
     table: Floats | None
@@ -27,7 +27,7 @@ class Block:
         return len(self.ends)
 
     def keep(self, wanted: Array) -> "Block":
-        """The rows where the mask is true."""
+        """Returns the rows where the mask is true."""
         lengths = np.diff(self.ends, prepend=0)
         entries = np.repeat(wanted, lengths)
         return replace(
@@ -39,5 +39,5 @@ class Block:
             targets=self.targets[wanted],
             weights=None if self.weights is None else self.weights[wanted],
             codes=None if self.codes is None else self.codes[wanted],
-            label_sets=self.label_sets and self.label_sets.take(np.flatnonzero(wanted)),
+            label_sets=None if self.label_sets is None else self.label_sets.take(np.flatnonzero(wanted)),
         )

@@ -7,6 +7,7 @@ _POSITION = re.compile(r"column ([1-9][0-9]{0,9})")
 
 
 def tidy(cell: str) -> str:
+    """Strips blanks and invisible marks from the ends, and gives accents one spelling."""
     text = cell.strip().strip("\ufeff\u200b")
     if text.isascii():
         return text
@@ -20,7 +21,7 @@ def name_at(column: int) -> str:
 
 
 def positions_of(names: Iterable[str]) -> list[int] | None:
-    """The columns that the names stand for, or None if they are real names."""
+    """Returns the columns that the names stand for, or None if they are real names."""
     positions = []
     for name in names:
         if not (found := _POSITION.fullmatch(name)):
@@ -30,4 +31,5 @@ def positions_of(names: Iterable[str]) -> list[int] | None:
 
 
 def are_real(names: Iterable[str] | None) -> bool:
+    """Tells whether the names come from a header, and do not just stand for positions."""
     return names is not None and positions_of(names) is None

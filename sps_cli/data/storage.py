@@ -9,27 +9,32 @@ from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.resources import require_memory
 
 NARROW_INDICES = 1 << 16  # so many fit in 16 bits
-TABLE_SIZE = 256
-SMALL_MATRIX = 1 << 20
-CONVERSION_STEP = 1 << 20
+TABLE_SIZE = 256  # different values, for which a code of one byte is enough
+SMALL_MATRIX = 1 << 20  # entries; up to so many, a dense matrix stores its values and not their codes
+CONVERSION_STEP = 1 << 20  # items that are converted at a time, so that temporary arrays stay small
+ALWAYS_MARKED = 1 << 18  # up to this index, an array with a mark for each is small whatever the data
 
 
 class Growing:
-    """An array that grows in place: reallocation remaps pages, and copies nothing."""
+    """This array grows in place: reallocation remaps pages, and copies nothing."""
 
     def __init__(self, dtype: type) -> None:
-        self.dtype, self._length = np.dtype(dtype), 0
+        self.dtype = np.dtype(dtype)
+        self._length = 0
         self._store: Array = np.empty(0, dtype)
 
     def reserve(self, factor: float) -> None:
-        """Room for `factor` times the items so far. It takes no memory until used, and then huge pages."""
+        """Makes room for `factor` times the items so far.
+
+        The room takes no memory until it is used, and then huge pages.
+        """
         if factor * self._length > len(self._store):
             store = np.empty(int(factor * self._length), self.dtype)
             store[: self._length] = self.array()
             self._store = store
 
     def extend(self, count: int) -> Array:
-        """The next `count` items, to be filled before anything else is done."""
+        """Returns the next `count` items, which must be filled before anything else is done."""
         self._length += count
         if self._length > len(self._store):
             self._store.resize(self._length + self._length // 8, refcheck=False)
@@ -39,11 +44,13 @@ class Growing:
         self.extend(len(items))[:] = items
 
     def array(self) -> Array:
-        """Valid until the next item is added."""
+        """Returns a view of the items, which is valid until the next is added."""
         return self._store[: self._length]
 
     def converted(self, dtype: type, table: Floats | None = None) -> "Growing":
-        items, result = self.array(), Growing(dtype)
+        """Returns a copy in another type. With a table, the items are codes and the copy has values."""
+        items = self.array()
+        result = Growing(dtype)
         require_memory("the data", len(items) * result.dtype.itemsize)
         for start in range(0, len(items), CONVERSION_STEP):
             piece = items[start : start + CONVERSION_STEP]
@@ -56,13 +63,14 @@ class Growing:
 
 
 class MatrixBuilder:
-    """The storage it ends with depends on the data alone, not on how that was cut into blocks."""
+    """Joins blocks into a matrix, whose storage depends on the data alone and not on how that was cut."""
 
     def __init__(self) -> None:
-        self._offsets, self._indices = Growing(np.int64), Growing(np.uint16)
+        self._offsets = Growing(np.int64)
         self._offsets.append(np.zeros(1, np.int64))
+        self._indices = Growing(np.uint16)
         self._values = Growing(np.uint8)
-        self._code_of: dict[float, int] | None = {}
+        self._code_of: dict[float, int] | None = {}  # None once the values are too many for codes
         self._numbering: Numbering | None = None
         self._entries = 0
         # The numbers that are stored for features, and the index that each stands for.
@@ -100,6 +108,7 @@ class MatrixBuilder:
             piece[:] = self._numbering.number(piece.astype(np.uint64))
 
     def _append_values(self, values: Array, table: Floats | None) -> None:
+        """Stores nothing while all values are 1, then codes while they are few, and then the values."""
         if self._code_of is not None and table is not None:
             only_ones = self._only_ones()
             codes = [self._code_of.setdefault(value, len(self._code_of)) for value in table.tolist()]
@@ -114,7 +123,8 @@ class MatrixBuilder:
         if self._code_of is not None:
             if self._only_ones():
                 self._values.append(np.zeros(self._entries, np.uint8))
-            self._values, self._code_of = self._values.converted(np.float64, self._table()), None
+            self._values = self._values.converted(np.float64, self._table())
+            self._code_of = None
         self._values.append(values if table is None else table[values])
 
     def _only_ones(self) -> bool:
@@ -124,10 +134,10 @@ class MatrixBuilder:
         return None if self._code_of is None else np.array(list(self._code_of), np.float64)
 
     def features(self, threads: int) -> Array:
-        """The indices that occur, ascending. Nothing may be appended afterwards."""
+        """Returns the indices that occur, ascending. Nothing may be appended afterwards."""
         indices = self._indices.array()
-        largest = 0xFFFF if indices.itemsize == 2 else int(indices.max(initial=0))
-        if self._numbering is None and largest > max(1 << 18, len(indices)):
+        largest = NARROW_INDICES - 1 if indices.itemsize == 2 else int(indices.max(initial=0))
+        if self._numbering is None and largest > max(ALWAYS_MARKED, len(indices)):
             self._start_numbering()
         if self._numbering is not None:
             self._stands_for = self._numbering.seen()
@@ -140,29 +150,36 @@ class MatrixBuilder:
         return self._stands_for
 
     def matrix(self, features: Array, threads: int) -> Matrix:
-        """The rows with one column for each of `features`, which must include those that occur."""
-        offsets, indices = self._offsets.array(), self._indices.array()
-        values, table = (None, None) if self._only_ones() else (self._values.array(), self._table())
-        if self._entries == (len(offsets) - 1) * len(features):
+        """Returns the rows with one column for each of `features`, which must include those that occur."""
+        offsets = self._offsets.array()
+        indices = self._indices.array()
+        values = None
+        table = None
+        if not self._only_ones():
+            values = self._values.array()
+            table = self._table()
+        is_dense = self._entries == (len(offsets) - 1) * len(features)
+        if is_dense:
             if table is not None and values is not None and self._entries <= SMALL_MATRIX:
-                values, table = table[values], None  # vector instructions beat the saving
+                values = table[values]  # vector instructions beat the saving
+                table = None
             return Matrix(offsets[:-1], offsets[1:], None, values, table, len(features))
         column_of = np.zeros(int(self._stored.max(initial=0)) + 1, np.uint32)
         column_of[self._stored] = np.searchsorted(features, self._stands_for)
-        kind = np.uint16 if len(features) <= 1 << 16 else np.uint32
+        kind = np.uint16 if len(features) <= NARROW_INDICES else np.uint32
         columns = indices if indices.dtype == kind else np.empty(len(indices), kind)
         renumber(indices, column_of, columns, threads)
         return Matrix(offsets[:-1], offsets[1:], columns, values, table, len(features))
 
 
 def block_matrix(block: Block) -> tuple[Matrix, Array]:
-    """One block as a matrix of its own, with its features. The block's indices are used up."""
+    """Returns one block as a matrix of its own, with its features. The block's indices are used up."""
     indices = block.indices
     if indices.itemsize == 2:
-        used = np.zeros(1 << 16, np.uint8)
+        used = np.zeros(NARROW_INDICES, np.uint8)
         mark_used(indices, used, 1)
         features = np.flatnonzero(used.view(np.bool_))
-        column_of = np.empty(1 << 16, np.uint32)
+        column_of = np.empty(NARROW_INDICES, np.uint32)
         column_of[features] = np.arange(len(features))
         renumber(indices, column_of, indices, 1)
     else:
@@ -170,6 +187,5 @@ def block_matrix(block: Block) -> tuple[Matrix, Array]:
         indices = numbering.number(indices.astype(np.uint64, copy=False))
         features = numbering.seen()
     starts = np.concatenate([[0], block.ends])[:-1]
-    return Matrix(starts, block.ends, indices, block.values, block.table, len(features)), features.astype(
-        np.uint64
-    )
+    matrix = Matrix(starts, block.ends, indices, block.values, block.table, len(features))
+    return matrix, features.astype(np.uint64)

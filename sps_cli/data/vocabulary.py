@@ -26,7 +26,7 @@ class Word(NamedTuple):
 
 
 class Vocabulary:
-    """With `known` words by column, it takes no others, and its memory stays constant."""
+    """Gives each word its index. With `known` categories by column, it takes no others and does not grow."""
 
     def __init__(
         self, known: Mapping[str, Collection[str]] | None = None, fills_missing: bool = True
@@ -35,14 +35,14 @@ class Vocabulary:
         self.descriptions: list[str] = []  # of the columns, for messages
         self.first_index = 0  # of the words
         self.words: list[Word] = []
-        self.declared: set[int] = set()  # as categories
-        self.given_up: set[int] = set()
+        self.declared: set[int] = set()  # the slots that are said to hold categories
+        self.given_up: set[int] = set()  # the slots that hold names or IDs, and are no longer read
         self.examples: dict[int, str] = {}  # of the words that became OTHER
         self._known = known
         self._fills_missing = fills_missing
-        self._numbers: dict[tuple[int, str], int] = {}
-        self._different: dict[int, int] = {}
-        self._filled: dict[int, int] = {}
+        self._numbers: dict[tuple[int, str], int] = {}  # each word's place in `words`, by slot and text
+        self._different: dict[int, int] = {}  # the count of different words, by slot
+        self._filled: dict[int, int] = {}  # the count of cells with a word, by slot
 
     @property
     def closed(self) -> bool:
@@ -59,13 +59,14 @@ class Vocabulary:
 
     @property
     def text_slots(self) -> set[int]:
-        """The slots of the columns that are, or may become, categories."""
+        """These are the slots of the columns that hold, or may turn out to hold, categories."""
         return self.declared | self._different.keys()
 
     def word_at(self, index: int) -> Word:
         return self.words[index - self.first_index]
 
     def index_of(self, word: Word) -> int:
+        """Returns the word's index, and adds the word if it is new."""
         slot = word.slot
         text = word.text
         if self._known is not None:
@@ -75,7 +76,8 @@ class Vocabulary:
             if known is not None and text not in known:
                 self.examples.setdefault(slot, text)
                 text = OTHER
-        if (number := self._numbers.setdefault((slot, text), len(self.words))) == len(self.words):
+        number = self._numbers.setdefault((slot, text), len(self.words))
+        if number == len(self.words):
             self.words.append(word if text is word.text else word._replace(text=text))
             if text != MISSING:
                 self._different[slot] = self._different.get(slot, 0) + 1
@@ -83,7 +85,8 @@ class Vocabulary:
 
     def count(self, slot: int, cells: int, source: str, line: int) -> None:
         """Checks a column after a block that had so many words in it, up to that line."""
-        self._filled[slot] = filled = self._filled.get(slot, 0) + cells
+        filled = self._filled.get(slot, 0) + cells
+        self._filled[slot] = filled
         different = self._different.get(slot, 0)
         if self.closed or different < SURELY_UNIQUE:
             return

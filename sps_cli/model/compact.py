@@ -11,10 +11,13 @@ from sps_cli.system.arrays import Array
 from sps_cli.system.files import syncing_behind
 
 DOCUMENT = "model.json"  # the first member, by which the form is known
+DENSEST_PACKED = 7 / 8  # the share of nonzero weights up to which leaving out the zeros saves enough
+# What reading a damaged archive may raise, beside a ValueError.
+_DAMAGE = (zipfile.BadZipFile, KeyError, EOFError, TypeError, NotImplementedError, RuntimeError, OSError)
 
 
 def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Array) -> None:
-    """Where it saves room, only the weights that are not 0 are kept, with a bit for each place."""
+    """Writes the archive. Where it saves room, it keeps only the nonzero weights and a bit for each place."""
     present = coef.view(np.uint64) != 0
     count = int(np.count_nonzero(present))
     with zipfile.ZipFile(file, "w") as archive, syncing_behind(file) as sync:
@@ -29,7 +32,7 @@ def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Array)
 
         archive.writestr(zipfile.ZipInfo(DOCUMENT), document)
         write("features", features.shape, features.dtype, [features])
-        if 64 * count < 56 * coef.size:
+        if count < DENSEST_PACKED * coef.size:
             bits = np.packbits(present, axis=1)
             write("present", bits.shape, bits.dtype, [bits])
             write("coef", (count,), coef.dtype, map(np.take, coef, map(np.flatnonzero, present)))
@@ -38,35 +41,34 @@ def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Array)
 
 
 def read_compact(content: bytes) -> tuple[bytes, dict[str, Any]]:
-    """The document, and the arrays under its keys. Raises a ValueError for a damaged file."""
+    """Returns the document, and the arrays under its keys. Raises a ValueError for a damaged file."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = archive.read(DOCUMENT)
-            arrays = {
-                name[:-4]: _array(archive.read(name)) for name in archive.namelist() if name.endswith(".npy")
-            }
+            members = [name for name in archive.namelist() if name.endswith(".npy")]
+            arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in members}
         if "present" in arrays:
-            present = np.unpackbits(arrays["present"], axis=1, count=len(arrays["features"])).view(np.bool_)
-            places, coef = np.flatnonzero(present), np.zeros(present.shape, arrays["coef"].dtype)
-            if places.shape != arrays["coef"].shape:
-                raise ValueError("'coef' is not valid")
-            coef.ravel()[places] = arrays["coef"]
-            arrays["coef"] = coef
-    except (
-        zipfile.BadZipFile,
-        KeyError,
-        EOFError,
-        TypeError,
-        NotImplementedError,
-        RuntimeError,
-        OSError,
-    ) as error:
+            arrays["coef"] = _with_zeros(arrays)
+    except _DAMAGE as error:
         raise ValueError(error) from None
     return document, arrays
 
 
+def _with_zeros(arrays: dict[str, Array]) -> Array:
+    """Returns all weights, from the nonzero ones and the bits that mark their places."""
+    present = np.unpackbits(arrays["present"], axis=1, count=len(arrays["features"])).view(np.bool_)
+    places = np.flatnonzero(present)
+    nonzeros = arrays["coef"]
+    coef = np.zeros(present.shape, nonzeros.dtype)
+    if places.shape != nonzeros.shape:
+        raise ValueError("'coef' is not valid")
+    coef.ravel()[places] = nonzeros
+    return coef
+
+
 def _array(member: bytes) -> Array:
-    """Without a copy, and never a pickle."""
-    np.lib.format.read_magic(stream := io.BytesIO(member))
+    """Reads an array without a copy, and never as a pickle."""
+    stream = io.BytesIO(member)
+    np.lib.format.read_magic(stream)
     shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
     return np.frombuffer(member, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")

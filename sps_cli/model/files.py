@@ -1,5 +1,6 @@
 """The model file: JSON with a version, alone or in the compact form."""
 
+import codecs
 import json
 import math
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from sps_cli.formats.sources.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.problem.losses import LOSSES
 from sps_cli.settings import REGRESSION_LOSSES
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.version import VERSION
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2  # adds the compact form, and whatever fails `_fits_version_1`
 VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
 VERSION_2_KEYS = {"multilabel", "threshold", "calibration"}  # of `problem`; each changes the predictions
-LARGE_MODEL = 2_000_000  # weights, from which the compact form is worth a word
+LARGE_MODEL = 2_000_000  # weights, from which a note suggests the compact form
 
 
 def _encoded(value: Any) -> bytes:
@@ -70,7 +71,8 @@ def save_model(model: LinearModel, path: str) -> None:
 
 def _json_parts(entries: dict[str, Any]) -> Iterator[bytes]:
     for position, (key, value) in enumerate(entries.items()):
-        yield b'%s\n"%s": ' % (b"," if position else b"{", key.encode())
+        opening = b"," if position else b"{"
+        yield b'%s\n"%s": ' % (opening, key.encode())
         yield _encoded(value)
     yield b"\n}\n"
 
@@ -81,12 +83,12 @@ def _describe_encoding(model: LinearModel) -> dict[str, Any]:
         return {}
     if encoding.is_plain:
         return {"means": encoding.means}
-    columns = [
-        {"name": name, "categories": encoding.categories[slot]}
-        if slot in encoding.categories
-        else {"name": name, "mean": mean, "indicator": slot in encoding.indicators}
-        for slot, (name, mean) in enumerate(zip(encoding.names, encoding.means.tolist(), strict=True))
-    ]
+    columns: list[dict[str, Any]] = []
+    for slot, (name, mean) in enumerate(zip(encoding.names, encoding.means.tolist(), strict=True)):
+        if slot in encoding.categories:
+            columns.append({"name": name, "categories": encoding.categories[slot]})
+        else:
+            columns.append({"name": name, "mean": mean, "indicator": slot in encoding.indicators})
     return {"encoding": columns}
 
 
@@ -98,27 +100,23 @@ def _encoding_of(document: dict[str, Any], names: list[str] | None) -> "Encoding
     if "encoding" not in document:
         return Encoding(names, _numbers(document["means"], "means", len(names)))
     columns = document["encoding"]
-    _require(_is_list(columns, dict) and _is_list([column["name"] for column in columns], str), "encoding")
+    _require(_is_list(columns, dict), "encoding")
+    column_names = [column["name"] for column in columns]
+    _require(_is_list(column_names, str), "encoding")
     categories = {slot: column["categories"] for slot, column in enumerate(columns) if "categories" in column}
-    _require(all(_is_list(own, str) and len(set(own)) == len(own) for own in categories.values()), "encoding")
+    _require(all(map(_are_different_texts, categories.values())), "encoding")
     means = [0 if slot in categories else column["mean"] for slot, column in enumerate(columns)]
     indicators = frozenset(
-        k for k, column in enumerate(columns) if k not in categories and column["indicator"]
+        slot for slot, column in enumerate(columns) if slot not in categories and column["indicator"]
     )
-    encoding = Encoding(
-        [column["name"] for column in columns],
-        _numbers(means, "encoding", len(means)),
-        indicators,
-        categories,
-    )
+    encoding = Encoding(column_names, _numbers(means, "encoding", len(means)), indicators, categories)
     _require(encoding.feature_names == names and len(set(encoding.names)) == len(columns), "encoding")
     return encoding
 
 
 def looks_like_model(head: bytes) -> bool:
-    return is_compact_model(head) or head.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(
-        (b"{", b"solver_type")
-    )
+    text = head.removeprefix(codecs.BOM_UTF8).lstrip()
+    return is_compact_model(head) or text.startswith((b"{", b"solver_type"))
 
 
 def load_model(path: str) -> LinearModel:
@@ -131,20 +129,39 @@ def parse_model(text: bytes, name: str) -> LinearModel:
         from sps_cli.model.liblinear import parse_liblinear
 
         return parse_liblinear(text, name)
+    document, arrays = _read_document(text, name)
+    _check_version(document, name)
+    try:
+        return _model_of(document | arrays)
+    except KeyError as error:
+        raise InputError(f"{name}: the model file is damaged: {error} is missing") from None
+    except ValueError as error:
+        raise InputError(f"{name}: the model file is damaged: {error}") from None
+
+
+def _read_document(text: bytes, name: str) -> tuple[Any, dict[str, Any]]:
+    """Returns the JSON document, and the arrays that the compact form keeps beside it."""
     arrays: dict[str, Any] = {}
     try:
         if is_compact_model(text):
             from sps_cli.model.compact import read_compact
 
             text, arrays = read_compact(text)
-        try:
-            document = orjson.loads(text)
-        except orjson.JSONDecodeError:  # it refuses those escapes, and other encodings
-            document = json.loads(text)
+        return _decoded(text), arrays
     except (ValueError, RecursionError) as error:
         if looks_like_model(text) or not text:
             raise InputError(f"{name}: the model file is damaged or truncated ({error})") from None
         raise InputError(f"{name}: this is not a model file; the model goes before the data") from None
+
+
+def _decoded(text: bytes) -> Any:
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError:  # it refuses the escapes of a label that is not UTF-8, and other encodings
+        return json.loads(text)
+
+
+def _check_version(document: Any, name: str) -> None:
     version = document.get("format_version") if isinstance(document, dict) else None
     if type(version) is not int or version < 1:
         raise InputError(f"{name}: this is not an sps model file: it has no valid format_version")
@@ -153,12 +170,6 @@ def parse_model(text: bytes, name: str) -> LinearModel:
             f"{name}: the model has format version {version}, newer than the {FORMAT_VERSION} "
             "that this sps reads; upgrade sps"
         )
-    try:
-        return _model_of(document | arrays)
-    except KeyError as error:
-        raise InputError(f"{name}: the model file is damaged: {error} is missing") from None
-    except ValueError as error:
-        raise InputError(f"{name}: the model file is damaged: {error}") from None
 
 
 def _require(valid: object, key: str) -> None:
@@ -170,7 +181,12 @@ def _is_list(value: Any, *kinds: type) -> bool:
     return isinstance(value, list) and set(map(type, value)) <= set(kinds)
 
 
+def _are_different_texts(value: Any) -> bool:
+    return _is_list(value, str) and len(set(value)) == len(value)
+
+
 def _numbers(value: Any, key: str, length: int) -> Floats:
+    """Returns the value as an array, if it is a list of so many finite numbers."""
     _require(_is_list(value, int, float) and len(value) == length, key)
     try:
         numbers = np.array(value, np.float64)
@@ -183,7 +199,9 @@ def _numbers(value: Any, key: str, length: int) -> Floats:
 def _problem_of(saved: dict[str, Any], features: int, classes: list[str]) -> dict[str, Any]:
     _require(saved["loss"] in (*LOSSES, None), "problem")
     problem = describe_problem(**saved)
-    _require(problem["loss"] is None or (problem["loss"] in REGRESSION_LOSSES) != bool(classes), "classes")
+    if problem["loss"] is not None:
+        classifies = problem["loss"] not in REGRESSION_LOSSES
+        _require(classifies == bool(classes), "classes")
     present = [key for key in ("l2", "delta", "nu") if problem.get(key) is not None]
     for key in ("l1", "epsilon", "quantile", "bias", *present):
         _require(_numbers([problem[key]], key, 1)[0] >= 0, key)
@@ -207,36 +225,56 @@ def _classifiers(classes: list[str], problem: dict[str, Any]) -> int:
     return len(classes) if len(classes) > 2 or "multilabel" in problem else 1
 
 
+def _check_classes(classes: Any, multilabel: bool, version: int) -> None:
+    _require(_is_list(classes, str), "classes")
+    _require(len(classes) != (0 if multilabel else 1), "classes")
+    orders = [classes]
+    if version > 1 and len(classes) == 2:  # either may be the positive one
+        orders.append(classes[::-1])
+    _require(sort_classes(classes) in orders, "classes")
+
+
+def _features_of(saved: Any) -> Array:
+    if isinstance(saved, np.ndarray):
+        features = saved
+    else:
+        _require(_is_list(saved, int), "features")
+        _require(0 <= min(saved, default=0) <= max(saved, default=0) < 2**64, "features")
+        features = np.array(saved, np.uint64)
+    _require(features.dtype == np.uint64 and features.ndim == 1, "features")
+    _require((features[1:] > features[:-1]).all(), "features")
+    return features
+
+
+def _coef_of(saved: Any, classifiers: int, features: int) -> Floats:
+    if isinstance(saved, np.ndarray):
+        coef = saved
+    else:
+        _require(_is_list(saved, list), "coef")
+        coef = np.array([_numbers(weights, "coef", features) for weights in saved])
+    _require(coef.dtype == np.float64 and coef.shape == (classifiers, features), "coef")
+    _require(np.isfinite(coef).all(), "coef")
+    return coef
+
+
 def _model_of(document: dict[str, Any]) -> LinearModel:
-    classes, features, coef = document["classes"], document["features"], document["coef"]
+    """Checks every entry. Raises a KeyError for one that is absent, and a ValueError for a wrong one."""
+    classes = document["classes"]
+    saved_features = document["features"]
+    saved_coef = document["coef"]
     _require(isinstance(document["problem"], dict), "problem")
-    multilabel = "multilabel" in document["problem"]
-    _require(_is_list(classes, str) and len(classes) != (0 if multilabel else 1), "classes")
-    either_order = document["format_version"] > 1 and len(classes) == 2
-    _require(sort_classes(classes) in (classes, classes[::-1] if either_order else classes), "classes")
-    if not isinstance(features, np.ndarray):
-        _require(_is_list(features, int), "features")
-        _require(0 <= min(features, default=0) <= max(features, default=0) < 2**64, "features")
-        features = np.array(features, np.uint64)
-    _require(
-        features.dtype == np.uint64 and features.ndim == 1 and (features[1:] > features[:-1]).all(),
-        "features",
-    )
+    _check_classes(classes, "multilabel" in document["problem"], document["format_version"])
+    features = _features_of(saved_features)
     classifiers = _classifiers(classes, document["problem"])
-    if not isinstance(coef, np.ndarray):
-        _require(_is_list(coef, list), "coef")
-        coef = np.array([_numbers(weights, "coef", len(features)) for weights in coef])
-    _require(
-        coef.dtype == np.float64 and coef.shape == (classifiers, len(features)) and np.isfinite(coef).all(),
-        "coef",
-    )
-    names, label, ties = (document.get(key) for key in ("feature_names", "label_column", "tie_order"))
-    _require(
-        names is None or _is_list(names, str) and len(set(names)) == len(names) == len(features),
-        "feature_names",
-    )
+    coef = _coef_of(saved_coef, classifiers, len(features))
+    names = document.get("feature_names")
+    if names is not None:
+        _require(_are_different_texts(names) and len(names) == len(features), "feature_names")
+    label = document.get("label_column")
     _require(label is None or isinstance(label, str), "label_column")
-    _require(ties is None or _is_list(ties, int) and sorted(ties) == list(range(len(classes))), "tie_order")
+    ties = document.get("tie_order")
+    if ties is not None:
+        _require(_is_list(ties, int) and sorted(ties) == list(range(len(classes))), "tie_order")
     _require(isinstance(document["result"], dict), "result")
     return LinearModel(
         classes=classes,
