@@ -14,9 +14,9 @@ from sps_cli.system.files import check_outputs
 from sps_cli.system.resources import usable_threads
 
 if TYPE_CHECKING:
-    from sps_cli.study.trials import Plan, Trial
+    from sps_cli.study.trials import StudyPlan, Trial
 
-TAUS = (1.0, 0.01, 1e-4)
+TAUS = (1.0, 0.01, 1e-4)  # the relative errors of the profiles, unless --tau gives others
 
 
 @click.command(cls=Command)
@@ -29,38 +29,52 @@ TAUS = (1.0, 0.01, 1e-4)
         required=True,
         type=FILE,
         metavar="FOLDER",
-        help="An interrupted study goes on here.",
+        help="Write the study to this folder. An interrupted study goes on from what is there.",
     ),
-    plain("--preset", type=click.Choice(["paper"]), help="l2 = 10 and a uniform start."),
+    plain(
+        "--preset", type=click.Choice(["paper"]), help="The preset paper sets l2 = 10 and a uniform start."
+    ),
     setting("l2"),
     setting("c"),
     plain(
         "--entrant",
         multiple=True,
         metavar="SPEC",
-        help="A group (paper, rules, baselines), or a method or tuned with options, as in "
-        "ls-sps,vss,spectral-rule=abb. Repeatable [paper].",
+        help="Compare this group (paper, rules or baselines), or this method or tuned with options, as in "
+        "ls-sps,vss,spectral-rule=abb. It may be repeated [paper].",
     ),
 )
 @section(
     "The study",
-    plain("--runs", type=click.IntRange(1), default=5, metavar="N", help="Seeded runs on each data set [5]."),
-    plain("--holdout", type=Fraction(), default=0.2, help="Share of the rows kept for testing [0.2]."),
+    plain(
+        "--runs",
+        type=click.IntRange(1),
+        default=5,
+        metavar="N",
+        help="Make this many seeded runs on each data set [5].",
+    ),
+    plain("--holdout", type=Fraction(), default=0.2, help="Keep this share of the rows for testing [0.2]."),
     plain(
         "--passes",
         type=Positive(),
         default=50.0,
-        help="The budget of function evaluations (FEV), in multiples of the training rows [50].",
+        help="Give each trial this many function evaluations (FEV) for each training row [50].",
     ),
     plain(
         "--tau",
         type=Positive(),
         multiple=True,
-        help="A profile's relative error. Repeatable [1, 0.01, 0.0001].",
+        help="Draw a performance profile for this relative error. It may be repeated [1, 0.01, 0.0001].",
     ),
     plain("--stop-at", type=Positive(), help="End each trial at this relative error."),
     plain("--bundle/--no-bundle", default=True, help="Compare with the proximal bundle method too [on]."),
-    plain("--bundle-iterations", type=click.IntRange(1), default=50, metavar="N", help="[50]"),
+    plain(
+        "--bundle-iterations",
+        type=click.IntRange(1),
+        default=50,
+        metavar="N",
+        help="Compare with the bundle method over this many iterations [50].",
+    ),
     setting("init"),
     setting("seed"),
     options.THREADS,
@@ -72,19 +86,22 @@ TAUS = (1.0, 0.01, 1e-4)
 def compare(**values: Any) -> None:
     """Run the paper's study of methods on each data set."""
     from sps_cli.study import entrants, figures, findings, plots, report, summary
-    from sps_cli.study.trials import Plan
+    from sps_cli.study.trials import StudyPlan
 
-    settings, folder = training_options.settings_from(values), values["output"]
-    taus = [tau for tau in dict.fromkeys(values["tau"] or TAUS) if tau >= (values["stop_at"] or 0)]
-    if not taus or values["tau"] and len(taus) < len(set(values["tau"])):
-        raise InputError("each --tau must be at least --stop-at")
+    settings = training_options.settings_from(values)
+    folder = values["output"]
+    taus = _taus(values["tau"], values["stop_at"])
     if values["weights"] and len(values["data"]) > 1:
         raise InputError("--weights fits one data set; for several, use --label-weights")
-    plan = Plan(
-        settings,
-        entrants.parse_entrants(values["entrant"]),
-        entrants.BUNDLE if values["bundle"] else [],
-        *(values[name] for name in ("runs", "holdout", "passes", "bundle_iterations", "stop_at")),
+    plan = StudyPlan(
+        settings=settings,
+        entrants=entrants.parse_entrants(values["entrant"]),
+        bundle_entrants=entrants.BUNDLE if values["bundle"] else [],
+        runs=values["runs"],
+        holdout=values["holdout"],
+        passes=values["passes"],
+        bundle_iterations=values["bundle_iterations"],
+        stop_at=values["stop_at"],
     )
     plots.require_matplotlib()
     _prepare_folder(values, [*report.FILES, report.JOURNAL])
@@ -102,9 +119,22 @@ def compare(**values: Any) -> None:
         console.say_table(header, rows, title)
 
 
+def _taus(given: tuple[float, ...], stop_at: float | None) -> list[float]:
+    """Returns the profiles' errors. A default that no trial may reach is dropped, and a given one refused."""
+    taus = list(dict.fromkeys(given or TAUS))
+    if stop_at is None:
+        return taus
+    reachable = [tau for tau in taus if tau >= stop_at]
+    if not reachable or (given and reachable != taus):
+        raise InputError("each --tau must be at least --stop-at")
+    return reachable
+
+
 def _problem(settings: Settings) -> dict[str, Any]:
     named = ("c", "l1", "constraint", "bias", "intercept", "scale", "class_weight", "init")
-    strength = {} if settings.c else {"l2": DEFAULT_L2 if settings.l2 is None else settings.l2}
+    strength = {}
+    if not settings.c:
+        strength["l2"] = DEFAULT_L2 if settings.l2 is None else settings.l2
     given = {name: getattr(settings, name) for name in named if getattr(settings, name)}
     return {"loss": settings.loss, **strength, **given, "seed": settings.seed}
 
@@ -112,7 +142,8 @@ def _problem(settings: Settings) -> dict[str, Any]:
 def _prepare_folder(values: options.Values, names: list[str]) -> None:
     from sps_cli.cli.loading import input_paths
 
-    inputs, folder = input_paths(values), values["output"]
+    inputs = input_paths(values)
+    folder = values["output"]
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
@@ -120,19 +151,22 @@ def _prepare_folder(values: options.Values, names: list[str]) -> None:
     check_outputs([os.path.join(folder, name) for name in names], inputs)
 
 
-def _run(values: options.Values, plan: "Plan", journal_path: str, display: Display) -> list["Trial"]:
+def _run(values: options.Values, plan: "StudyPlan", journal_path: str, display: Display) -> list["Trial"]:
     from sps_cli.cli.loading import reporter_for
     from sps_cli.diagnostics.data import data_cautions
     from sps_cli.formats.sources.source import bare_name
     from sps_cli.study.trials import Journal, run_trials
     from sps_cli.workflows.loading import load_data
 
-    paths, settings = list(dict.fromkeys(values["data"])), plan.settings
-    reading = training_options.reading_for(values, settings, usable_threads(settings.threads))
-    short = [bare_name(path) for path in paths]
-    journal, total = Journal(journal_path), len(paths) * plan.trials_per_set
+    paths = list(dict.fromkeys(values["data"]))
+    reading = training_options.reading_for(values, plan.settings, usable_threads(plan.settings.threads))
+    names = [bare_name(path) for path in paths]
+    if len(set(names)) < len(names):
+        names = paths
+    journal = Journal(journal_path)
+    total = len(paths) * plan.trials_per_set
     trials: list[Trial] = []
-    for path, name in zip(paths, short if len(set(short)) == len(short) else paths, strict=True):
+    for path, name in zip(paths, names, strict=True):
         data = load_data([path], values["weights"], reading, reporter_for(display))
         console.warn_of(data_cautions(data))
         for trial in run_trials(name, data, plan, journal):

@@ -12,14 +12,15 @@ from sps_cli.system.errors import printable
 from sps_cli.system.files import STANDARD, writing
 from sps_cli.system.reporter import Caution
 
-_silent = _quiet = False
+_silent = False
+_quiet = False
 _warned: list[Caution] = []  # by this command, for its JSON
 # Set while a live display owns standard error, so that lines appear above it.
 print_above: Callable[[str], None] | None = None
 
 
 def silence(silent: bool) -> None:
-    """For ranks other than 0."""
+    """Turns all output off or on again. It is off on ranks other than 0."""
     global _silent
     _silent = silent
 
@@ -102,26 +103,38 @@ def _finite(value: Any) -> Any:
 
 
 def say_json(document: dict[str, Any]) -> None:
-    """With the warnings so far, so it comes after the last."""
+    """Prints the document with the warnings so far, so it must come after the last of them."""
     say(json.dumps(_finite(document) | warnings_so_far(), allow_nan=False))
 
 
 def say_pairs(pairs: Sequence[tuple[str, str]], aside: bool = False) -> None:
-    """`aside` sends them to standard error, where standard output carries a file."""
+    """Prints names and values. `aside` sends them to standard error, where standard output carries a file."""
+    write = progress if aside else say
     width = max(len(name) for name, _ in pairs)
     for name, value in pairs:
-        (progress if aside else say)(f"{name:<{width}}  {value}")
+        write(f"{name:<{width}}  {value}")
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> None:
-    """A Rich table on a terminal, and aligned text elsewhere. All columns but the first are numbers."""
+    """Prints a Rich table on a terminal, and aligned text elsewhere. Columns after the first are numbers."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    say("", *[title] if title else [])
+    if title:
+        say("", title)
+    else:
+        say("")
     if _silent or not is_terminal(sys.stdout):
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        for first, *rest in cells:
-            say("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
-        return
+        _say_aligned(cells)
+    else:
+        _say_with_rich(cells)
+
+
+def _say_aligned(cells: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for first, *rest in cells:
+        say("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
+
+
+def _say_with_rich(cells: list[list[str]]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -13,7 +13,12 @@ from sps_cli.system.resources import usable_threads
 
 @click.command(cls=Command)
 @click.argument("data", nargs=-1, required=True, type=FILE)
-@section(MAIN, file("-o", "--output", help="[DATA's name + .sps, here]"), options.JSON, options.THREADS)
+@section(
+    MAIN,
+    file("-o", "--output", help="Write the converted data to this file [DATA's name + .sps, here]."),
+    options.JSON,
+    options.THREADS,
+)
 @options.reading_options
 def convert(**values: Any) -> None:
     """Write data as a binary file that needs no parsing.

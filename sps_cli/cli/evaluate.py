@@ -19,9 +19,7 @@ from sps_cli.cli.reports import show_evaluation
     plain(
         "--skip-unknown-labels", is_flag=True, help="Leave out rows whose label was never seen in training."
     ),
-    plain(
-        "--positive", metavar="LABEL", help="The class that precision, recall and F1 speak of [the model's]."
-    ),
+    plain("--positive", metavar="LABEL", help="Give precision, recall and F1 for this class [the model's]."),
     options.THRESHOLD,
     options.WEIGHTS,
     options.THREADS,
@@ -41,11 +39,8 @@ def evaluate(**values: Any) -> None:
     reading = options.read_options(values, "either", options.given_threads(values) or team.default_threads())
     with team.together():
         input_paths(values)
-        model = (
-            load_model(values["model"])
-            .speaking_of(values["positive"])
-            .cutting_at(options.given_threshold(values))
-        )
+        model = load_model(values["model"]).speaking_of(values["positive"])
+        model = model.cutting_at(options.given_threshold(values))
     with Display() as display:
         assessment = evaluate_files(
             model,

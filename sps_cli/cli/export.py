@@ -13,9 +13,14 @@ from sps_cli.system.files import STANDARD, atomic_output, check_outputs
 @click.argument("model", type=FILE)
 @section(
     MAIN,
-    plain("--format", type=click.Choice(["liblinear"]), default="liblinear", help="[liblinear]"),
-    file("-o", "--output", default=STANDARD, help="[standard output]"),
-    plain("--number-classes", is_flag=True, help="Write the sorted classes as 0, 1, ..."),
+    plain(
+        "--format",
+        type=click.Choice(["liblinear"]),
+        default="liblinear",
+        help="Write the model in this format [liblinear].",
+    ),
+    file("-o", "--output", default=STANDARD, help="Write the model to this file [standard output]."),
+    plain("--number-classes", is_flag=True, help="Write the sorted classes as 0, 1 and so on."),
 )
 def export(**values: Any) -> None:
     """Write a model for LIBLINEAR's own `predict`."""

@@ -34,21 +34,25 @@ class Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return getattr(import_module(f"sps_cli.cli.{cmd_name}"), cmd_name) if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(import_module(f"sps_cli.cli.{cmd_name}"), cmd_name)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
-            from difflib import get_close_matches
-
-            meant = SYNONYMS | dict(zip(COMMANDS, COMMANDS, strict=True))
-            close = get_close_matches(args[0].lower(), meant, 1)
-            hint = (
-                f"Did you mean '{meant[close[0]]}'?" if close else f"The commands are {', '.join(COMMANDS)}."
-            )
-            ctx.fail(f"No such command {args[0]!r}. {hint}")
+            ctx.fail(f"No such command {args[0]!r}. {_hint_for(args[0])}")
         return super().resolve_command(ctx, args)
+
+
+def _hint_for(typed: str) -> str:
+    from difflib import get_close_matches
+
+    meant = SYNONYMS | {command: command for command in COMMANDS}
+    if close := get_close_matches(typed.lower(), meant, 1):
+        return f"Did you mean '{meant[close[0]]}'?"
+    return f"The commands are {', '.join(COMMANDS)}."
 
 
 def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:

@@ -9,12 +9,15 @@ from sps_cli.system.errors import InputError
 _L1 = "--l2 0 --l1 X, where X = 1 / (C * rows)"
 SOLVERS = {
     "3": "nothing, as the hinge loss is the default",
-    **dict.fromkeys(("1", "2"), "--loss squared-hinge"),
-    **dict.fromkeys(("0", "7"), "--loss logistic"),
+    "1": "--loss squared-hinge",
+    "2": "--loss squared-hinge",
+    "0": "--loss logistic",
+    "7": "--loss logistic",
     "5": f"--loss squared-hinge {_L1}",
     "6": f"--loss logistic {_L1}",
     "4": "--loss crammer-singer",
-    **dict.fromkeys(("11", "12"), "--loss squared-epsilon-insensitive"),
+    "11": "--loss squared-epsilon-insensitive",
+    "12": "--loss squared-epsilon-insensitive",
     "13": "--loss epsilon-insensitive",
     "21": "--loss one-class",
 }
@@ -40,15 +43,20 @@ FORMS = {
 }
 # A label, perhaps followed by scores as we write them; or LIBLINEAR's probabilities under their header.
 _PREDICTIONS = re.compile(rb"(?:[^\s:,;]++(?:\t[-+.\deE]++)*+ ?\r?\n)++|labels(?: -?\d+)+ ?\n.*", re.DOTALL)
-SAMPLED_BYTES = 1 << 16
+SAMPLED_BYTES = 1 << 16  # of a file, from which it is told whether it is an earlier output
 
 
 def advice_on_flag(command: str, flag: str, arguments: Sequence[str]) -> str | None:
+    """Says what to type in place of one of LIBLINEAR's flags. Returns None for any other flag."""
     if command == "train" and flag == "-s":
+        instead = "--loss"
         found = re.search(r"(?:^| )-s ?(\d+)", " ".join(arguments))
-        found = found if found and found[1] in SOLVERS else None
-        flag, instead = (f"-s {found[1]}", SOLVERS[found[1]]) if found else (flag, "--loss")
-    elif not (instead := FLAGS.get(command, {}).get(flag, "")):
+        if found and found[1] in SOLVERS:
+            flag = f"-s {found[1]}"
+            instead = SOLVERS[found[1]]
+    elif flag in FLAGS.get(command, {}):
+        instead = FLAGS[command][flag]
+    else:
         return None
     return (
         f"{flag} is LIBLINEAR's option; in its place, type {instead}. The command is `{FORMS[command]}`, or "
@@ -57,7 +65,7 @@ def advice_on_flag(command: str, flag: str, arguments: Sequence[str]) -> str | N
 
 
 def _head(path: str) -> bytes:
-    """Whole lines. Only of a regular file, as a pipe can be read once."""
+    """Returns the first whole lines of a regular file. A pipe gives none, as it can be read only once."""
     try:
         if not os.path.isfile(path):
             return b""
@@ -65,14 +73,17 @@ def _head(path: str) -> bytes:
             head = file.read(SAMPLED_BYTES)
     except OSError:
         return b""  # the reader gives the reason
-    return head[: head.rfind(b"\n") + 1] if len(head) == SAMPLED_BYTES else head.rstrip(b"\n") + b"\n"
+    if len(head) == SAMPLED_BYTES:
+        return head[: head.rfind(b"\n") + 1]
+    return head.rstrip(b"\n") + b"\n"
 
 
 def refuse_output_as_data(command: str, data: Sequence[str]) -> None:
-    """LIBLINEAR takes its output as the last argument, where we take more data."""
+    """Refuses a last argument that was meant as the output: LIBLINEAR takes it there, and we take data."""
     if len(data) != 2 or command not in FORMS or data[1] == "-":
         return
-    last, head = data[1], _head(data[1])
+    last = data[1]
+    head = _head(last)
     if not os.path.exists(last):
         fault = f"cannot read {last}: no such file or directory"
     elif command == "train" and head.startswith((b"solver_type", b'{\n"format_version"')):
@@ -84,10 +95,15 @@ def refuse_output_as_data(command: str, data: Sequence[str]) -> None:
     raise InputError(f"{fault}. Unlike in LIBLINEAR, no argument names an output: type `{FORMS[command]}`")
 
 
+def _tabs_in_first_line(head: bytes) -> int:
+    return head.partition(b"\n")[0].count(b"\t")
+
+
 def _is_like(head: bytes, other: bytes) -> bool:
-    """A table of numbers with tabs looks like scores."""
-    tabs = [text.partition(b"\n")[0].count(b"\t") for text in (head, other)]
-    packed = not other or b"\0" in other[:512] or not other[:2].isascii()
-    if tabs[0]:
-        return packed or tabs[0] == tabs[1] and b":" not in other
-    return bool(_PREDICTIONS.fullmatch(other)) and not tabs[1]
+    """Tells whether a file may be more data of the other's kind: numbers with tabs also look like scores."""
+    tabs = _tabs_in_first_line(head)
+    other_tabs = _tabs_in_first_line(other)
+    if not tabs:
+        return bool(_PREDICTIONS.fullmatch(other)) and not other_tabs
+    unreadable = not other or b"\0" in other[:512] or not other[:2].isascii()  # piped, compressed or binary
+    return unreadable or (tabs == other_tabs and b":" not in other)

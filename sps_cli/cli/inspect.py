@@ -27,7 +27,7 @@ Report = dict[str, Any]
         type=click.IntRange(0),
         default=10,
         metavar="N",
-        help="A model's largest weights to show [10].",
+        help="Show this many of a model's largest weights [10].",
     ),
 )
 @options.reading_options
@@ -36,7 +36,7 @@ def inspect(**values: Any) -> None:
     from sps_cli.cli.loading import input_paths
     from sps_cli.diagnostics.data import data_cautions
     from sps_cli.formats.reading import gather_rows
-    from sps_cli.formats.sources.source import Source
+    from sps_cli.formats.sources.source import MODEL_SIGNATURE_BYTES, Source
     from sps_cli.formats.stream import BlockStream
     from sps_cli.model import summary as model_summary
     from sps_cli.model.files import looks_like_model, parse_model
@@ -49,7 +49,7 @@ def inspect(**values: Any) -> None:
     model = None
     # A pipe cannot be opened twice, so the source that was looked at is the one that is read.
     with Source(paths[0], reading.encoding, reading.threads) as first, Display() as display:
-        if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= 40)):
+        if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= MODEL_SIGNATURE_BYTES)):
             model = parse_model(b"".join(iter(first.read, b"")), first.name)
             report = model_summary.summarise(model, values["top"])
         else:
@@ -71,91 +71,99 @@ def inspect(**values: Any) -> None:
 
 
 def _span(ends: list[float] | None) -> str:
-    return (
-        "none"
-        if ends is None
-        else " to ".join(f"{end:.6g}" if isinstance(end, float) else str(end) for end in ends)
-    )
+    if ends is None:
+        return "none"
+    return " to ".join(f"{end:.6g}" if isinstance(end, float) else str(end) for end in ends)
 
 
 def _show_data(report: Report) -> None:
-    names, distinct = report["feature_names"], report["distinct_labels"]
-    which = listed(names, 4) if names else f"indices {_span(report['index_range'])}"
-    regression = report["baseline_mae"] is not None and distinct != 2
-    baseline = (
-        [("baseline", f"{report['baseline_mae']:.6g} (the median's mean absolute error)")]
-        if regression
-        else []
-    )
-    console.say_pairs(
-        [
-            ("rows", f"{report['rows']:,}"),
-            ("features", f"{report['features']:,} ({which})"),
-            ("nonzeros", f"{report['nonzeros']:,} (density {100 * report['density']:.3g}%)"),
-            ("values", _span(report["value_range"])),
-            ("column peaks", _span(report["column_peak_range"])),
-            ("labels", label_text(report["label_column"], report["classes"], distinct)),
-            *([("label range", _span(report["label_range"]))] if report["label_range"] else []),
-            *baseline,
-            *(("oddity", text) for text in report["oddities"]),
-            *(("advice", text) for text in report["advice"]),
-        ]
-    )
-    if distinct is not None and distinct == len(report["labels"]):
-        rows = [[label, f"{n:,}", f"{n / report['rows']:.1%}"] for label, n in report["labels"].items()]
+    console.say_pairs(_data_pairs(report))
+    labels = report["labels"]
+    if report["distinct_labels"] is not None and report["distinct_labels"] == len(labels):
+        rows = [[label, f"{count:,}", f"{count / report['rows']:.1%}"] for label, count in labels.items()]
         console.say_table(["label", "rows", "share"], rows)
+    # A column's key "gaps" counts its missing values.
     if any(column["kind"] != "numbers" or column["gaps"] for column in report["columns"] or ()):
         rows = [[column["name"], _treatment(column), f"{column['gaps']:,}"] for column in report["columns"]]
         console.say_table(["column", "becomes", "missing"], rows)
 
 
+def _data_pairs(report: Report) -> list[tuple[str, str]]:
+    names = report["feature_names"]
+    distinct = report["distinct_labels"]
+    which = listed(names, 4) if names else f"indices {_span(report['index_range'])}"
+    pairs = [
+        ("rows", f"{report['rows']:,}"),
+        ("features", f"{report['features']:,} ({which})"),
+        ("nonzeros", f"{report['nonzeros']:,} (density {100 * report['density']:.3g}%)"),
+        ("values", _span(report["value_range"])),
+        ("column peaks", _span(report["column_peak_range"])),
+        ("labels", label_text(report["label_column"], report["classes"], distinct)),
+    ]
+    if report["label_range"]:
+        pairs.append(("label range", _span(report["label_range"])))
+    if report["baseline_mae"] is not None and distinct != 2:
+        pairs.append(("baseline", f"{report['baseline_mae']:.6g} (the median's mean absolute error)"))
+    pairs += [("oddity", text) for text in report["oddities"]]
+    pairs += [("advice", text) for text in report["advice"]]
+    return pairs
+
+
 def _treatment(column: Report) -> str:
+    """Says what training makes of a column."""
     if column["kind"] == "numbers":
-        return (
-            f"a number, {column['mean']:.6g} where it is missing, and an indicator"
-            if column["gaps"]
-            else "a number"
-        )
-    return (
-        f"{column['categories']:,} categories"
-        if column["categories"]
-        else f"nothing: it is {column['reason']}"
-    )
+        if column["gaps"]:
+            return f"a number, {column['mean']:.6g} where it is missing, and an indicator"
+        return "a number"
+    if column["categories"]:
+        return f"{column['categories']:,} categories"
+    return f"nothing: it is {column['reason']}"
 
 
 def _show_model(model: "LinearModel", report: Report) -> None:
-    problem, result, classes = report["problem"], report["result"], report["classes"]
-    terms = [problem["loss"] or "a loss that the file does not fully state"]
-    terms += [
-        f"{key} = {problem[key]:.6g}"
-        for key in ("l2", "l1", "bias", "nu", "delta", "threshold")
-        if problem.get(key)
-    ]
-    terms += [
-        key.replace("_", " ")
-        for key in ("intercept", "scale", "bounds", "linear", "class_weights", "calibration")
-        if problem.get(key)
-    ]
     pairs = [
-        ("problem", ", ".join([*terms, f"constraint {problem['constraint']}"])),
+        ("problem", _problem_text(report["problem"])),
         ("label", model_label_text(model)),
         ("features", f"{report['features']:,}, with {report['nonzero_weights']:,} nonzero weights"),
     ]
     if any(report["intercept"]):
         pairs.append(("intercept", ", ".join(f"{value:.6g}" for value in report["intercept"][:6])))
+    console.say_pairs(pairs + _training_pairs(report["result"]))
+    _show_largest_weights(report)
+
+
+def _problem_text(problem: Report) -> str:
+    terms = [problem["loss"] or "a loss that the file does not fully state"]
+    for key in ("l2", "l1", "bias", "nu", "delta", "threshold"):
+        if problem.get(key):
+            terms.append(f"{key} = {problem[key]:.6g}")
+    for key in ("intercept", "scale", "bounds", "linear", "class_weights", "calibration"):
+        if problem.get(key):
+            terms.append(key.replace("_", " "))
+    terms.append(f"constraint {problem['constraint']}")
+    return ", ".join(terms)
+
+
+def _training_pairs(result: Report) -> list[tuple[str, str]]:
     try:
-        pairs += [
+        return [
             ("trained", f"by {result['method']} on {result['rows']:,} rows"),
             ("objective", f"{result['objective']:.10g}"),
             ("gap", gap_text(result["gap"], result["lower_bound"])),
             ("converged", convergence_text(result["converged"], result["stop_reason"])),
         ]
     except (KeyError, TypeError, ValueError):
-        pairs.append(("gap", "unknown: the file does not say how the model was trained"))
-    console.say_pairs(pairs)
-    rows = [
-        [entry["name"] or str(entry["feature"]), f"{entry['weight']:.6g}"]
-        + [quoted(entry["class"] or "")] * bool(classes)
-        for entry in report["largest_weights"]
-    ]
-    console.say_table(["feature", "weight"] + ["for class"] * bool(classes), rows)
+        return [("gap", "unknown: the file does not say how the model was trained")]
+
+
+def _show_largest_weights(report: Report) -> None:
+    header = ["feature", "weight"]
+    if report["classes"]:
+        header.append("for class")
+    rows = []
+    for entry in report["largest_weights"]:
+        row = [entry["name"] or str(entry["feature"]), f"{entry['weight']:.6g}"]
+        if report["classes"]:
+            row.append(quoted(entry["class"] or ""))
+        rows.append(row)
+    console.say_table(header, rows)

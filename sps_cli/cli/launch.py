@@ -15,12 +15,13 @@ _team: "MpiTeam | None" = None
 
 
 def _count(rank: str, size: str) -> int | None:
+    """Returns the count of processes, if the environment has both of these variables."""
     announced = os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal()
     return int(os.environ[size]) if announced else None
 
 
 def _launched_ranks() -> int | None:
-    """As MPICH, Open MPI, or Slurm with an MPI plugin announce them."""
+    """Returns the count of ranks, as MPICH, Open MPI, or Slurm with an MPI plugin announce it."""
     return (
         _count("PMI_RANK", "PMI_SIZE")
         or _count("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE")
@@ -28,30 +29,39 @@ def _launched_ranks() -> int | None:
     )
 
 
-def join(mpi: bool | None) -> "Team":
-    global _team
-    from sps_cli.system.team import ALONE
-
-    # Only srun sets the count of a step's tasks. A batch script or a job array's task is one process.
-    ranks, tasks = _launched_ranks(), _count("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")
+def _check_start_without_mpi(ranks: int | None, tasks: int | None) -> None:
+    """Refuses several MPI ranks, and warns of several tasks, if neither --mpi nor --no-mpi was given."""
     launched = ranks or tasks
     otherwise = "or --no-mpi if each has a job of its own"
-    if mpi is None and ranks and ranks > 1:
+    if ranks and ranks > 1:
         raise InputError(
             f"started as one of {ranks} MPI ranks without --mpi, so all would do the same work and write the "
             f"same files; pass --mpi, {otherwise}"
         )
-    if mpi is None and launched and launched > 1:
+    if launched and launched > 1:
         message = (
             f"started as one of {tasks} tasks of srun without --mpi, so all may do the same work and write "
             f"the same files; pass --mpi under `srun --mpi=pmix`, {otherwise}"
         )
         console.warn(Caution("tasks_without_mpi", message))
+
+
+def join(mpi: bool | None) -> "Team":
+    """Returns this process's team. `mpi` is None where the user has said neither --mpi nor --no-mpi."""
+    global _team
+    from sps_cli.system.team import ALONE
+
+    ranks = _launched_ranks()
+    # Only srun sets the count of a step's tasks. A batch script or a job array's task is one process.
+    tasks = _count("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")
+    if mpi is None:
+        _check_start_without_mpi(ranks, tasks)
     if not mpi:
         return ALONE
     from sps_cli.system.mpi import MpiTeam
 
     _team = MpiTeam()
+    launched = ranks or tasks
     if launched and launched != _team.size:
         cause = "mpi4py uses another MPI than the launcher"
         if tasks:
@@ -72,6 +82,7 @@ def fail(message: str, code: int) -> None:
 
 
 def abandon(error: BaseException) -> None:
+    """Ends the other ranks after an unexpected error on this one, so that none waits for ever."""
     if _team is None or _team.all_failed():
         return
     if not isinstance(error, signals.Interrupted):

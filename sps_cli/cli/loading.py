@@ -21,7 +21,7 @@ def reporter_for(display: Display | None = None) -> Reporter:
 
 
 def input_paths(values: Values, *more: str | None) -> list[str]:
-    """Every file that the command reads."""
+    """Returns every file that the command reads, and refuses one that does not exist."""
     data = [values["data"]] if isinstance(values["data"], str) else values["data"]
     side = (values.get(name) for name in ("model", "weights", "bounds", "linear", "test"))
     paths = [path for path in (*data, *side, config_path(), *more) if path is not None]
@@ -49,5 +49,7 @@ def save(model: "LinearModel", path: str) -> None:
 
 
 def default_output(data: str, suffix: str) -> str:
-    piped = data == STANDARD or data.startswith(("/dev/", "/proc/self/fd/")) and not os.path.isfile(data)
+    """Names an output after the data, in the current folder."""
+    is_device = data.startswith(("/dev/", "/proc/self/fd/")) and not os.path.isfile(data)
+    piped = data == STANDARD or is_device
     return ("stdin" if piped else os.path.basename(data)) + suffix

@@ -7,6 +7,9 @@ from contextlib import suppress
 
 from sps_cli.cli import signals
 
+FAILED = 1  # the exit code where the system is at fault, as with a full disk
+REFUSED = 2  # the exit code where the input or an option is at fault
+
 
 def main() -> None:
     signals.install()
@@ -29,7 +32,7 @@ def main() -> None:
 
 
 def run(arguments: list[str] | None = None) -> int:
-    """One command, without what belongs to a process of its own. Returns the exit code."""
+    """Runs one command, without what belongs to a process of its own. Returns the exit code."""
     import click
 
     from sps_cli.cli import console, launch
@@ -44,18 +47,20 @@ def run(arguments: list[str] | None = None) -> int:
         return 0
     except click.UsageError as error:
         hint = f" Try '{error.ctx.command_path} --help'." if error.ctx else ""
-        message, code = error.format_message() + hint, 2
+        message = error.format_message() + hint
+        code = REFUSED
     except SettingError as error:
-        message, code = error.template.format(*map(flag_of, error.names)) + error.detail, 2
+        message = error.template.format(*map(flag_of, error.names)) + error.detail
+        code = REFUSED
     except InputError as error:
-        message, code = str(error), 2
+        message = str(error)
+        code = REFUSED
     except MemoryError:
-        message, code = (
-            "the data does not fit in the available memory; use fewer rows, a larger machine or --mpi",
-            2,
-        )
+        message = "the data does not fit in the available memory; use fewer rows, a larger machine or --mpi"
+        code = REFUSED
     except OSError as error:
-        message, code = f"{error.filename}: {reason(error)}" if error.filename else reason(error), 1
+        message = f"{error.filename}: {reason(error)}" if error.filename else reason(error)
+        code = FAILED
     except BaseException as error:
         launch.abandon(error)
         raise

@@ -23,7 +23,7 @@ Declared = tuple[tuple[str, ...], dict[str, Any]]  # an option's flags and keywo
 
 class _File(click.Path):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        """Standard output has one name, so that a summary knows to keep out of it."""
+        """Gives standard output one name, so that a summary knows to keep out of it."""
         return STANDARD if value in STANDARD_OUTPUTS else super().convert(value, param, ctx)
 
 
@@ -57,7 +57,10 @@ class Command(click.Command):
         shared: dict[str, Any] = {"section": "General"}
         self.params += [
             Option(
-                ["-q", "--quiet"], is_flag=True, help="No progress and no notes; warnings stay.", **shared
+                ["-q", "--quiet"],
+                is_flag=True,
+                help="Show no progress and no notes. Warnings stay.",
+                **shared,
             ),
             Option(
                 ["--config"],
@@ -104,9 +107,8 @@ def config_path() -> str | None:
     return click.get_current_context().meta["config"]
 
 
-def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> str | None:
-    if path is None or ctx.resilient_parsing:
-        return None
+def _config_entries(path: str, command: str) -> dict[str, Any]:
+    """Returns the file's options for all commands, and over them those in this command's table."""
     import tomllib
 
     from sps_cli.cli.group import COMMANDS
@@ -116,8 +118,17 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> st
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     entries = {key: value for key, value in document.items() if key not in COMMANDS}
-    own = document.get(str(ctx.command.name), {})
-    entries |= own if isinstance(own, dict) else {}
+    own = document.get(command)
+    if isinstance(own, dict):
+        entries |= own
+    return entries
+
+
+def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> str | None:
+    """Makes the file's options the defaults of the command."""
+    if path is None or ctx.resilient_parsing:
+        return None
+    entries = _config_entries(path, str(ctx.command.name))
     options = {
         flag.lstrip("-"): (option, flag in option.secondary_opts)
         for option in ctx.command.params
@@ -126,9 +137,10 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> st
     }
     ctx.default_map = {}
     for key, value in entries.items():
-        if key.replace("_", "-") not in options:
+        name = key.replace("_", "-")
+        if name not in options:
             raise InputError(f"{path}: `sps {ctx.command.name}` has no option {quoted(key)}")
-        option, negated = options[key.replace("_", "-")]
+        option, negated = options[name]
         ctx.default_map[str(option.name)] = _config_value(ctx, option, value, negated, f"{path}: {key}")
     return path
 
@@ -137,7 +149,7 @@ def _config_value(ctx: click.Context, option: Option, value: Any, negated: bool,
     if option.is_flag:
         if not isinstance(value, bool):
             raise InputError(f"{place} must be true or false")
-        return value != negated
+        return not value if negated else value
     if isinstance(value, dict):
         value = ",".join(f"{label}={weight}" for label, weight in value.items())
     if isinstance(value, list) and not option.multiple:
@@ -170,32 +182,41 @@ def file(*flags: str, help: str, **settings: Any) -> Declared:
 
 
 def setting(name: str, **changes: Any) -> Declared:
-    """The option for one of the Settings. It is None unless given, so that a preset can fill it in."""
-    flag, default, option = flag_of(name), getattr(Settings, name), OPTIONS[name]
-    help, valid = option.help, option.valid
+    """Declares the option for one of the Settings. It is None unless given, so a preset can fill it in."""
+    flag = flag_of(name)
+    default = getattr(Settings, name)
+    option = OPTIONS[name]
+    help = option.help
+    valid = option.valid
     kind: Any
     if valid is SWITCH:
         return plain(f"{flag}/--no-{flag[2:]}", name, help=help, default=None)
     if isinstance(valid, Choice):
-        if not all(name in help for name in valid.names):
-            help += f" One of {', '.join(valid.names)}."
+        if not all(choice in help for choice in valid.names):
+            help += f" It is one of {', '.join(valid.names)}."
         help += f" [{default}]"
-        kind, metavar = click.Choice(valid.names), "NAME"
+        kind = click.Choice(valid.names)
+        metavar = "NAME"
     elif isinstance(valid, Range):
-        help += "" if default is None else f" [{default:g}]"
-        kind, metavar = (int, "N") if valid.whole else (float, "X")
+        if default is not None:
+            help += f" [{default:g}]"
+        kind = int if valid.whole else float
+        metavar = "N" if valid.whole else "X"
     else:
-        kind, metavar = FILE if option.metavar == "FILE" else str, "TEXT"
+        kind = FILE if option.metavar == "FILE" else str
+        metavar = "TEXT"
     return plain(flag, name, **{"help": help, "type": kind, "metavar": option.metavar or metavar, **changes})
 
 
 def settings_in(group: str, **changes: dict[str, Any]) -> list[Declared]:
-    """`changes` adapt some of them, by name, to what only the shell can do."""
+    """Declares a group's options. `changes` adapt some of them, by name, to what only the shell can do."""
     return [setting(name, **changes.get(name, {})) for name in names_in(group)]
 
 
 class Positive(click.ParamType):  # type: ignore[type-arg]
-    name, below, meaning = "x", 1e100, "a positive, finite number"
+    name = "x"
+    below = 1e100
+    meaning = "a positive, finite number"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         number = click.FLOAT.convert(value, param, ctx)
@@ -205,48 +226,63 @@ class Positive(click.ParamType):  # type: ignore[type-arg]
 
 
 class Fraction(Positive):
-    name, below, meaning = "fraction", 1.0, "between 0 and 1, both excluded"
+    name = "fraction"
+    below = 1.0
+    meaning = "between 0 and 1, both excluded"
 
 
 JSON = plain("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 THREADS = setting("threads")
 THRESHOLD = setting("threshold", help="Predict the positive class above this score [the model's].")
 MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows among MPI ranks.")
-WEIGHTS = file("--weights", help="Row weights, one a line.")
+WEIGHTS = file("--weights", help="Read the rows' weights from this file, one a line.")
 
 reading_options: Decorator = section(
     "Reading data",
     plain(
         "--label-column",
         metavar="NAME",
-        help="A table's label column: a name, a number from 1, first or last.",
+        help="Take a table's labels from this column. Give a name, a number from 1, first or last.",
     ),
     plain(
         "--ignore-column",
         "ignore_columns",
         metavar="NAME",
         multiple=True,
-        help="Leave a column out. Repeatable.",
+        help="Leave this column out. It may be repeated.",
     ),
     plain(
-        "--categorical", metavar="NAME", multiple=True, help="This column's numbers are codes. Repeatable."
+        "--categorical",
+        metavar="NAME",
+        multiple=True,
+        help="Treat this column's values as categories, even numbers. It may be repeated.",
     ),
     plain("--label-weights", is_flag=True, help="LIBSVM lines start with label:weight."),
     plain("--multilabel", is_flag=True, help="LIBSVM lines start with any number of labels, as in 1,4,7."),
-    plain("--format", type=click.Choice(["libsvm", "csv", "tsv"]), help="[told from the file]"),
+    plain(
+        "--format",
+        type=click.Choice(["libsvm", "csv", "tsv"]),
+        help="Read the data in this format [told from the file].",
+    ),
     plain(
         "--encoding",
         metavar="NAME",
-        help="Such as cp1252 [UTF-8, or as the file is marked].",
+        help="Read the text in this encoding, such as cp1252 [UTF-8, or as the file is marked].",
     ),
     plain(
         "--delimiter",
         metavar="CHAR",
-        help="Between a table's cells [told from the file].",
+        help="This character separates a table's cells [told from the file].",
     ),
-    plain("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark [told from the file]."),
     plain(
-        "--header/--no-header", default=None, help="Whether a table starts with names [told from the file]."
+        "--decimal",
+        type=click.Choice(["point", "comma"]),
+        help="Numbers have this decimal mark [told from the file].",
+    ),
+    plain(
+        "--header/--no-header",
+        default=None,
+        help="Say whether a table starts with its columns' names [told from the file].",
     ),
 )
 
@@ -255,9 +291,9 @@ def read_options(values: Values, labels: LabelUse, threads: int) -> "ReadOptions
     from sps_cli.formats.options import ReadOptions
 
     chosen = {name: values[name] for name in READING}
-    return ReadOptions(
-        labels="sets" if values["multilabel"] and labels == "either" else labels, threads=threads, **chosen
-    )
+    if values["multilabel"] and labels == "either":
+        labels = "sets"
+    return ReadOptions(labels=labels, threads=threads, **chosen)
 
 
 def given_threads(values: Values) -> int | None:

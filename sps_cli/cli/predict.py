@@ -15,6 +15,7 @@ from sps_cli.system.files import STANDARD, atomic_output, check_outputs
 from sps_cli.system.resources import usable_threads
 
 if TYPE_CHECKING:
+    from sps_cli.formats.options import ReadOptions
     from sps_cli.model.linear import LinearModel
     from sps_cli.system.arrays import Floats
 
@@ -28,21 +29,26 @@ _FORMULA = re.compile(r'((?:^|[,;])[ "]*)(?=[=@]|[-+](?![\d.]+$))')
 @click.argument("data", nargs=-1, required=True, type=FILE)
 @section(
     MAIN,
-    file("-o", "--output", default=STANDARD, help="[standard output]"),
-    plain("--scores", is_flag=True, help="After the label, each classifier's score."),
+    file("-o", "--output", default=STANDARD, help="Write the predictions to this file [standard output]."),
+    plain("--scores", is_flag=True, help="Write each classifier's score after the label."),
     plain(
         "--probabilities",
         is_flag=True,
-        help="After the label, each class's probability, if the model has them.",
+        help="Write each class's probability after the label, if the model has them.",
     ),
-    plain("--top", type=click.IntRange(1), metavar="K", help="The K best labels, from the top, with commas."),
+    plain(
+        "--top",
+        type=click.IntRange(1),
+        metavar="K",
+        help="Write the K best labels, the best first, with commas between them.",
+    ),
     options.THRESHOLD,
     plain(
         "--keep-column",
         "keep_columns",
         metavar="NAME",
         multiple=True,
-        help="Before the label, this column of a table. Repeatable.",
+        help="Write this column of a table before the label. It may be repeated.",
     ),
     options.THREADS,
 )
@@ -64,17 +70,9 @@ def predict(**values: Any) -> None:
     model = load_model(values["model"]).cutting_at(options.given_threshold(values))
     if values["probabilities"]:
         model.require_probabilities()
-    reading = replace(
-        options.read_options(values, "none", usable_threads(options.given_threads(values))),
-        eager=True,
-        # A first row of labels alone would look like a table.
-        format=values["format"] or ("libsvm" if model.multilabel and not model.feature_names else None),
-        keep_columns=values["keep_columns"],
-    )
+    reading = _reading(model, values)
     with atomic_output(values["output"]) as output, Display(values["output"] != STANDARD) as display:
-        shown = map(printable, model.classes) if output.isatty() else model.classes
-        shown = map(_in_a_list, shown) if values["top"] else shown
-        labels = [label.encode("utf-8", "surrogateescape") for label in shown]
+        labels = _written_labels(model.classes, output.isatty(), in_lists=bool(values["top"]))
         scorer = Scorer(model, values["data"], reading, reporter_for(display))
         for block, scores in scorer:
             copied = [_cells(cells, output.isatty(), values["output"]) for cells in block.copied]
@@ -82,6 +80,21 @@ def predict(**values: Any) -> None:
             output.flush()
         scorer.stream.finish(rows_needed=False)
         scorer.unseen()
+
+
+def _reading(model: "LinearModel", values: options.Values) -> "ReadOptions":
+    reading = options.read_options(values, "none", usable_threads(options.given_threads(values)))
+    if reading.format is None and model.multilabel and not model.feature_names:
+        reading = replace(reading, format="libsvm")  # a first row of labels alone would look like a table
+    return replace(reading, eager=True, keep_columns=values["keep_columns"])
+
+
+def _written_labels(classes: list[str], on_terminal: bool, in_lists: bool) -> list[bytes]:
+    if on_terminal:
+        classes = list(map(printable, classes))
+    if in_lists:
+        classes = list(map(_in_a_list, classes))
+    return [label.encode("utf-8", "surrogateescape") for label in classes]
 
 
 def _lines(
@@ -97,8 +110,10 @@ def _lines(
         ]
     elif model.multilabel:
         lines = [b",".join(compress(labels, chosen)) for chosen in (model.threshold < scores.T).tolist()]
+    elif labels:
+        lines = [labels[code] for code in model.decide(scores).tolist()]
     else:
-        lines = [labels[code] for code in model.decide(scores).tolist()] if labels else _numbers(scores)
+        lines = _numbers(scores)
     if values["scores"] or values["probabilities"]:
         numbers = _numbers(model.probabilities(scores) if values["probabilities"] else scores)
         lines = list(map(b"\t".join, zip(lines, numbers, strict=True)))
@@ -108,12 +123,14 @@ def _lines(
 
 
 def _in_a_list(label: str) -> str:
-    """Quoted as in CSV, where it must be."""
-    return '"' + label.replace('"', '""') + '"' if "," in label or '"' in label else label
+    """Quotes a label as in CSV, where it must be."""
+    if "," in label or '"' in label:
+        return '"' + label.replace('"', '""') + '"'
+    return label
 
 
 def _cells(cells: list[str], on_terminal: bool, path: str) -> list[bytes]:
-    """They stay one cell of one line, and in a file for spreadsheets none starts a formula."""
+    """Escapes cells so that each stays one cell of one line, and starts no formula in a spreadsheet."""
     texts = (printable(cell) if on_terminal else cell.translate(ESCAPES) for cell in cells)
     if path.lower().endswith((".csv", ".tsv")):
         texts = (_FORMULA.sub("\\1'", text) for text in texts)
@@ -121,7 +138,10 @@ def _cells(cells: list[str], on_terminal: bool, path: str) -> list[bytes]:
 
 
 def _numbers(columns: "Floats") -> list[bytes]:
-    """Each row's numbers, in the shortest text that reads back exactly. orjson is much faster than repr."""
+    """Returns each row's numbers, in the shortest text that reads back exactly.
+
+    orjson is much faster than repr.
+    """
     import orjson
 
     text = orjson.dumps(columns.T.copy(), option=orjson.OPT_SERIALIZE_NUMPY)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
+SIGNALS_TO_INSIST = 3  # launchers often send two, so only a third means that the user will not wait
 
 
 class Interrupted(BaseException):
@@ -29,13 +30,13 @@ def ignore() -> None:
 
 @contextmanager
 def deferred(on_signal: Callable[[], None]) -> Iterator[list[int]]:
-    """Collects signals instead of raising. Launchers often send two, so only a third ends the block."""
+    """Collects signals instead of raising, until so many have come that the user insists."""
     received: list[int] = []
 
     def collect(number: int, frame: FrameType | None) -> None:
         received.append(number)
         on_signal()
-        if len(received) >= 3:
+        if len(received) >= SIGNALS_TO_INSIST:
             raise Interrupted(number)
 
     for number in SIGNALS:

@@ -7,14 +7,19 @@ import click
 from sps_cli.cli import options, training_options
 from sps_cli.cli.options import FILE, MAIN, Command, Fraction, file, plain, section, setting, settings_in
 
-START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model file [zeros]."}
+START = {"type": FILE, "metavar": "START", "help": "Start from zeros, uniform or a model file [zeros]."}
 
 
 @click.command(cls=Command)
 @click.argument("data", nargs=-1, required=True, type=FILE)
 @section(
     MAIN,
-    file("-o", "--output", metavar="MODEL", help="Where the model goes [DATA's name + .model.json, here]."),
+    file(
+        "-o",
+        "--output",
+        metavar="MODEL",
+        help="Write the model to this file [DATA's name + .model.json, here].",
+    ),
     *settings_in("main"),
     plain("--holdout", type=Fraction(), help="Keep this share of the rows out, and evaluate on it."),
 )
@@ -24,8 +29,12 @@ START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model fi
     setting("positive"),
     file("--test", help="Evaluate on this file afterwards."),
     options.JSON,
-    file("--log", multiple=True, help="A row for each iteration: .csv, .jsonl or .json. Repeatable."),
-    file("--plot", help="Draw the run: .png, .svg or .pdf."),
+    file(
+        "--log",
+        multiple=True,
+        help="Write a row for each iteration to this .csv, .jsonl or .json file. It may be repeated.",
+    ),
+    file("--plot", help="Draw the run in this .png, .svg or .pdf file."),
 )
 @section(
     "Stopping",
@@ -37,7 +46,13 @@ START = {"type": FILE, "metavar": "START", "help": "zeros, uniform or a model fi
     training_options.PRESET,
     *settings_in("run", init=START),
     file("--checkpoint", help="Save the run's state here as it goes."),
-    plain("--checkpoint-every", type=click.FloatRange(0, 1e9), default=1.0, metavar="SECONDS", help="[1]"),
+    plain(
+        "--checkpoint-every",
+        type=click.FloatRange(0, 1e9),
+        default=1.0,
+        metavar="SECONDS",
+        help="Wait this long between two checkpoints [1].",
+    ),
     file("--resume", help="Continue from this checkpoint."),
     options.MPI,
 )

@@ -14,37 +14,49 @@ from sps_cli.values import CLASS_METRICS, MULTILABEL_METRICS, NUMBER_METRICS
 @section(
     MAIN,
     file(
-        "-o", "--output", metavar="MODEL", help="Where the best model goes [DATA's name + .model.json, here]."
+        "-o",
+        "--output",
+        metavar="MODEL",
+        help="Write the best model to this file [DATA's name + .model.json, here].",
     ),
-    plain("--folds", type=int, default=5, metavar="K", help="[5]"),
+    plain("--folds", type=int, default=5, metavar="K", help="Cross-validate on this many folds [5]."),
     plain(
         "--metric",
         type=click.Choice(list(dict.fromkeys(CLASS_METRICS + NUMBER_METRICS + MULTILABEL_METRICS))),
         metavar="NAME",
-        help=f"For classes {', '.join(CLASS_METRICS)}; for numbers {', '.join(NUMBER_METRICS)}; "
-        f"for --multilabel {', '.join(MULTILABEL_METRICS)} [the first]. F1 and balanced accuracy also pick a "
-        "threshold.",
+        help=f"Choose by this metric. Classes have {', '.join(CLASS_METRICS)}; numbers have "
+        f"{', '.join(NUMBER_METRICS)}; --multilabel has {', '.join(MULTILABEL_METRICS)} [the first]. "
+        "F1 and balanced accuracy also pick a threshold.",
     ),
     setting("positive"),
-    file("--plot", help="Draw the path: .png, .svg or .pdf."),
+    file("--plot", help="Draw the path in this .png, .svg or .pdf file."),
     options.JSON,
 )
 @section(
     "The path",
-    plain("--l2-max", type=float, metavar="X", help="[from the size of the rows]"),
-    plain("--l2-min", type=float, metavar="X", help="[from the size and number of the rows]"),
+    plain("--l2-max", type=float, metavar="X", help="Start the path at this l2 [from the size of the rows]."),
     plain(
-        "--search", type=click.Choice(["l2", "l1"]), help="The penalty to choose [l2, or l1 with its range]."
+        "--l2-min",
+        type=float,
+        metavar="X",
+        help="End the path at this l2 [from the size and number of the rows].",
     ),
-    plain("--l1-max", type=float, metavar="X", help="[from the loss's slope at 0]"),
-    plain("--l1-min", type=float, metavar="X", help="[a thousandth of that]"),
-    setting("l2", help="The fixed l2 while l1 is searched [0]."),
-    plain("--points", type=int, metavar="N", help="[two a decade]"),
+    plain(
+        "--search",
+        type=click.Choice(["l2", "l1"]),
+        help="Choose this penalty [l2, or l1 if its range is given].",
+    ),
+    plain(
+        "--l1-max", type=float, metavar="X", help="Start the path at this l1 [from the loss's slope at 0]."
+    ),
+    plain("--l1-min", type=float, metavar="X", help="End the path at this l1 [a thousandth of that]."),
+    setting("l2", help="Keep l2 at this value while l1 is searched [0]."),
+    plain("--points", type=int, metavar="N", help="Try this many values of the penalty [two a decade]."),
 )
 @training_options.problem_options
 @section(
     "Each fit",
-    plain("--preset", type=click.Choice(["table"]), help="table: --intercept and --scale."),
+    plain("--preset", type=click.Choice(["table"]), help="The preset table sets --intercept and --scale."),
     setting("tol"),
     setting("max_time"),
     setting("seed"),

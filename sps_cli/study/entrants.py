@@ -22,13 +22,14 @@ class Entrant(NamedTuple):
 
 
 def _both(name: str, **options: Any) -> list[Entrant]:
-    """As in the paper, -F marks the full sample."""
-    options |= {"kink_band": 0.0} if options["method"] == "ls-sps" else {}
+    """Returns the method with VSS and on the full sample, which -F marks as in the paper."""
+    if options["method"] == "ls-sps":
+        options["kink_band"] = 0.0
     return [Entrant(name, options | {"vss": True}), Entrant(f"{name}-F", options | {"vss": False})]
 
 
 def _variant(name: str, **options: Any) -> Entrant:
-    """The published LS-SPS with one rule changed."""
+    """Returns the published LS-SPS with one rule changed."""
     return Entrant(name, PAPER[0].options | options)
 
 
@@ -68,22 +69,23 @@ BUNDLE = PAPER[:2] + [
 
 
 def _option(token: str) -> tuple[str, Any]:
+    """Reads `name=value`, or a switch as `name` or `no-name`. The settings refuse a wrong value later."""
     key, given, text = token.strip().partition("=")
     key = key.replace("-", "_")
     name = key if given else key.removeprefix("no_")
     if name not in ("vss", "shuffle", *names_in("sps", "bundle")):
         raise InputError(f"an entrant has no option {quoted(key.replace('_', '-'))}")
     valid = OPTIONS[name].valid
-    if not given:
-        return name, "" if isinstance(valid, Range) else name == key
+    if not isinstance(valid, Range):
+        return name, text if given else name == key
     try:
-        return name, (int if valid.whole else float)(text) if isinstance(valid, Range) else text
+        return name, int(text) if valid.whole else float(text)
     except ValueError:
         return name, text
 
 
 def parse_entrants(texts: tuple[str, ...]) -> list[Entrant]:
-    """Each text is a group, or a method or `tuned` followed by options: `ls-sps,vss,spectral-rule=abb`."""
+    """Reads groups, and methods or `tuned` followed by options, as in `ls-sps,vss,spectral-rule=abb`."""
     chosen: dict[str, Entrant] = {}
     for text in texts or ("paper",):
         first, *tokens = text.split(",")
@@ -93,14 +95,15 @@ def parse_entrants(texts: tuple[str, ...]) -> list[Entrant]:
         if first not in ("tuned", *choices_of("method")[1:]):
             known = ", ".join([*GROUPS, "tuned", *choices_of("method")[1:]])
             raise InputError(f"an entrant must start with one of {known}, not {quoted(first)}")
-        options = (PRESETS["tuned"] if first == "tuned" else {"method": first}) | dict(map(_option, tokens))
+        base = PRESETS["tuned"] if first == "tuned" else {"method": first}
+        options = base | dict(map(_option, tokens))
         make_settings(**options)
         chosen[text] = Entrant(text, options)
     return list(chosen.values())
 
 
 def describe(options: dict[str, Any]) -> str:
-    """An entrant in a sentence or two."""
+    """Describes an entrant in a sentence or two."""
     settings = make_settings(**options)
     sentences = [METHODS[settings.method]]
     if settings.method != "pegasos":

@@ -21,8 +21,12 @@ CAPTIONS = {
     "A cross marks where a bundle method's tolerance stopped it.",
 }
 SHARE_LIMITS = (-0.03, 1.03)  # room for the markers at 0 and 1
-TREAD_POINTS = 100
+TREAD_POINTS = 100  # that are added to a staircase, as places for its markers
 NESTED_MARKERS = (10.0, 3.0)  # the first and the last size, where markers must share their places
+LARGEST_TIGHT_TAU = 0.1  # where the panel of tight errors ends
+LOGARITHMIC_RATIO = 20  # of the greatest objective to the least, beyond which the axis is logarithmic
+LEGEND_ENTRY_INCHES = 0.8  # for the sample of a line, and the space around it
+LEGEND_LETTER_INCHES = 0.07
 
 
 class Picture(NamedTuple):
@@ -32,7 +36,7 @@ class Picture(NamedTuple):
 
 
 def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
-    """A method and its full-sample twin share a colour."""
+    """Returns each method's style. A method and its full-sample twin share a colour."""
     families = list(dict.fromkeys(method.removesuffix("-F") for method in methods))
     styles = {}
     for place, method in enumerate(methods):
@@ -42,8 +46,9 @@ def _styles(methods: list[str]) -> dict[str, dict[str, Any]]:
 
 
 def _staircase(axes: Any, x: Any, y: Any, style: dict[str, Any]) -> None:
-    """Each y holds until the next x. Markers sit only on a line's points, so long treads get more."""
-    x, y = np.asarray(x, np.float64), np.asarray(y)
+    """Draws each y until the next x. Markers sit only on a line's points, so long treads get more."""
+    x = np.asarray(x, np.float64)
+    y = np.asarray(y)
     positive = x[x > 0]
     filled = np.union1d(x, np.geomspace(positive[0], x[-1], TREAD_POINTS)[1:-1] if len(positive) else [])
     heights = y[np.searchsorted(x, filled, side="right") - 1]
@@ -51,8 +56,10 @@ def _staircase(axes: Any, x: Any, y: Any, style: dict[str, Any]) -> None:
 
 
 def _finish(name: str, figure: Any, axes: Any) -> Picture:
+    """Adds the legend of these axes, and renders the figure."""
     handles, labels = axes.get_legend_handles_labels()
-    fitting = max(1, int(figure.get_figwidth() / (0.8 + 0.07 * max(map(len, labels)))))
+    entry_inches = LEGEND_ENTRY_INCHES + LEGEND_LETTER_INCHES * max(map(len, labels))
+    fitting = max(1, int(figure.get_figwidth() / entry_inches))
     figure.legend(
         handles, labels, loc="outside lower center", ncols=min(len(labels), fitting), handlelength=3.5
     )
@@ -64,20 +71,22 @@ def _errors(trial: Trial) -> Any:
 
 
 def _objective(trials: list[Trial]) -> Picture:
-    names, styles = distinct(trials, "data"), _styles(distinct(trials, "method"))
+    names = distinct(trials, "data")
+    styles = _styles(distinct(trials, "method"))
     with new_figure(3, len(names), width=3.0, height=2.3) as (figure, grid):
         grid[0, 0].get_gridspec().set_height_ratios([3, 3, 1.3])
         for name, (objective, error, sample) in zip(names, grid.T, strict=True):
             all_passes: list[float] = []
             for trial in select(trials, data=name, run=1):
-                rows, style = trial["optimum"]["rows"], styles[trial["method"]]
+                rows = trial["optimum"]["rows"]
+                style = styles[trial["method"]]
                 passes = np.divide(trial["fev"], rows)
                 all_passes += passes.tolist()
                 objective.plot(passes, trial["objective"], **style, linewidth=1)
                 _staircase(error, passes, np.minimum.accumulate(_errors(trial)), style)
                 sample.plot(passes, np.divide(trial["sample_size"], rows), **style, linewidth=1)
             low, high = objective.dataLim.intervaly
-            objective.set(title=as_text(name), yscale="log" if high > 20 * low else "linear")
+            objective.set(title=as_text(name), yscale="log" if high > LOGARITHMIC_RATIO * low else "linear")
             error.set(yscale="log")
             sample.set(xlabel="passes", ylim=(0, 1.1))
             for axes in (objective, error, sample):
@@ -90,11 +99,13 @@ def _objective(trials: list[Trial]) -> Picture:
 
 
 def _winning(summary: Summary) -> Picture:
-    taus, styles = np.array(summary["winning"]["tau"]), _styles(summary["methods"])
-    tight = taus.min() < PAPER_TAUS[0]
-    with new_figure(1, 1 + tight, width=4.6, height=3.2) as (figure, (row,)):
-        panels = [(taus >= PAPER_TAUS[0], "the paper's range", "linear"), (taus <= 0.1, "tight", "log")]
-        for axes, (shown, title, scale) in zip(row, panels, strict=False):
+    taus = np.array(summary["winning"]["tau"])
+    styles = _styles(summary["methods"])
+    panels = [(taus >= PAPER_TAUS[0], "the paper's range", "linear")]
+    if taus.min() < PAPER_TAUS[0]:
+        panels.append((taus <= LARGEST_TIGHT_TAU, "tight", "log"))
+    with new_figure(1, len(panels), width=4.6, height=3.2) as (figure, (row,)):
+        for axes, (shown, title, scale) in zip(row, panels, strict=True):
             for method, size in zip(styles, np.linspace(*NESTED_MARKERS, len(styles)), strict=True):
                 wins = np.array(summary["winning"]["probability"][method])
                 axes.plot(taus[shown], wins[shown], **styles[method] | {"markevery": 1, "markersize": size})
@@ -123,7 +134,8 @@ def _bundle(trials: list[Trial], iterations: int) -> Picture:
     with new_figure(2, len(names), width=3.0) as (figure, grid):
         for name, (full, growing) in zip(names, grid.T, strict=True):
             for trial in select(trials, data=name, run=1):
-                axes, errors = full if trial["method"].endswith("-F") else growing, _errors(trial)
+                axes = full if trial["method"].endswith("-F") else growing
+                errors = _errors(trial)
                 style = styles[trial["method"].removesuffix("-F")]
                 axes.plot(errors, **style, linewidth=1.1)
                 if trial["method"].startswith("PBM") and len(errors) <= iterations:

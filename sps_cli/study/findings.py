@@ -1,6 +1,5 @@
 """What a study showed, in sentences computed from its summary."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -16,11 +15,13 @@ QUESTIONS = (
 
 
 def _joined(words: list[str]) -> str:
-    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else words[0]
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} and {words[-1]}"
 
 
 def _tally(outcomes: list[str]) -> str:
-    """Such as `sooner on 3 sets and later on 1`."""
+    """Counts the outcomes in words, such as `sooner on 3 of 4 sets and later on 1`."""
     (first, count), *rest = Counter(outcomes).most_common()
     if len(outcomes) == 1:
         return first
@@ -29,7 +30,8 @@ def _tally(outcomes: list[str]) -> str:
 
 
 def _winners(summary: Summary) -> Iterator[str]:
-    winning, runs = summary["winning"], summary["runs"] * len(summary["data"])
+    winning = summary["winning"]
+    runs = summary["runs"] * len(summary["data"])
     for tau in summary["taus"]:
         shares = {method: wins[winning["tau"].index(tau)] for method, wins in winning["probability"].items()}
         best = max(shares.values())
@@ -37,17 +39,22 @@ def _winners(summary: Summary) -> Iterator[str]:
         if not best:
             yield f"No method reached a relative error of {tau:g} in {summary['budget_passes']:g} passes."
         else:
+            each = " each" if len(leaders) > 1 else ""
             yield (
                 f"{_joined(leaders)} reached a relative error of {tau:g} with the least work in "
-                f"{round(best * runs)} of {runs} runs{' each' * (len(leaders) > 1)}."
+                f"{round(best * runs)} of {runs} runs{each}."
             )
 
 
 def _race(own: float | None, other: float | None) -> str:
+    """Compares two costs. None means that the method never arrived."""
     if own is None and other is None:
         return "neither arrived"
-    own, other = (math.inf if cost is None else cost for cost in (own, other))
-    return "tied" if own == other else "sooner" if own < other else "later"
+    if own == other:
+        return "tied"
+    if other is None or (own is not None and own < other):
+        return "sooner"
+    return "later"
 
 
 def _answers(summary: Summary) -> Iterator[str]:
@@ -61,15 +68,20 @@ def _answers(summary: Summary) -> Iterator[str]:
             yield f"{question} ({own} against {other}). {' '.join(races)}"
 
 
+def _least_of_family(errors: dict[str, float], family: str) -> float:
+    return min(error for method, error in errors.items() if method.startswith(family))
+
+
 def _bundle(summary: Summary) -> Iterator[str]:
     outcomes = []
     for entry in summary["data"].values():
         if errors := entry["bundle_median_least_error"]:
-            ours, theirs = (
-                min(error for method, error in errors.items() if method.startswith(family))
-                for family in ("LS-SPS", "PBM")
-            )
-            outcomes.append("level" if ours == theirs else "better" if ours < theirs else "worse")
+            ours = _least_of_family(errors, "LS-SPS")
+            theirs = _least_of_family(errors, "PBM")
+            if ours == theirs:
+                outcomes.append("level")
+            else:
+                outcomes.append("better" if ours < theirs else "worse")
     if outcomes:
         yield (
             "The bundle method (LS-SPS against its best setting). "

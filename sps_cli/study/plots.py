@@ -52,15 +52,17 @@ def check_plot_path(path: str) -> None:
 
 
 def as_text(text: str, limit: int = 70) -> str:
-    """matplotlib would typeset what stands between dollar signs."""
-    return printable(text if len(text) <= limit else f"...{text[3 - limit :]}").replace("$", r"\$")
+    """Shortens and escapes a text, as matplotlib would typeset what stands between dollar signs."""
+    if len(text) > limit:
+        text = f"...{text[3 - limit :]}"
+    return printable(text).replace("$", r"\$")
 
 
 @contextmanager
 def new_figure(
     rows: int, columns: int, width: float = 3.4, height: float = 2.8
 ) -> Iterator[tuple["Figure", Any]]:
-    """A figure and its grid of axes. Render it inside the block."""
+    """Gives a figure and its grid of axes. Render it inside the block."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -85,7 +87,7 @@ def save(figure: "Figure", path: str) -> None:
 
 
 def line_style(place: int, count: int) -> dict[str, Any]:
-    """The look of one of `count` lines, which may lie on each other.
+    """Returns the look of one of `count` lines, which may lie on each other.
 
     Each has its own dashes, through which the lines below it show, and its markers at places of their own.
     """

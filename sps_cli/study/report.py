@@ -49,11 +49,14 @@ def _text(text: str) -> str:
     return html.escape(printable(text))
 
 
+def _row(tag: str, cells: list[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
 def _table(table: Table, kind: str = "numbers") -> str:
     title, header, rows = table
-    lines = [f"<h3>{_text(title)}</h3>", f'<table class="{kind}">']
-    for tag, row in (("th", header), *(("td", row) for row in rows)):
-        lines.append("<tr>" + "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row) + "</tr>")
+    lines = [f"<h3>{_text(title)}</h3>", f'<table class="{kind}">', _row("th", header)]
+    lines += [_row("td", row) for row in rows]
     return "\n".join([*lines, "</table>"])
 
 
@@ -62,7 +65,8 @@ def _list(sentences: list[str]) -> str:
 
 
 def _figure(picture: Picture) -> str:
-    source, caption = base64.b64encode(picture.svg).decode(), _text(CAPTIONS[picture.name])
+    source = base64.b64encode(picture.svg).decode()
+    caption = _text(CAPTIONS[picture.name])
     image = f'<img alt="{caption}" src="data:image/svg+xml;base64,{source}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
@@ -92,13 +96,20 @@ def page(summary: Summary, pictures: list[Picture]) -> str:
     parts = [
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">\n<title>sps study</title>',
         f"<style>{STYLE}</style>\n<h1>sps study</h1>",
-        *("<h2>What this run showed</h2>", _list(findings(summary)), f"<p>{_text(setup)}</p>"),
-        *("<h2>How to read it</h2>", _list(TERMS)),
-        *("<h2>Methods</h2>", *_methods(summary)),
-        *("<h2>Figures</h2>", *map(_figure, pictures)),
-        *("<h2>Tables</h2>", *map(_table, tables(summary))),
+        "<h2>What this run showed</h2>",
+        _list(findings(summary)),
+        f"<p>{_text(setup)}</p>",
+        "<h2>How to read it</h2>",
+        _list(TERMS),
+        "<h2>Methods</h2>",
+        *_methods(summary),
+        "<h2>Figures</h2>",
+        *map(_figure, pictures),
+        "<h2>Tables</h2>",
+        *map(_table, tables(summary)),
+        "</html>\n",
     ]
-    return "\n".join([*parts, "</html>\n"])
+    return "\n".join(parts)
 
 
 def write_study(folder: str, trials: list[Trial], summary: Summary, pictures: list[Picture]) -> None:

@@ -20,7 +20,10 @@ Rows = list[dict[str, Any]]
 
 
 def _values(rows: Rows, key: str) -> Floats:
-    """A bound or a gap that is missing or 0 has no place on a logarithmic axis, and becomes NaN."""
+    """Returns one column of a log.
+
+    A bound or a gap that is missing or 0 has no place on a logarithmic axis, and becomes NaN.
+    """
     values = np.array([row[key] for row in rows], np.float64)
     if key in ("lower_bound", "gap"):
         values[values == 0] = np.nan
@@ -39,7 +42,7 @@ def _draw_each(panels: dict[str, Any], runs: dict[int, Rows], labels: list[str])
 
 
 def median_and_range(runs: list[Rows], key: str, grid: Floats) -> tuple[Floats, Floats, Floats]:
-    """The least, median and greatest of the classifiers' latest values at each FEV of the grid.
+    """Returns the least, median and greatest of the classifiers' latest values at each FEV of the grid.
 
     A classifier that has ended keeps its last value. All three are NaN while any classifier has none.
     """

@@ -3,12 +3,13 @@
 import csv
 import io
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sps_cli.study.profiles import cost_to_reach, performance_profile, profile_corners, winning_probabilities
-from sps_cli.study.trials import OPTIMUM_TOL, Plan, Trial
+from sps_cli.study.trials import OPTIMUM_TOL, StudyPlan, Trial
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import printable
 
@@ -29,20 +30,29 @@ def select(trials: list[Trial], **wanted: Any) -> list[Trial]:
 
 
 def _passes(trials: list[Trial], tau: float) -> Floats:
-    """FEV to reach `tau` over the training rows, a row for each run and a column for each method."""
-    costs = [cost_to_reach(t["fev"], t["relative_error"], tau) / t["optimum"]["rows"] for t in trials]
+    """Returns the passes to reach `tau`, in a row for each run and a column for each method."""
+    costs = [
+        cost_to_reach(trial["fev"], trial["relative_error"], tau) / trial["optimum"]["rows"]
+        for trial in trials
+    ]
     return np.reshape(costs, (-1, len(distinct(trials, "method"))))
 
 
 def _by_method(methods: list[str], rows: Floats) -> dict[str, Any]:
-    return dict(zip(methods, np.where(np.isfinite(rows), rows, None).T.tolist(), strict=True))  # type: ignore[call-overload]
+    """Returns each method's column, with None for what is not finite."""
+    return {
+        method: [value if math.isfinite(value) else None for value in column]
+        for method, column in zip(methods, rows.T.tolist(), strict=True)
+    }
 
 
 def _medians(trials: list[Trial], figure: Any) -> dict[str, float | None]:
-    groups = {
-        method: [figure(t) for t in select(trials, method=method)] for method in distinct(trials, "method")
-    }
-    return {method: None if None in values else float(np.median(values)) for method, values in groups.items()}
+    """Returns each method's median of a figure, or None if a trial lacks it."""
+    medians = {}
+    for method in distinct(trials, "method"):
+        values = [figure(trial) for trial in select(trials, method=method)]
+        medians[method] = None if None in values else float(np.median(values))
+    return medians
 
 
 def _least_error(trial: Trial) -> float:
@@ -63,10 +73,12 @@ def _data_set(trials: list[Trial], taus: list[float]) -> Summary:
     }
 
 
-def summarise(trials: list[Trial], plan: Plan, taus: list[float], problem: dict[str, Any]) -> Summary:
+def summarise(trials: list[Trial], plan: StudyPlan, taus: list[float], problem: dict[str, Any]) -> Summary:
     by_fev = select(trials, part="fev")
-    methods, grid = distinct(by_fev, "method"), sorted({*TIGHT_TAUS, *PAPER_TAUS, *taus})
-    grid = [tau for tau in grid if tau >= (plan.stop_at or 0)]
+    methods = distinct(by_fev, "method")
+    grid = sorted({*TIGHT_TAUS, *PAPER_TAUS, *taus})
+    if plan.stop_at is not None:
+        grid = [tau for tau in grid if tau >= plan.stop_at]
     profiles = []
     for tau in taus:
         costs = _passes(by_fev, tau)
@@ -96,19 +108,34 @@ def _cell(value: float | None, form: str) -> str:
 
 
 def tables(summary: Summary) -> list[Table]:
-    taus, methods, sets, winning = summary["taus"], summary["methods"], summary["data"], summary["winning"]
-    wins = [
-        [m, *(f"{winning['probability'][m][winning['tau'].index(tau)]:.2f}" for tau in taus)] for m in methods
+    return [_winning_table(summary), *_passes_tables(summary), *_median_tables(summary)]
+
+
+def _winning_table(summary: Summary) -> Table:
+    winning = summary["winning"]
+    places = [winning["tau"].index(tau) for tau in summary["taus"]]
+    rows = [
+        [method, *(f"{winning['probability'][method][place]:.2f}" for place in places)]
+        for method in summary["methods"]
     ]
-    found: list[Table] = [("Probability of winning", ["method", *(f"tau = {tau:g}" for tau in taus)], wins)]
-    for k, tau in enumerate(taus):
+    return "Probability of winning", ["method", *(f"tau = {tau:g}" for tau in summary["taus"])], rows
+
+
+def _passes_tables(summary: Summary) -> Iterator[Table]:
+    sets = summary["data"]
+    for place, tau in enumerate(summary["taus"]):
         rows = [
-            [m, *(_cell(entry["median_passes"][m][k], ".3g") for entry in sets.values())] for m in methods
+            [method, *(_cell(entry["median_passes"][method][place], ".3g") for entry in sets.values())]
+            for method in summary["methods"]
         ]
-        found.append(
-            (f"Median passes of FEV to tau = {tau:g} (-: not in the budget)", ["method", *sets], rows)
-        )
-    passes, iterations = f"{summary['budget_passes']:g}", summary["bundle_iterations"]
+        yield f"Median passes of FEV to tau = {tau:g} (-: not in the budget)", ["method", *sets], rows
+
+
+def _median_tables(summary: Summary) -> Iterator[Table]:
+    """Yields a table for each median that the first data set has."""
+    sets = summary["data"]
+    passes = f"{summary['budget_passes']:g}"
+    iterations = summary["bundle_iterations"]
     for key, form, title in (
         ("median_least_error", ".1e", f"Equal work: median least relative error in {passes} passes"),
         ("median_test_accuracy", ".4f", "Median accuracy on the held-out rows"),
@@ -119,25 +146,24 @@ def tables(summary: Summary) -> list[Table]:
         ),
     ):
         first = next(iter(sets.values()))[key]
-        rows = [[m, *(_cell(entry[key][m], form) for entry in sets.values())] for m in first]
+        rows = [[method, *(_cell(entry[key][method], form) for entry in sets.values())] for method in first]
         if any(value is not None for value in first.values()):
-            found.append((title, ["method", *sets], rows))
-    return found
+            yield title, ["method", *sets], rows
 
 
 def _inert(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Guards a cell that starts like a formula, which a spreadsheet would run."""
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def runs_csv(trials: list[Trial]) -> bytes:
-    text, columns = io.StringIO(), ("fev", "sample_size", "objective", "relative_error")
+    columns = ("fev", "sample_size", "objective", "relative_error")
+    text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["data", "run", "part", "method", "iteration", *columns])
     for trial in trials:
         place = [_inert(trial["data"]), trial["run"], trial["part"], _inert(trial["method"])]
-        writer.writerows(
-            [*place, k, *row] for k, row in enumerate(zip(*(trial[c] for c in columns), strict=True))
-        )
+        rows = zip(*(trial[column] for column in columns), strict=True)
+        writer.writerows([*place, iteration, *row] for iteration, row in enumerate(rows))
     return text.getvalue().encode()

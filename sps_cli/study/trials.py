@@ -25,12 +25,13 @@ from sps_cli.workflows.classifiers import Hooks
 from sps_cli.workflows.evaluate import evaluate_rows
 from sps_cli.workflows.fit import fit
 
-OPTIMUM_TOL = 1e-9
+OPTIMUM_TOL = 1e-9  # the gap to which the optimum is sought
+LARGEST_OPTIMUM_GAP = 1e-6  # beyond it, the optimum is too uncertain to measure errors from
 BAND_VERSION = 2  # in the key of a trial with the kink band, so that no study mixes two versions of it
 Trial = dict[str, Any]
 
 
-class Plan(NamedTuple):
+class StudyPlan(NamedTuple):
     settings: Settings  # the problem, the start and the first seed
     entrants: list[Entrant]  # compared by FEV
     bundle_entrants: list[Entrant]  # compared by iteration
@@ -50,13 +51,14 @@ def _key(identity: list[Any]) -> str:
 
 
 class Journal:
-    """Results by a hash of all that decides them, one a line. A line cut short is computed again."""
+    """Keeps results by a hash of all that decides them, one a line. A line cut short is computed again."""
 
     def __init__(self, path: str | None) -> None:
         self._path = path
         self.reused = 0
         self._known: dict[str, Trial] = {}
         text = read_whole(path) if path and os.path.exists(path) else b""
+        # What comes before the next entry: a line break, if the last line was cut short.
         self._opening = b"" if text.endswith(b"\n") or not text else b"\n"
         for line in text.splitlines():
             try:
@@ -81,10 +83,10 @@ class Journal:
         return result
 
 
-class _Run:
-    """One seed: all entrants get its split, its start and its order of rows."""
+class _SeededRun:
+    """Runs the trials of one seed. All entrants get its split, its start and its order of rows."""
 
-    def __init__(self, data: RawData, plan: Plan, seed: int) -> None:
+    def __init__(self, data: RawData, plan: StudyPlan, seed: int) -> None:
         self._data = data
         self._plan = plan
         self.settings = replace(plan.settings, seed=seed)
@@ -98,7 +100,7 @@ class _Run:
     def optimum(self) -> Trial:
         result = fit(self._parts[0], replace(self.settings, method="auto", tol=OPTIMUM_TOL)).result
         proof = result.proof
-        if not proof.lower_bound or proof.gap is None or proof.gap > 1e-6:
+        if not proof.lower_bound or proof.gap is None or proof.gap > LARGEST_OPTIMUM_GAP:
             raise InputError(
                 f"{self._data.name}: no positive optimum could be certified, so there is no relative error"
             )
@@ -120,11 +122,13 @@ class _Run:
         model = fit(self._parts[0], settings, Hooks(observe, measure=True)).model
         test = evaluate_rows(model, self._parts[1], usable_threads(settings.threads), Reporter())
         accuracy = test.measurement.named("accuracy")
-        within = sum(fev <= (settings.max_fev or fev) for fev in path["fev"])
-        return {key: values[:within] for key, values in path.items()} | {"test_accuracy": accuracy}
+        if settings.max_fev:
+            within = sum(fev <= settings.max_fev for fev in path["fev"])
+            path = {key: values[:within] for key, values in path.items()}
+        return path | {"test_accuracy": accuracy}
 
 
-def run_trials(name: str, data: RawData, plan: Plan, journal: Journal) -> Iterator[Trial]:
+def _refuse_unfit(data: RawData, plan: StudyPlan) -> None:
     if data.labels.use in ("sets", "none"):
         raise InputError("a study needs two classes or a regression, not --multilabel or --loss one-class")
     if len(data.labels.classes) > 2:
@@ -133,9 +137,25 @@ def run_trials(name: str, data: RawData, plan: Plan, journal: Journal) -> Iterat
         )
     if plan.settings.linear and plan.bundle_entrants:
         raise InputError("--linear does not combine with the bundle method; pass --no-bundle")
+
+
+def _without_idle_band(
+    settings: Settings, journal: Journal, identity: list[Any], limits: list[Any]
+) -> Settings:
+    """Returns the published method's settings if its known trial ended before a kink band could open."""
+    published = replace(settings, kink_band=0.0)
+    known = journal.find([*identity, describe_settings(published), *limits])
+    if known and len(known["fev"]) <= PUBLISHED_STEPS:
+        return published
+    return settings
+
+
+def run_trials(name: str, data: RawData, plan: StudyPlan, journal: Journal) -> Iterator[Trial]:
+    """Yields the trial of each entrant in each run on one data set, from the journal where it has them."""
+    _refuse_unfit(data, plan)
     identity = [fingerprint(data), plan.holdout]
     for number in range(plan.runs):
-        run = _Run(data, plan, plan.settings.seed + number)
+        run = _SeededRun(data, plan, plan.settings.seed + number)
         optimum = journal.result([*identity, describe_settings(run.settings)], run.optimum)
         budget = max(1, round(plan.passes * optimum["rows"]))
         parts: list[tuple[str, list[Entrant], dict[str, Any], float | None]] = [
@@ -145,10 +165,7 @@ def run_trials(name: str, data: RawData, plan: Plan, journal: Journal) -> Iterat
         for part, entrants, limit, stop_at in parts:
             for entrant in entrants:
                 settings = replace(run.settings, tol=0.0, **limit, **entrant.options)
-                published = replace(settings, kink_band=0.0)
-                known = journal.find([*identity, describe_settings(published), limit, stop_at])
-                if known and len(known["fev"]) <= PUBLISHED_STEPS:  # it ended before a band could open
-                    settings = published
+                settings = _without_idle_band(settings, journal, identity, [limit, stop_at])
                 version = [BAND_VERSION] if settings.band_width else []
                 trial = journal.result(
                     [*identity, describe_settings(settings), limit, stop_at, *version],

@@ -42,7 +42,8 @@ def test_profiles_on_a_worked_table():
 
 
 def test_the_first_arrival_counts():
-    costs, errors = [0, 5, 9, 14], [2.0, 0.5, 0.9, 0.1]
+    costs = [0, 5, 9, 14]
+    errors = [2.0, 0.5, 0.9, 0.1]
     assert [cost_to_reach(costs, errors, tau) for tau in (2, 0.9, 0.1, 0.01)] == [0, 5, 14, NEVER]
 
 
@@ -63,7 +64,8 @@ def test_the_study_is_complete_fair_and_true_to_train():
             Path(f"study/{name}.png").read_bytes().startswith(b"\x89PNG")
             and "<svg" in Path(f"study/{name}.svg").read_text()
         )
-    page, rows = Path("study/report.html").read_text(), runs_of("study")
+    page = Path("study/report.html").read_text()
+    rows = runs_of("study")
     assert re.findall(r'<img [^>]*src="?(\w+)', page) == ["data"] * 4 and "&lt;img src=x&gt;" in page
     assert {row["data"] for row in rows} == {"train.svm", f"'{hostile}"}
     second = [row for row in rows if (row["data"], row["run"]) == ("train.svm", "2")]

@@ -50,7 +50,8 @@ def test_findings_on_a_worked_summary():
 def test_the_report_leads_with_findings_and_explains_its_terms():
     entrants = ["--entrant", "paper", "--entrant", "ls-sps,vss"]
     sps("compare", TRAIN, "--runs", 1, "--passes", 150, "--bundle-iterations", 3, *entrants, "-o", "study")
-    page, summary = Path("study/report.html").read_text(), read_json("study/summary.json")
+    page = Path("study/report.html").read_text()
+    summary = read_json("study/summary.json")
     errors = summary["data"]["train.svm"]["median_least_error"]
     assert errors["ls-sps,vss"] < 1e-4 < errors["LS-SPS"]  # the paper's group has no kink band
     assert page.index("ls-sps,vss reached a relative error of 0.0001") < page.index("<table")
@@ -64,7 +65,8 @@ def test_the_report_leads_with_findings_and_explains_its_terms():
 @pytest.fixture
 def figures(monkeypatch):
     """All that are saved."""
-    saved, save = [], Figure.savefig
+    saved = []
+    save = Figure.savefig
     monkeypatch.setattr(
         Figure, "savefig", lambda self, *rest, **named: (saved.append(self), save(self, *rest, **named))
     )
