@@ -57,7 +57,8 @@ def test_each_storage_across_blocks_and_chunks(kind, monkeypatch):
     X = {"ones": np.ones, "many values": rng.random}.get(kind, lambda size: rng.integers(1, 9, size))(
         (8000, 60)
     )
-    write_svm("text", X * (rng.random(X.shape) < (1 if kind == "dense" else 0.6)), np.arange(8000) % 3)
+    density = 1 if kind == "dense" else 0.6
+    write_svm("text", np.where(rng.random(X.shape) < density, X, 0), np.arange(8000) % 3)
     sps("convert", "text")
     assert content("text.sps") == content("text")
     own, parsed = (sps_cli.load(name)._loaded.unlabelled.matrix for name in ("text.sps", "text"))
@@ -79,7 +80,7 @@ def test_every_command_gives_the_same():
     )
 
 
-def test_a_table_keeps_its_names_and_words():
+def test_a_table_keeps_its_names_and_categories():
     sps("convert", people(), *RUN[:4], "-o", "t.sps")
     for more in (("--holdout", 0.3), ("--ignore-column", "port")):
         sps("train", "t.csv", *RUN, *more, "-o", "text")
@@ -150,7 +151,8 @@ def test_past_memory_the_rows_are_read_in_order(monkeypatch, name, more):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs an enforced RLIMIT_DATA")
 def test_a_file_twice_the_memory_limit_is_written_and_trained():
-    rng, cap = np.random.default_rng(0), 200_000_000
+    rng = np.random.default_rng(0)
+    cap = 200_000_000
     X = rng.normal(size=(2000, 250)).round(3)
     write_svm("text", X, np.sign(X[:, 0] + rng.normal(size=2000)))
     limited = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))}

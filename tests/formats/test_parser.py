@@ -63,7 +63,8 @@ def test_many_numbers_round_correctly(form):
 
 
 def test_numbers_at_and_beside_a_tie():
-    rng, texts = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    texts = []
     with localcontext(prec=900):
         for value in (rng.random(3000) * 10.0 ** rng.integers(-40, 40, 3000)).tolist():
             tie = (Decimal(value) + Decimal(math.nextafter(value, math.inf))) / 2

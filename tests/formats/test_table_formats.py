@@ -130,16 +130,19 @@ def test_arff_as_weka_has_it():
 @given(st.text('ab1.," \t\r\n', max_size=40), st.sampled_from(",\t "))
 def test_text_is_split_as_python_splits_it(text, delimiter):
     text += "\n"
-    slots, raw = np.arange(1, dtype=np.int32), text.encode()
+    slots = np.arange(1, dtype=np.int32)
+    raw = text.encode()
     split = SplitBlock(
         bytearray(raw + bytes(PADDING)), len(raw), ord(delimiter), slots + LEFT_OUT, 0, slots, 1, b"", 0
     )
     reader = csv.reader(
         io.StringIO(text[: split.rest], newline=""), delimiter=delimiter, skipinitialspace=True
     )
-    starts, line = [], 1
+    starts = []
+    line = 1
     for _ in reader:
-        starts, line = [*starts, line], reader.line_num + 1
+        starts.append(line)
+        line = reader.line_num + 1
     assert sorted({*split.row_lines.tolist(), *(record[0] for record in split.odd_records)}) == starts
     assert split.lines == line - 1
 

@@ -95,7 +95,8 @@ def test_headers_as_r_numpy_and_pandas_write_them(name, label, names, first_row,
     found, values, labels = dense(TRAPS / name, label_column=label)
     assert (found, values[0], labels[0]) == (names, first_row, first_label)
     assert len(values) == (TRAPS / name).read_text().count("\n") - 1
-    sps("train", TRAPS / name, *["--label-column", label] * bool(label), "-o", "model")
+    label_option = ["--label-column", label] if label else []
+    sps("train", TRAPS / name, *label_option, "-o", "model")
     assert len(sps("predict", "model", TRAPS / name).out.split()) == len(values)
 
 
