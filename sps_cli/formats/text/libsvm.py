@@ -37,7 +37,7 @@ Fault = tuple[int, str]  # a line and a message
 
 
 @dataclass
-class _Parsed:
+class _ParsedBlock:
     block: Block
     lines: int
     oddities: dict[str, int]  # the first line of each kind, as the parser gives it: 0 for none
@@ -140,7 +140,7 @@ class LibsvmReader:
             buffer[text.start(1)] = ord("#")
         return text is None
 
-    def _parse(self, text: tuple[bytearray, int] | Exception) -> _Parsed | Exception:
+    def _parse(self, text: tuple[bytearray, int] | Exception) -> _ParsedBlock | Exception:
         if isinstance(text, Exception):
             return text
         options = self._options
@@ -160,7 +160,7 @@ class LibsvmReader:
         faults = self._read_labels(parser, buffer, block)
         if parser.fault:
             faults.append((parser.fault_line, _describe(parser, buffer)))
-        return _Parsed(block, parser.lines, parser.oddities, faults)
+        return _ParsedBlock(block, parser.lines, parser.oddities, faults)
 
     def _read_labels(self, parser: Parser, buffer: bytearray, block: Block) -> list[Fault]:
         """Gives the block its classes or sets, where they are wanted. Returns the first fault, if any."""
@@ -188,7 +188,7 @@ class LibsvmReader:
                     return [(block.lines[row], "the label is missing")]
         return []
 
-    def _accept(self, parsed: _Parsed | Exception) -> Block:
+    def _accept(self, parsed: _ParsedBlock | Exception) -> Block:
         """Does the part of the work that needs the blocks in order: line numbers, classes and notes."""
         if isinstance(parsed, LineTooLong):
             raise self._source.error(self._lines + 1, str(parsed))
