@@ -12,7 +12,7 @@ from sps_cli.data.names import tidy
 from sps_cli.native.compact import encode
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
-from sps_cli.system.errors import InputError, listed, quoted
+from sps_cli.system.errors import InputError, listed, plural, quoted
 
 SPARSE_BELOW = 0.3  # share of nonzeros under which a dense array is worth converting
 
@@ -94,7 +94,7 @@ def named_columns(frame: Any, wanted: list[str]) -> Any:
     places = {name: k for k, name in enumerate(names)}
     counts = Counter(names)
     if missing := [name for name in wanted if name not in places]:
-        raise InputError(f"X lacks the column{'s' * (len(missing) > 1)} {listed(missing)}")
+        raise InputError(f"X lacks the {plural(len(missing), 'column')} {listed(missing)}")
     if twice := [name for name in wanted if counts[name] > 1]:
         raise InputError(f"two columns of X are named {quoted(twice[0])}")
     kept = [places[name] for name in wanted]

@@ -5,11 +5,11 @@ from sps_cli.system.arrays import Array, Floats, Integers
 
 MAPPED: np.dtype[np.void]
 
-def restless_rows(terms: Terms, multipliers: Floats, scores: Floats, margin: float) -> Integers: ...
+def active_rows(terms: Terms, multipliers: Floats, scores: Floats, margin: float) -> Integers: ...
 def conjugate_curvatures(terms: Terms, scores: Floats) -> Floats: ...
 
 class Ascent:
-    hot: float
+    revisit_gain: float
     margin: float
     products: int
     work: int

@@ -1,4 +1,4 @@
-"""Dual coordinate ascent with shrinking: see solvers/exact/coordinate.py.
+"""Dual coordinate ascent with shrinking: see solvers/auto/phases/coordinate.py.
 
 A few rows, such as near copies with opposite labels, can need thousands of visits while the rest need tens.
 So after each visit, the rows that gained most for their cost are visited again, and so on among those.
@@ -90,7 +90,7 @@ cdef inline double smooth_step(const Loss *loss, double y, double u, double scor
     return multiplier_at(loss, y, t)
 
 
-def restless_rows(Terms terms, const double[::1] multipliers, const double[::1] scores, double margin):
+def active_rows(Terms terms, const double[::1] multipliers, const double[::1] scores, double margin):
     """The rows whose multiplier is free, wrong, or within `margin` of wanting to move."""
     require(multipliers.shape[0] == scores.shape[0] == terms.matrix.rows, "wrong length")
     result = np.empty(scores.shape[0], np.int64)
@@ -142,7 +142,7 @@ cdef class Ascent:
     cdef bint from_origin, centred
     cdef double coupling
     cdef bint scattered  # whether the weights miss the cache, so that they are asked for early
-    cdef public double hot  # a row is hot if its gain for its cost is this many times the mean
+    cdef public double revisit_gain  # a row is hot if its gain for its cost is this many times the mean
     cdef public double margin  # a row with more slack than this is set aside
     cdef readonly int64_t products, work
 
@@ -282,7 +282,7 @@ cdef class Ascent:
     cdef void revisit(self, int64_t *rows, Visit last, int depth) noexcept nogil:
         cdef const Rows *raw = &self.terms.matrix.raw
         cdef int64_t n, i, hot = 0, stop = self.work + <int64_t>(HOT_SHARE * last.cost)
-        cdef double threshold = self.hot * last.gain / last.cost
+        cdef double threshold = self.revisit_gain * last.gain / last.cost
         cdef Visit visit
         for n in range(last.kept):
             i = rows[n]

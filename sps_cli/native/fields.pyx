@@ -1,4 +1,4 @@
-"""The fields of one-hot rows, and the patterns of their values: see problem/fields.py."""
+"""The fields of one-hot rows, and the patterns of their values: see solvers/linear_systems/fields.py."""
 
 cimport cython
 from cython.parallel cimport prange

@@ -1,4 +1,4 @@
-"""Dual ascent on all multipliers of one row at a time: see solvers/joint/ascent.py."""
+"""Dual ascent on all multipliers of one row at a time: see solvers/auto/phases/joint_coordinate.py."""
 
 cimport cython
 from libc.stdint cimport int64_t, uint64_t

@@ -116,7 +116,7 @@ class Certificate:
         regulariser = self.regulariser
         if regulariser.l2 or not regulariser.l1 or self._polyhedron is not None:
             return 1.0
-        steepest = regulariser.feasible.reach(cut.minus_gradient[: regulariser.size])
+        steepest = regulariser.feasible.steepest_ray(cut.minus_gradient[: regulariser.size])
         return regulariser.l1 / steepest if steepest > regulariser.l1 else 1.0
 
     def _constant_size(self, cut: Cut) -> float:
@@ -150,10 +150,12 @@ class Certificate:
         minus_gradient = cut.minus_gradient[: self.regulariser.size]
         most_noise = self._roundoff * cut.mass * self._entry_peak
         if most_noise <= self._negligible * l1:
-            steepest = feasible.reach(minus_gradient) + most_noise
+            steepest = feasible.steepest_ray(minus_gradient) + most_noise
         else:
             noise = self._roundoff * self._term_sizes(cut.mass)[: len(minus_gradient)]
-            steepest = max(feasible.reach(minus_gradient + noise), feasible.reach(minus_gradient - noise))
+            steepest = max(
+                feasible.steepest_ray(minus_gradient + noise), feasible.steepest_ray(minus_gradient - noise)
+            )
             most_noise = float(noise.max(initial=0))
         factor = l1 / steepest * (1 - 4 * UNIT_ROUNDOFF) if steepest > l1 else 1.0
         support, largest_norm = feasible.support(factor * minus_gradient, l1)

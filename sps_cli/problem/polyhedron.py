@@ -104,9 +104,6 @@ class Polyhedron(FeasibleSet):
         nearest, _ = self.exactly(x, float(np.max(threshold)), None)
         return nearest
 
-    def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
-        return self.prox_in_metric(x, 0.0, steps)
-
     def prox_in_metric(self, x: Floats, l1: float, steps: Floats) -> Floats:
         """The metric is the plain one where each weight is measured in units of its step's root."""
         columns = self.linear.columns
@@ -134,8 +131,8 @@ class Polyhedron(FeasibleSet):
         """Returns the support of the box, which holds the set."""
         return self.box.support(v, l1)
 
-    def reach(self, v: Floats) -> float:
-        return self.box.reach(v)
+    def steepest_ray(self, v: Floats) -> float:
+        return self.box.steepest_ray(v)
 
     # Working sets
 

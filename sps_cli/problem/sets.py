@@ -52,11 +52,11 @@ class FeasibleSet(ABC):
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         """Returns the greatest v . x - l1 |x|_1 on the set, and a bound on |x|_1 where that is reached.
 
-        The caller makes sure that `reach(v)` is at most l1.
+        The caller makes sure that `steepest_ray(v)` is at most l1.
         """
 
     @abstractmethod
-    def reach(self, v: Floats) -> float:
+    def steepest_ray(self, v: Floats) -> float:
         """Returns the least l1 for which the support is finite, which is 0 for a bounded set.
 
         That is the steepest slope of v . x along a ray in the set, for a unit of |x|_1.
@@ -160,7 +160,7 @@ class Everything(_BoxOrSymmetric):
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         return 0.0, 0.0
 
-    def reach(self, v: Floats) -> float:
+    def steepest_ray(self, v: Floats) -> float:
         return float(np.abs(v).max(initial=0))
 
     def restricted(self, kept: Integers) -> FeasibleSet:
@@ -197,7 +197,7 @@ class Ball(_BoxOrSymmetric):
         greatest = self.radius * float(np.linalg.norm(soft_threshold(v, l1)))
         return greatest, self.radius * math.sqrt(len(v))
 
-    def reach(self, v: Floats) -> float:
+    def steepest_ray(self, v: Floats) -> float:
         return 0.0
 
     def restricted(self, kept: Integers) -> FeasibleSet:
@@ -233,7 +233,7 @@ class Box(_BoxOrSymmetric):
         sides = np.abs([self.low, self.high])
         return greatest, float(sides[np.isfinite(sides)].sum())
 
-    def reach(self, v: Floats) -> float:
+    def steepest_ray(self, v: Floats) -> float:
         upwards = v[self.high == np.inf].max(initial=0)
         downwards = -v[self.low == -np.inf].min(initial=0)
         return float(max(upwards, downwards))
@@ -272,7 +272,7 @@ class L1Ball(_BoxOrSymmetric):
         steepest = float(np.abs(v).max(initial=0))
         return self.radius * max(steepest - l1, 0.0), self.radius
 
-    def reach(self, v: Floats) -> float:
+    def steepest_ray(self, v: Floats) -> float:
         return 0.0
 
     def restricted(self, kept: Integers) -> FeasibleSet:
@@ -305,7 +305,7 @@ class Simplex(FeasibleSet):
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         return float(v.max()) - l1, 1.0
 
-    def reach(self, v: Floats) -> float:
+    def steepest_ray(self, v: Floats) -> float:
         return 0.0
 
     def gains(self, v: Floats) -> Floats:

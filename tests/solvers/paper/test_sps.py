@@ -21,7 +21,7 @@ from support import (
 import sps_cli
 from sps_cli._kernels import Terms
 from sps_cli.formulation.formulation import Formulation
-from sps_cli.native.coordinate import Ascent, restless_rows
+from sps_cli.native.coordinate import Ascent, active_rows
 from sps_cli.native.move import Move
 from sps_cli.problem import oracle as oracle_module
 from sps_cli.problem.sample import RowSample
@@ -219,7 +219,7 @@ def test_fev_equals_an_instrumented_count(monkeypatch, method, options):
     formulation.columns.matrix = CountingMatrix(formulation.columns.matrix, tally)
     monkeypatch.setattr(oracle_module, "Terms", CountingTerms)
     monkeypatch.setattr(band_rows, "Ascent", CountingAscent)
-    monkeypatch.setattr(band_rows, "restless_rows", lambda terms, *rest: restless_rows(terms.real, *rest))
+    monkeypatch.setattr(band_rows, "active_rows", lambda terms, *rest: active_rows(terms.real, *rest))
     monkeypatch.setattr(band_trial, "Move", CountingMove)
     start = np.zeros(30)
     steps = make_solver(formulation.problem(0, 1, Watch()), settings, start).steps(Best(start, None, None))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.native.coordinate import MAPPED, Ascent, restless_rows
+from sps_cli.native.coordinate import MAPPED, Ascent, active_rows
 from sps_cli.native.vectors import derive_seed
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.problem import Problem
@@ -49,7 +49,7 @@ class DualPoint:
         self._prox = _prox_table(problem)
         order_seed = derive_seed(seed, ORDER_STREAM) ^ oracle.team.rank
         self.kernel = Ascent(oracle.terms, self.raw, self.multipliers, self._prox, order_seed)
-        self.kernel.hot = revisit_gain
+        self.kernel.revisit_gain = revisit_gain
 
     @property
     def sums(self) -> Floats:
@@ -63,7 +63,7 @@ class DualPoint:
 
     def active_rows(self, scores: Floats, margin: float) -> Integers:
         """Returns the rows whose multiplier is free, wrong, or within `margin` of wanting to move."""
-        return restless_rows(self._problem.oracle.terms, self.multipliers, scores, margin)
+        return active_rows(self._problem.oracle.terms, self.multipliers, scores, margin)
 
     def sum_afresh(self) -> Cut:
         """Returns the multipliers' cut, and keeps its gradient for the next metric."""

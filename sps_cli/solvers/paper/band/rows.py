@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from sps_cli.native.coordinate import Ascent, restless_rows
+from sps_cli.native.coordinate import Ascent, active_rows
 from sps_cli.native.move import Move
 from sps_cli.native.vectors import derive_seed
 from sps_cli.problem.oracle import Oracle
@@ -23,7 +23,7 @@ from sps_cli.system.arrays import Floats, Integers
 if TYPE_CHECKING:
     from sps_cli.problem.joint import JointOracle
 
-HOT = 10.0  # a row that gains this many times the mean is visited again, as near copies need
+REVISIT_GAIN = 10.0  # a row that gains this many times the mean is visited again, as near copies need
 # What visiting a row out of order costs, and what starting a sweep from Python does, counted in nonzeros.
 ROW_COST = 16
 SWEEP_COST = 1000
@@ -80,10 +80,10 @@ class RowsOfOneScore(BandRows):
     def __init__(self, oracle: Oracle, move: Move, multipliers: Floats) -> None:
         super().__init__(oracle, move, multipliers)
         self._ascent = Ascent(oracle.terms, move.raw, multipliers, None, 0)
-        self._ascent.hot = HOT
+        self._ascent.revisit_gain = REVISIT_GAIN
 
     def _members(self, scores: Floats, width: float) -> Integers:
-        return restless_rows(self._oracle.terms, self._multipliers, scores, width)
+        return active_rows(self._oracle.terms, self._multipliers, scores, width)
 
     def _prepare(self, scores: Floats, seed: int) -> None:
         move = self._move
