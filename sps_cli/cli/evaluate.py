@@ -6,8 +6,8 @@ import click
 
 from sps_cli.cli import console, launch, options
 from sps_cli.cli.display import Display
+from sps_cli.cli.evaluation_reports import show_evaluation
 from sps_cli.cli.options import FILE, MAIN, Command, plain, section
-from sps_cli.cli.reports import show_evaluation
 
 
 @click.command(cls=Command)

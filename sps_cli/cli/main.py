@@ -10,6 +10,8 @@ from sps_cli.cli import signals
 FAILED = 1  # the exit code where the system is at fault, as with a full disk
 REFUSED = 2  # the exit code where the input or an option is at fault
 
+HUGE_FRAME = 33_000  # slots. That is just over 256 kB, so Python takes 512 kB and the rest is free
+
 
 def main() -> None:
     signals.install()
@@ -19,7 +21,7 @@ def main() -> None:
         from sps_cli.system.parallel import prepare_thread_pools
 
         prepare_thread_pools()
-        code = run()
+        code = _run_on_a_roomy_stack()
     except signals.Interrupted as stop:
         code = stop.exit_code
     signals.ignore()
@@ -29,6 +31,20 @@ def main() -> None:
     if "mpi4py.MPI" in sys.modules or "matplotlib" in sys.modules:
         sys.exit(code)  # they have work to do at exit
     os._exit(code)  # every file is closed, and taking the interpreter apart is a tenth of a short run
+
+
+def _run_on_a_roomy_stack() -> int:
+    """Runs the command below one huge frame, which makes Python take a large block for its frames.
+
+    Its usual blocks are small, and each call across the end of one maps and unmaps the next. Where that end
+    happens to fall into NumPy's import or a solver's loop, a short run takes a tenth longer.
+    """
+
+    def huge_frame() -> int:
+        return run()
+
+    huge_frame.__code__ = huge_frame.__code__.replace(co_stacksize=HUGE_FRAME)
+    return huge_frame()
 
 
 def run(arguments: list[str] | None = None) -> int:

@@ -2,20 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from sps_cli.cli import console
 from sps_cli.cli.console import number
 from sps_cli.data.labels.quality import ClassQuality, LabelSetQuality, NumberQuality, OutlierQuality, Quality
-from sps_cli.model.assessment import Assessment, ClassMetrics, LabelSetMetrics, Measurement, NumberMetrics
 from sps_cli.model.results import STOP_REASONS, TrainingResult
 from sps_cli.settings import ONE_CLASS
 from sps_cli.system.errors import listed, plural, quoted
 
 if TYPE_CHECKING:
+    from sps_cli.model.assessment import ClassMetrics
     from sps_cli.model.linear import LinearModel
 
 Pairs = list[tuple[str, str]]
 
-LARGEST_SHOWN_CONFUSION = 8
 SHOWN_CLASSES = 4
 
 
@@ -52,23 +50,23 @@ def model_label_text(model: "LinearModel") -> str:
     return text if model.positive_class is None else f"{text} (positive: {quoted(model.positive_class)})"
 
 
-def _accuracy(figures: ClassQuality | ClassMetrics) -> str:
+def accuracy_text(figures: "ClassQuality | ClassMetrics") -> str:
     label = quoted(figures.baseline_class, 16)
     return f"{figures.accuracy:.4f} (baseline, always {label}: {figures.baseline_accuracy:.4f})"
 
 
-def _error(error: float, baseline: float) -> str:
+def error_text(error: float, baseline: float) -> str:
     return f"{error:.6g} (mean absolute; baseline, always the median: {baseline:.6g})"
 
 
 def _quality_line(quality: Quality) -> tuple[str, str]:
     match quality:
         case ClassQuality():
-            return "train accuracy", _accuracy(quality)
+            return "train accuracy", accuracy_text(quality)
         case LabelSetQuality():
             return "train micro F1", number(quality.micro_f1)
         case NumberQuality():
-            return "train error", _error(quality.error, quality.baseline_error)
+            return "train error", error_text(quality.error, quality.baseline_error)
         case OutlierQuality():
             return "outliers", f"{quality.outlier_share:.2%} of the training rows"
 
@@ -104,79 +102,3 @@ def training_summary(model: "LinearModel", result: TrainingResult, read_seconds:
     pairs.append(_quality_line(result.quality))
     pairs.append(("model", output))
     return pairs
-
-
-def test_summary(test: Measurement) -> Pairs:
-    on_rows = f"on {test.rows:,} rows"
-    match test.metrics:
-        case ClassMetrics() as metrics:
-            return [("test accuracy ", f"{_accuracy(metrics)} {on_rows}")]
-        case LabelSetMetrics() as metrics:
-            return [("test micro F1 ", f"{number(metrics.retrieval.f1)} {on_rows}")]
-        case NumberMetrics() as metrics:
-            return [("test error ", f"{_error(metrics.mae, metrics.baseline_mae)} {on_rows}")]
-
-
-def show_evaluation(assessment: Assessment) -> None:
-    measurement = assessment.measurement
-    pairs = [("rows", f"{measurement.rows:,}")]
-    match measurement.metrics:
-        case ClassMetrics() as metrics:
-            pairs += _of_classes(metrics)
-        case LabelSetMetrics() as metrics:
-            pairs += _of_label_sets(metrics)
-        case NumberMetrics() as metrics:
-            pairs += _of_numbers(metrics)
-    pairs.append(("objective", number(measurement.objective, ".10g")))
-    pairs.append(("unseen features", f"{assessment.unseen.features:,}"))
-    if assessment.unseen.categories:
-        pairs.append(("unseen categories", f"{assessment.unseen.categories:,} cells"))
-    console.say_pairs(pairs)
-    if isinstance(measurement.metrics, ClassMetrics):
-        _show_class_tables(measurement.metrics)
-
-
-def _of_classes(metrics: ClassMetrics) -> Pairs:
-    positive = metrics.positive_class
-    whose = "mean of the classes" if positive is None else f"of {quoted(positive, 16)}"
-    return [
-        ("accuracy", _accuracy(metrics)),
-        ("balanced accuracy", number(metrics.balanced_accuracy)),
-        ("precision", f"{number(metrics.retrieval.precision)} ({whose})"),
-        ("recall", number(metrics.retrieval.recall)),
-        ("F1", number(metrics.retrieval.f1)),
-        ("AUC", number(metrics.retrieval.auc)),
-    ]
-
-
-def _of_label_sets(metrics: LabelSetMetrics) -> Pairs:
-    return [
-        ("micro F1", number(metrics.retrieval.f1)),
-        ("macro F1", number(metrics.macro_f1)),
-        *((f"precision at {rank}", number(precision)) for rank, precision in metrics.precision_at.items()),
-        ("Hamming loss", number(metrics.hamming_loss, ".4g")),
-        ("all labels right", number(metrics.accuracy)),
-    ]
-
-
-def _of_numbers(metrics: NumberMetrics) -> Pairs:
-    return [
-        ("mean absolute error", f"{metrics.mae:.6g} (baseline, the median: {metrics.baseline_mae:.6g})"),
-        ("median absolute error", f"{metrics.median_absolute_error:.6g}"),
-        ("root mean squared error", f"{metrics.rmse:.6g}"),
-        ("R2", number(metrics.r2)),
-        ("share at or below", number(metrics.share_below)),
-    ]
-
-
-def _show_class_tables(metrics: ClassMetrics) -> None:
-    classes = [figures.label for figures in metrics.per_class]
-    if len(classes) > 2:
-        rows = [[each.label, f"{each.rows:,}", *map(number, each.retrieval)] for each in metrics.per_class]
-        console.say_table(["class", "rows", *metrics.retrieval._fields], rows)
-    if len(classes) <= LARGEST_SHOWN_CONFUSION and metrics.confusion:
-        rows = [
-            [label, *(f"{count:,}" for count in counts)]
-            for label, counts in zip(classes, metrics.confusion, strict=True)
-        ]
-        console.say_table(["true \\ predicted", *classes], rows)

@@ -145,4 +145,6 @@ class TrainJob(ShellCaller):
                 report |= trained.test.as_test_keys()
             console.say_json(report)
         elif trained.test:
-            console.say_pairs(reports.test_summary(trained.test.measurement), self._prints_aside)
+            from sps_cli.cli.evaluation_reports import test_summary
+
+            console.say_pairs(test_summary(trained.test.measurement), self._prints_aside)

@@ -31,7 +31,7 @@ class Origin(NamedTuple):
     table_width: int | None = None  # that of the table that they came from, if it had no header
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LabelledRows:
     """In a team, each member holds some of the rows, and all agree on `features`."""
 
@@ -69,7 +69,7 @@ class LabelledRows:
         return self.team.sum((self.matrix.column_peaks() > 0).astype(np.float64)) > 0
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class RawData(LabelledRows):
     """Rows as they were read. In a table, each category and each missing value has an index of its own."""
 
@@ -96,7 +96,7 @@ class RawData(LabelledRows):
         return replace(self, matrix=matrix, features=self.features[kept])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dataset(LabelledRows):
     """Rows of features, ready to be fitted."""
 

@@ -44,7 +44,7 @@ class RunFiles:
         check_outputs([*outputs, *self.logs, self.checkpoint], inputs)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Task:
     """`read` is called only once the options and a checkpoint have passed their checks.
 
