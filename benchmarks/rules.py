@@ -19,7 +19,7 @@ from sps_cli.formats.reading import read_data
 from sps_cli.settings import PRESETS, Settings, choices_of
 from sps_cli.study.entrants import PAPER, Entrant
 from sps_cli.study.profiles import cost_to_reach
-from sps_cli.study.trials import Journal, Plan, run_trials
+from sps_cli.study.trials import Journal, StudyPlan, run_trials
 
 CHOOSING = some(["splice", "mushrooms", "a9a", "mnist10k"])
 CHECKING = some(["heart_scale", "svmguide1", "w8a", "news20-binary"])
@@ -48,7 +48,7 @@ def median_passes(
 ) -> np.ndarray:
     """One row an entrant and one column a set. A miss counts as the budget, and more if far off."""
     runs = sized(runs, 1)
-    plan = Plan(replace(Settings(), seed=seed), entrants, [], runs, 0.2, budget, 0, TARGET)
+    plan = StudyPlan(replace(Settings(), seed=seed), entrants, [], runs, 0.2, budget, 0, TARGET)
     columns = []
     for name in names:
         costs = []

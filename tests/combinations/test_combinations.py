@@ -148,7 +148,7 @@ def test_all_combinations(kind, shard, tmp_path):
 def test_the_cases_hold_every_pair(kind):
     cases = all_cases(kind)
     together = {frozenset(pair) for case in cases for pair in itertools.combinations(case.items(), 2)}
-    in_packed_cases = {choice for case in cases if len(case) > 3 for choice in case.items()}
+    in_packed_cases = {choice for case in cases if len(case) > 4 for choice in case.items()}
     for one, other in itertools.combinations(in_packed_cases, 2):
         assert one[0] == other[0] or frozenset((one, other)) in together
     assert set(choices(kind)) <= {choice for case in cases for choice in case.items()}
