@@ -11,9 +11,11 @@ from sps_cli.data.labels.kinds import LARGEST_VALUE, Numbers
 from sps_cli.data.labels.spelling import label_key, place_of_positive
 from sps_cli.formulation.feasible_set import describe_bounds, given_set
 from sps_cli.formulation.weights import weigh
+from sps_cli.formulation.zero import zero_rule
 from sps_cli.model.linear import LinearModel, describe_problem, require_threshold_fits
 from sps_cli.model.results import Proof, TrainingResult
 from sps_cli.native.vectors import derive_seed, uniform
+from sps_cli.problem.certificate import ZeroRule
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.losses import make_loss, share_of_l2
 from sps_cli.problem.oracle import Oracle
@@ -21,7 +23,7 @@ from sps_cli.problem.problem import Problem
 from sps_cli.problem.regulariser import Regulariser
 from sps_cli.problem.sets import Ball, Everything, FeasibleSet
 from sps_cli.settings import DEFAULT_L2, Settings
-from sps_cli.solvers.run import OVERFLOW
+from sps_cli.solvers.run import OVERFLOW, Outcome
 from sps_cli.system.arrays import Floats
 from sps_cli.system.crowding import Crowding
 from sps_cli.system.errors import InputError, listed
@@ -127,7 +129,15 @@ class Formulation:
             feasible = Ball(math.sqrt(objective_at_zero / l2))
         regulariser = Regulariser(l2, self.settings.l1, feasible, self.size, self._has_default_ball)
         places = self.data.global_rows
-        return Problem(oracle, regulariser, self.settings.tol, places, self.shift, self.zero_weights)
+        zero = self._zero_rule(oracle)
+        return Problem(oracle, regulariser, self.settings.tol, places, self.shift, self.zero_weights, zero)
+
+    def _zero_rule(self, oracle: Oracle) -> ZeroRule:
+        return zero_rule(oracle, has_penalty=bool(self.l2 or self.settings.l1))
+
+    def restated(self, outcome: Outcome) -> Outcome:
+        """Returns a run's outcome with the figures of the model that is saved, where those may differ."""
+        return outcome
 
     def starts(self, model: LinearModel | None) -> Floats:
         """Returns a start for each classifier, which is not yet projected."""

@@ -21,7 +21,8 @@ SINGLE_PRECISION_PIVOT = 1e-4
 
 
 class CountsFactorisations(Protocol):
-    factorisations: int
+    def count_factorisation(self, order: int) -> None:
+        """Adds one of a matrix of this order."""
 
 
 class CholeskyFactor:
@@ -48,7 +49,7 @@ def damped_cholesky(
     for damping in dampings:
         matrix = damped(damping)
         if work is not None:
-            work.factorisations += 1
+            work.count_factorisation(len(matrix))
         try:
             lower = np.linalg.cholesky(matrix)
         except np.linalg.LinAlgError:

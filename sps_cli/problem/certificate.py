@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sps_cli.problem.regulariser import Regulariser
-from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.arrays import Floats
 
 UNIT_ROUNDOFF = 2.0**-53
 NEGLIGIBLE_SHARE = 0.03  # of the tolerance: a smaller allowance for rounding is not worth a pass to tighten
@@ -34,13 +34,32 @@ class Cut(NamedTuple):
         )
 
 
-def relative_gap(objective: float | None, bound: float | None) -> float | None:
+class ZeroRule(NamedTuple):
+    """No relative gap closes on an optimum of 0. So up to `level`, the gap is a share of `unit` instead.
+
+    That judges a finished run. One that still makes progress goes on down to the `floor`.
+    """
+
+    level: float = 0.0
+    floor: float = 0.0
+    unit: float = 1.0
+
+    @property
+    def while_running(self) -> "ZeroRule":
+        return self._replace(level=self.floor)
+
+
+NO_ZERO_RULE = ZeroRule()
+
+
+def relative_gap(objective: float | None, bound: float | None, zero: ZeroRule = NO_ZERO_RULE) -> float | None:
     """Returns the gap as a share of the larger of the two magnitudes, or None if either is unknown."""
     if objective is None or bound is None:
         return None
-    if objective > bound:
-        return (objective - bound) / max(abs(objective), -bound)
-    return 0.0
+    if objective <= bound:
+        return 0.0
+    size = max(abs(objective), -bound)
+    return (objective - bound) / (zero.unit if size <= zero.level else size)
 
 
 class Certificate:
@@ -61,28 +80,47 @@ class Certificate:
     ) -> None:
         self.regulariser = regulariser.without_linear()  # those enter through their prices
         self._polyhedron = regulariser.polyhedron
-        self._target_peak = target_peak
+        self.target_peak = target_peak
         self._entry_peak = entry_peak
         self._term_sizes = term_sizes
         self._negligible = NEGLIGIBLE_SHARE * tol
         # This is a generous estimate of the random rounding in a sum, relative to the size of its terms.
-        self._roundoff = UNIT_ROUNDOFF * (32 + 4 * math.sqrt(rows + regulariser.size))
+        self.roundoff = UNIT_ROUNDOFF * (32 + 4 * math.sqrt(rows + regulariser.size))
 
     def bound(self, cut: Cut, prices: Floats | None = None) -> float | None:
         """Returns the least value of the regulariser plus the cut, less an allowance for rounding.
 
-        With a free intercept, the cut must be flat along it. `prices` are those of `priced`. There is no
-        bound without a penalty or a bounded set.
+        With a free intercept, the cut must be that of balanced multipliers. Exactly balanced ones lie within
+        their rounding, which the allowance covers. `prices` are those of `priced`. There is no such bound
+        without a penalty or a bounded set.
         """
-        regulariser = self.regulariser
-        if not regulariser.certifiable:
+        if not self.regulariser.certifiable:
             return None
         cut = self.priced(cut, prices)
-        if regulariser.l2:
-            value, allowance = self._minimum_with_l2(cut)
-        else:
-            value, allowance = self._minimum_without_l2(cut)
-        return _or_zero(value - allowance - self._roundoff * self._constant_size(cut))
+        slopes = cut.minus_gradient[: self.regulariser.size]
+        constant = cut.constant - self.rounding_of_constant(cut)
+        minimum = self._minimum_with_l2 if self.regulariser.l2 else self._minimum_without_l2
+        value, allowance = minimum(constant, slopes, self.roundoff * cut.mass * self._entry_peak)
+        if allowance > self._negligible * value > 0:
+            value, allowance = minimum(constant, slopes, self.rounding_of_slopes(cut)[: len(slopes)])
+        return _or_zero(value - allowance)
+
+    def bound_within(self, constant: float, slopes: Floats, noise: Floats) -> float:
+        """Returns the bound of a cut whose slopes are each known to within their `noise`.
+
+        The cut must be exactly flat along a free intercept. Without a penalty, the bound is 0 unless the cut
+        surely falls along no ray of the set.
+        """
+        size = self.regulariser.size
+        minimum = self._minimum_with_l2 if self.regulariser.l2 else self._minimum_without_l2
+        value, allowance = minimum(constant, slopes[:size], noise[:size])
+        return _or_zero(value - allowance)
+
+    def rounding_of_constant(self, cut: Cut) -> float:
+        return self.roundoff * (abs(cut.constant) + cut.mass * self.target_peak)
+
+    def rounding_of_slopes(self, cut: Cut) -> Floats:
+        return self.roundoff * self._term_sizes(cut.mass)
 
     def priced(self, cut: Cut, prices: Floats | None) -> Cut:
         """Adds prices . (N x - b) for the linear constraints, which is never positive where they hold.
@@ -103,7 +141,7 @@ class Certificate:
         linear = self._polyhedron.linear
         minus_gradient = cut.minus_gradient.copy()
         minus_gradient[linear.columns] -= prices @ linear.normals
-        allowance = self._roundoff * np.abs(prices) @ np.abs(linear.limits)
+        allowance = self.roundoff * np.abs(prices) @ np.abs(linear.limits)
         constant = cut.constant - float(prices @ linear.limits + allowance)
         # A normal's entries are at most 1, where a row's are at most the peak.
         price_mass = float(np.abs(prices).sum())
@@ -119,80 +157,55 @@ class Certificate:
         steepest = regulariser.feasible.steepest_ray(cut.minus_gradient[: regulariser.size])
         return regulariser.l1 / steepest if steepest > regulariser.l1 else 1.0
 
-    def _constant_size(self, cut: Cut) -> float:
-        """Returns the size of what was summed into the cut's constant."""
-        return abs(cut.constant) + cut.mass * self._target_peak
+    # Each of these returns a minimum and the allowance for noise in the slopes, which may be one for all.
 
-    def _minimum_with_l2(self, cut: Cut) -> tuple[float, float]:
-        """Returns the minimum, which is at a prox, and the allowance for its rounding."""
+    def _minimum_with_l2(self, constant: float, slopes: Floats, noise: Floats | float) -> tuple[float, float]:
+        """The minimum is at a prox x. Its derivative in the slopes is -x, its curvature up to 1 / (2 l2)."""
         regulariser = self.regulariser
-        minus_gradient = cut.minus_gradient[: regulariser.size]
-        x = minus_gradient / (2 * regulariser.l2)
+        ridge = 2 * regulariser.l2
+        x = slopes / ridge
         if not regulariser.smooth:
-            x = regulariser.prox(x, 2 * regulariser.l2)
+            x = regulariser.prox(x, ridge)
         penalty = regulariser.value(x)
-        value = cut.constant + penalty - float(minus_gradient @ x)
+        value = constant + penalty - float(slopes @ x)
         if not value > 0:
             return 0.0, 0.0
         sizes = np.abs(x, out=x)
-        allowance = self._roundoff * cut.mass * self._entry_peak * float(sizes.sum())
-        if allowance > self._negligible * value:
-            allowance = self._roundoff * float(self._term_sizes(cut.mass)[: len(x)] @ sizes)
-        return value, allowance + self._roundoff * penalty
+        if isinstance(noise, np.ndarray):
+            allowance = float(noise @ sizes + noise @ noise / (2 * ridge))
+        else:
+            allowance = noise * float(sizes.sum()) + noise**2 * len(x) / (2 * ridge)
+        return value, allowance + self.roundoff * (penalty + abs(value - constant))
 
-    def _minimum_without_l2(self, cut: Cut) -> tuple[float, float]:
-        """Returns the minimum, by the set's support function, and the allowance for its rounding.
+    def _minimum_without_l2(
+        self, constant: float, slopes: Floats, noise: Floats | float
+    ) -> tuple[float, float]:
+        """The set's support function gives the minimum.
 
         The loss is never negative, so a cut may be scaled down until l1 outweighs it on every ray.
         """
         l1 = self.regulariser.l1
         feasible = self.regulariser.feasible
-        minus_gradient = cut.minus_gradient[: self.regulariser.size]
-        most_noise = self._roundoff * cut.mass * self._entry_peak
-        if most_noise <= self._negligible * l1:
-            steepest = feasible.steepest_ray(minus_gradient) + most_noise
+        steepest = feasible.steepest_ray(slopes)
+        if isinstance(noise, np.ndarray):
+            steepest_with_noise = feasible.steepest_ray_within(slopes, noise)
         else:
-            noise = self._roundoff * self._term_sizes(cut.mass)[: len(minus_gradient)]
-            steepest = max(
-                feasible.steepest_ray(minus_gradient + noise), feasible.steepest_ray(minus_gradient - noise)
-            )
-            most_noise = float(noise.max(initial=0))
-        factor = l1 / steepest * (1 - 4 * UNIT_ROUNDOFF) if steepest > l1 else 1.0
-        support, largest_norm = feasible.support(factor * minus_gradient, l1)
-        return factor * cut.constant - support, most_noise * largest_norm + self._roundoff * abs(support)
+            steepest_with_noise = 0.0 if feasible.bounded else steepest + noise
+        factor = _shrinking_below(l1, steepest_with_noise)
+        if not factor > 0:  # also where a slope is not a number
+            return 0.0, 0.0
+        support, largest_norm = feasible.support(factor * slopes, l1)
+        if isinstance(noise, np.ndarray):
+            support_with_noise = feasible.support_within(factor * slopes, factor * noise, l1)
+        else:
+            support_with_noise = support + noise * largest_norm
+        lost_by_shrinking = (_shrinking_below(l1, steepest) - factor) * abs(constant)
+        allowance = lost_by_shrinking + support_with_noise - support + self.roundoff * abs(support)
+        return factor * constant - support + lost_by_shrinking, allowance
 
-    # Without a penalty, on a box that may be unbounded
 
-    def open_weights(self, x: Floats) -> Array:
-        """Returns a mask of the weights that are strictly inside an unbounded interval."""
-        low, high = self._box(len(x))
-        return (low < x) & (x < high) & (high - low == math.inf)
-
-    def falls_along(self, cut: Cut) -> Array:
-        """Returns a mask of the weights along whose rays the cut falls by more than its rounding."""
-        slopes = cut.minus_gradient
-        noise = self._roundoff * self._term_sizes(cut.mass)
-        low, high = self._box(len(slopes))
-        # These are stated as what is safe, so that a slope that is not a number counts as falling.
-        safe_upwards = (slopes <= noise) | (high < math.inf)
-        safe_downwards = (slopes >= -noise) | (low > -math.inf)
-        return ~(safe_upwards & safe_downwards)
-
-    def level_bound(self, cut: Cut, x: Floats) -> float:
-        """Returns the bound of a cut that falls along no ray. x stands for the optimum in the allowance."""
-        slopes = cut.minus_gradient
-        low, high = self._box(len(x))
-        corner = np.where(slopes > 0, high, low)
-        corner = np.where(np.isfinite(corner), corner, x)
-        sizes = float(self._term_sizes(cut.mass) @ (np.abs(corner) + np.abs(x)))
-        allowance = self._roundoff * (self._constant_size(cut) + sizes)
-        return _or_zero(cut.constant - float(slopes @ corner) - allowance)
-
-    def _box(self, length: int) -> tuple[Floats, Floats]:
-        """Returns the lower and the upper sides, which are infinite for a free intercept."""
-        low = self.regulariser.project(np.full(length, -math.inf))
-        high = self.regulariser.project(np.full(length, math.inf))
-        return low, high
+def _shrinking_below(l1: float, steepest: float) -> float:
+    return 1.0 if steepest <= l1 else l1 / steepest * (1 - 4 * UNIT_ROUNDOFF)
 
 
 def _or_zero(bound: float) -> float:

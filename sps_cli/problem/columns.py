@@ -43,6 +43,7 @@ class Columns:
         self.threads = threads
         self.count = matrix.columns + 1 if constant else matrix.columns
         self.factors = self._with_constant(np.ones(matrix.columns))
+        self.centres: Floats | None = None  # what was subtracted from the data's columns, if anything
         self._row_squares: Floats | None = None
         self._exact_peaks: Floats | None = None
         self._shared: dict[Any, Any] = {}
@@ -154,8 +155,21 @@ class Columns:
             other.matrix = renumbered(self.matrix, new_numbers, len(data_columns))
         other.count = len(kept)
         other.factors = self.factors[kept]
+        other.centres = None if self.centres is None else self.centres[data_columns]
         other._rough_peaks = self._rough_peaks[kept]
         other._exact_peaks = None if self._exact_peaks is None else self._exact_peaks[kept]
+        other._row_squares = None
+        other._shared = {}
+        return other
+
+    def with_centred(self, matrix: Matrix, centres: Floats) -> "Columns":
+        """Returns the same columns, where `matrix` holds their entries less the centres."""
+        other = copy.copy(self)
+        other.matrix = matrix
+        other.centres = centres
+        peaks = other._measure_peaks() * self.factors[: matrix.columns]
+        other._exact_peaks = other._with_constant(peaks)
+        other._rough_peaks = other._exact_peaks
         other._row_squares = None
         other._shared = {}
         return other

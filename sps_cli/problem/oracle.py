@@ -35,6 +35,11 @@ class Work:
 
     products: int = 0  # of a row with a vector: the FEV
     factorisations: int = 0
+    cubed_orders: float = 0.0  # their sum, to which their cost is in proportion
+
+    def count_factorisation(self, order: int, times: int = 1) -> None:
+        self.factorisations += times
+        self.cubed_orders += times * float(order) ** 3
 
 
 class Oracle:
@@ -114,8 +119,8 @@ class Oracle:
         )
 
     def with_columns(self, columns: Columns) -> "Oracle":
-        """Returns the oracle of the same rows on a subset of the columns."""
-        return Oracle(
+        """Returns the oracle of the same rows on other columns."""
+        return type(self)(
             columns, self.targets, self.weights, self.loss, self.threads, self.watch, self.work, self.crowding
         )
 
@@ -180,6 +185,15 @@ class Oracle:
 
     def _multiply(self, raw: Floats, out: Floats) -> None:
         self.matrix.multiply(raw, raw[-1], out, self.threads)
+
+    def accurate_scores(self, x: Floats) -> Floats:
+        """Returns scores that keep their digits however their terms cancel. That costs several passes."""
+        from sps_cli.native.accurate import accurate_products
+
+        self.count(self.rows * self.scores_per_row)
+        by_score = [self.columns.to_data(own) for own in x.reshape(-1, self.scores_per_row).T]
+        scores = np.column_stack([accurate_products(self.matrix, raw, raw[-1]) for raw in by_score])
+        return scores[:, 0] if self.scores_per_row == 1 else scores
 
     def scores_unless_zero(self, x: Floats) -> Floats:
         """Returns the scores, and saves the pass over the rows if x is 0."""

@@ -108,12 +108,12 @@ class Polyhedron(FeasibleSet):
         """The metric is the plain one where each weight is measured in units of its step's root."""
         columns = self.linear.columns
         units = np.sqrt(steps[columns])
-        in_units, _ = self._in_units(units).solve(x[columns] / units, l1 * units, None, EXACT)
+        in_units, _ = self.in_units(units).solve(x[columns] / units, l1 * units, None, EXACT)
         nearest = self.box.prox_in_metric(x, l1, steps).copy()
         nearest[columns] = units * in_units
         return self.project(nearest)  # the change of units has its own rounding
 
-    def _in_units(self, units: Floats) -> "Polyhedron":
+    def in_units(self, units: Floats) -> "Polyhedron":
         """Returns the set of the weights that the constraints name, each divided by its unit."""
         linear = self.linear
         normals = linear.normals * units

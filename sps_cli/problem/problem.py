@@ -1,13 +1,18 @@
 """An oracle and a regulariser: all that a solver sees."""
 
+import math
+
 import numpy as np
 
-from sps_cli.problem.certificate import Certificate, Cut
+from sps_cli.problem.certificate import NO_ZERO_RULE, Certificate, Cut, ZeroRule
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.regulariser import Regulariser
 from sps_cli.system.arrays import Floats, Integers
 
 TINY_OBJECTIVE = 1e-4  # above it, what rounding costs at the margins is far below any tolerance
+FAR_OBJECTIVE = 1e-20  # separable rows without a penalty are stretched to here, which counts as 0
+# Where a score's terms are so many times a typical residual, a plain sum leaves it under 12 digits.
+CANCELLATION = 3e3
 
 
 class Problem:
@@ -25,12 +30,14 @@ class Problem:
         places: Integers | None = None,
         shift: float = 0.0,
         zero_weights: Floats | None = None,
+        zero_rule: ZeroRule = NO_ZERO_RULE,
     ) -> None:
         self.oracle = oracle
         self.regulariser = regulariser
         self.tol = tol
         self.places = places
         self.shift = shift
+        self.zero_rule = zero_rule
         self.free_intercept = oracle.dimension > regulariser.size
         self.monitor = oracle.monitor()
         self._zero_weights = zero_weights
@@ -84,17 +91,26 @@ class Problem:
         """Returns x, or x stretched a little if that is better, with its objective.
 
         Where the data is separable, rows a rounding error short of the margin can outweigh a tiny penalty.
+        Without a penalty, the optimum is then 0, and is reached by stretching far.
         `oracle` holds the rows in the order of the scores.
         """
-        regulariser = self.regulariser
-        if objective > TINY_OBJECTIVE or not (oracle.loss.classifies and regulariser.smooth):
+        if not (0 < objective <= TINY_OBJECTIVE and oracle.loss.classifies):
             return x, objective
-        stretch = max(self.tol / 8, 1e-13)
-        stretched = (1 + stretch) * x
-        value = regulariser.value(stretched) + oracle.loss_along(scores, scores, stretch)
-        if value < objective:
-            return stretched, value
+        regulariser = self.regulariser
+        for stretch in self._stretches(objective):
+            stretched = (1 + stretch) * x
+            value = regulariser.value(stretched) + oracle.loss_along(scores, scores, stretch)
+            if value < objective and np.array_equal(stretched, regulariser.project_binding(stretched)):
+                return stretched, value
         return x, objective
+
+    def _stretches(self, objective: float) -> list[float]:
+        slight = max(self.tol / 8, 1e-13)
+        if self.regulariser.l2 or self.regulariser.l1:
+            return [slight] if self.regulariser.smooth else []
+        # No loss falls slower than exp(-margin). This gives twice the margin that such a loss needs.
+        far = 2 * math.log(FAR_OBJECTIVE) / math.log(objective) - 1
+        return [far, slight] if far > slight else [slight]
 
     def measure(self, x: Floats) -> tuple[Floats, float, Floats]:
         """Returns a solver's point as it is reported, its objective, and the scores of x."""
@@ -131,7 +147,14 @@ class Problem:
         if self.regulariser.implied:  # a solver may ignore that set
             x = self.regulariser.project(x)
         scores = self.monitor.scores_unless_zero(x)
+        if self._terms_cancel(x, scores):
+            scores = self.monitor.accurate_scores(x)
         return x, self.regulariser.value(x) + self.monitor.loss_at(scores), scores
+
+    def _terms_cancel(self, x: Floats, scores: Floats) -> bool:
+        oracle = self.monitor
+        most = CANCELLATION * oracle.typical_residual(scores)
+        return all(np.linalg.norm(x * oracle.peaks(exact)) > most for exact in (False, True))
 
     def objective_on_line(
         self, x: Floats, scores: Floats, direction: Floats, along: Floats, t: float

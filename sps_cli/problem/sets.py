@@ -43,6 +43,7 @@ class FeasibleSet(ABC):
     sparsifies = False  # whether it puts a common price on each weight's leaving 0, as l1 does
     scales = False  # whether projecting only shortens x, as a larger l2 would
     has_gains = False  # whether it defines `gains`, which a working set of columns needs
+    has_metric_jacobian = False  # whether it defines `prox_jacobian_in_metric`, which unscaled columns need
 
     @abstractmethod
     def prox_in_metric(self, x: Floats, l1: float, steps: Floats) -> Floats:
@@ -69,6 +70,19 @@ class FeasibleSet(ABC):
     def prox_jacobian(self, x: Floats, threshold: float | Floats) -> Jacobian:
         """Returns a generalised derivative of `prox` at x. Newton's method needs it."""
         raise NotImplementedError(f"{type(self).__name__} has no derivative of its prox")
+
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
+        """Returns that of `prox_in_metric`, with each weight in units of its step's root."""
+        raise NotImplementedError(f"{type(self).__name__} has no derivative of its prox in a metric")
+
+    def steepest_ray_within(self, v: Floats, noise: Floats) -> float:
+        """Returns at least the `steepest_ray` of any slope whose entries are within `noise` of those of v."""
+        return 0.0 if self.bounded else self.steepest_ray(v) + float(noise.max(initial=0))
+
+    def support_within(self, v: Floats, noise: Floats, l1: float) -> float:
+        """Returns at least the `support` of any such slope."""
+        greatest, largest_norm = self.support(v, l1)
+        return greatest + float(noise.max(initial=0)) * largest_norm
 
     def gains(self, v: Floats) -> Floats:
         """Returns for each weight the steepest slope of v . x in a direction from 0 that is open to it."""
@@ -137,6 +151,13 @@ class _BoxOrSymmetric(FeasibleSet):
         diagonal, normal = self.jacobian(shrunk, self.project(shrunk))
         return Jacobian(np.where(shrunk != 0, diagonal, 0.0), normal)
 
+    def steepest_ray_within(self, v: Floats, noise: Floats) -> float:
+        return max(self.steepest_ray(v + noise), self.steepest_ray(v - noise))
+
+    def support_within(self, v: Floats, noise: Floats, l1: float) -> float:
+        """A box overrides this. The support of a symmetric set grows with each magnitude."""
+        return self.support(np.abs(v) + noise, l1)[0]
+
     def gains(self, v: Floats) -> Floats:
         return np.abs(v)
 
@@ -173,6 +194,7 @@ class Ball(_BoxOrSymmetric):
 
     bounded = True
     scales = True
+    has_metric_jacobian = True
 
     def __init__(self, radius: float) -> None:
         self.radius = radius
@@ -192,6 +214,17 @@ class Ball(_BoxOrSymmetric):
             return _identity(len(x))
         factor = self.radius / length
         return Jacobian(np.full(len(x), factor), x * (math.sqrt(factor) / length))
+
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
+        """The projection is x / (1 + price * steps), and the price keeps its length fixed."""
+        shrunk = shrink_in_metric(x, l1, steps)
+        is_moving = (shrunk != 0) | (l1 == 0)
+        if shrunk @ shrunk <= self.radius**2:
+            return Jacobian(is_moving.astype(np.float64))
+        y = self.project_in_metric(shrunk, steps)
+        price = max(float(y @ (shrunk - y)) / float(steps @ y**2), 0.0)
+        factors = is_moving / (1 + price * steps)
+        return Jacobian(factors, factors * y * np.sqrt(steps / ((factors * steps) @ y**2)))
 
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         greatest = self.radius * float(np.linalg.norm(soft_threshold(v, l1)))
@@ -233,6 +266,15 @@ class Box(_BoxOrSymmetric):
         sides = np.abs([self.low, self.high])
         return greatest, float(sides[np.isfinite(sides)].sum())
 
+    def support_within(self, v: Floats, noise: Floats, l1: float) -> float:
+        """Each weight takes the worst slope for its own best value."""
+        nearest_to_zero = self.project(np.zeros(len(v)))
+        greatest = np.full(len(v), -np.inf)
+        for side in (self.low, nearest_to_zero, self.high):
+            weights = np.where(np.isfinite(side), side, nearest_to_zero)
+            greatest = np.maximum(greatest, v * weights + (noise - l1) * np.abs(weights))
+        return float(greatest.sum())
+
     def steepest_ray(self, v: Floats) -> float:
         upwards = v[self.high == np.inf].max(initial=0)
         downwards = -v[self.low == -np.inf].min(initial=0)
@@ -253,6 +295,7 @@ class L1Ball(_BoxOrSymmetric):
 
     bounded = True
     sparsifies = True
+    has_metric_jacobian = True
 
     def __init__(self, radius: float) -> None:
         self.radius = radius
@@ -267,6 +310,12 @@ class L1Ball(_BoxOrSymmetric):
         if np.abs(x).sum() <= self.radius:
             return _identity(len(x))
         return _along_face(np.sign(projected))
+
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
+        shrunk = shrink_in_metric(x, l1, steps)
+        if np.abs(shrunk).sum() <= self.radius:
+            return Jacobian(((shrunk != 0) | (l1 == 0)).astype(np.float64))
+        return _along_face_in_metric(np.sign(self.project_in_metric(shrunk, steps)), steps)
 
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         steepest = float(np.abs(v).max(initial=0))
@@ -286,6 +335,7 @@ class Simplex(FeasibleSet):
     bounded = True
     sparsifies = True
     has_gains = True
+    has_metric_jacobian = True
 
     def project(self, x: Floats) -> Floats:
         return project_simplex(x, 1.0)
@@ -302,8 +352,14 @@ class Simplex(FeasibleSet):
     def prox_jacobian(self, x: Floats, threshold: float | Floats) -> Jacobian:
         return self.jacobian(x, self.project(x))
 
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
+        return _along_face_in_metric(np.sign(self.prox_in_metric(x, l1, steps)), steps)
+
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         return float(v.max()) - l1, 1.0
+
+    def support_within(self, v: Floats, noise: Floats, l1: float) -> float:
+        return self.support(v + noise, l1)[0]
 
     def steepest_ray(self, v: Floats) -> float:
         return 0.0
@@ -317,6 +373,10 @@ class Simplex(FeasibleSet):
 
 def _identity(size: int) -> Jacobian:
     return Jacobian(np.ones(size))
+
+
+def _along_face_in_metric(signs: Floats, steps: Floats) -> Jacobian:
+    return Jacobian(np.abs(signs), signs * np.sqrt(steps / (steps @ np.abs(signs))))
 
 
 def _along_face(signs: Floats) -> Jacobian:

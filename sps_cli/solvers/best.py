@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from sps_cli.problem.certificate import relative_gap
+from sps_cli.problem.certificate import NO_ZERO_RULE, ZeroRule, relative_gap
 from sps_cli.system.arrays import Floats
 
 # Of the objective. A bound has its own allowance for the sums over rows; this is for the last few operations.
@@ -15,7 +15,8 @@ ROUNDING = 1e-12
 class Best:
     """Keeps the point with the least objective and the greatest bound, and checks one against the other.
 
-    `bound` is None while none is known. `from_scratch` and `shift` are an `Audit`'s `objective` and `shift`.
+    `bound` is None while none is known. `from_scratch` is an `Audit`'s `objective`, and `shift` and
+    `zero_rule` are its own.
     """
 
     def __init__(
@@ -24,12 +25,14 @@ class Best:
         bound: float | None,
         from_scratch: Callable[[Floats], tuple[Floats, float, Floats]] | None,
         shift: float = 0.0,
+        zero_rule: ZeroRule = NO_ZERO_RULE,
     ) -> None:
         self.x = x
         self.objective = math.inf
         self.bound = bound
         self._from_scratch = from_scratch
         self._shift = shift
+        self.zero_rule = zero_rule
         self.contradicted = False  # a bound exceeded the objective of a feasible point, so none is believed
         self._scores: Floats | None = None  # once the objective is recomputed
 
@@ -38,10 +41,15 @@ class Best:
         """The relative gap. With a shift, it is the larger of the solver's own and the reported one."""
         if self.bound is None or self.objective == math.inf:
             return None
-        own = relative_gap(self.objective, self.bound)
-        reported = relative_gap(self.objective - self._shift, self.bound - self._shift)
+        zero = self.zero_rule.while_running
+        own = relative_gap(self.objective, self.bound, zero)
+        reported = relative_gap(self.objective - self._shift, self.bound - self._shift, zero)
         assert own is not None and reported is not None
         return max(own, reported)
+
+    @property
+    def counts_as_zero(self) -> bool:
+        return self.objective <= self.zero_rule.level
 
     def offer(self, x: Floats, objective: float, bound: float | None) -> None:
         """Keeps the feasible point x if it is better, and the bound if it is greater."""
@@ -49,6 +57,8 @@ class Best:
             self.x = x
             self.objective = objective
             self._scores = None
+        if bound is None and self._from_scratch and self.counts_as_zero:
+            bound = 0.0  # no objective is negative, and now that says something
         if bound is not None and not self.contradicted:
             self.bound = max(self.bound or 0.0, bound)
         if self._bound_is_too_high():

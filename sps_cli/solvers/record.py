@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
+from sps_cli.problem.certificate import ZeroRule
 from sps_cli.solvers.best import Best
 from sps_cli.system.arrays import Floats
 
@@ -52,6 +53,10 @@ class Audit(Protocol):
     @property
     def shift(self) -> float:
         """What is taken off the solvers' objective, which is never negative, to report it."""
+
+    @property
+    def zero_rule(self) -> ZeroRule:
+        """When an objective counts as 0."""
 
     @property
     def origin(self) -> Floats:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sps_cli.problem.certificate import relative_gap
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.record import Audit, Record, Solver, State
 from sps_cli.solvers.salvage import Salvage
@@ -14,6 +15,7 @@ from sps_cli.system.team import Stopped
 
 OVERFLOW = "the values are so large that the objective overflows; pass --scale, or rescale the data"
 DIVERGED = "the steps of {} grew until the objective overflowed; pass --scale, or use --method auto"
+RAN_OUT = ("stalled", "stationary")  # the reasons for which a solver ends by itself
 
 
 class Limits(NamedTuple):
@@ -39,6 +41,7 @@ class Progress(NamedTuple):
     record: Record
     objective: float | None
     lower_bound: float | None
+    gap: float | None
     best_gap: float | None
     seconds: float
 
@@ -50,6 +53,7 @@ class Outcome(NamedTuple):
     scores: Floats
     objective: float
     lower_bound: float | None
+    gap: float | None
     stop_reason: str
     iterations: int
     phases: dict[str, int]  # the first iteration of each
@@ -82,7 +86,7 @@ class Run:
             self.best = Best(start, None, None)
         else:
             first_bound = 0.0 if audit.certifiable else None  # no objective is negative
-            self.best = Best(start, first_bound, audit.objective, audit.shift)
+            self.best = Best(start, first_bound, audit.objective, audit.shift, audit.zero_rule)
         self.iteration = -1  # the start is iteration 0
         self.between_steps = False  # only then is `state` valid
         self._fev = 0
@@ -160,7 +164,8 @@ class Run:
                 objective -= shift
             if bound is not None:
                 bound -= shift
-        return Progress(self.iteration, record, objective, bound, self.best.gap, self._seconds)
+        gap = relative_gap(objective, bound, self.best.zero_rule)
+        return Progress(self.iteration, record, objective, bound, gap, self.best.gap, self._seconds)
 
     def _is_certified(self) -> bool:
         gap = self.best.gap
@@ -195,11 +200,15 @@ class Run:
         bound = None
         if best.bound is not None:
             bound = min(best.bound - audit.shift, objective)  # it exceeds the objective by rounding at most
+        gap = relative_gap(objective, bound, best.zero_rule)
+        if best.counts_as_zero and gap is not None and gap <= self._limits.tol and reason in RAN_OUT:
+            reason = "gap"
         return Outcome(
             x=best.x,
             scores=scores,
             objective=objective,
             lower_bound=bound,
+            gap=gap,
             stop_reason="contradicted" if best.contradicted else reason,
             iterations=max(self.iteration, 0),
             phases=self._phases,

@@ -43,7 +43,7 @@ def fit(
     classifiers = Classifiers(formulation, formulation.starts(start), multipliers, hooks, watch)
     solved = classifiers.solve_all()
 
-    outcomes = [each.outcome for each in solved]
+    outcomes = [formulation.restated(each.outcome) for each in solved]
     weights = formulation.saved_weights([outcome.x for outcome in outcomes])
     scores = formulation.model_scores([outcome.scores for outcome in outcomes])
     proof = _proof(outcomes, settings.tol)
@@ -83,13 +83,16 @@ def _proof(outcomes: list[Outcome], tol: float) -> Proof:
     objective = float(sum(outcome.objective for outcome in outcomes))
     bounds = [outcome.lower_bound for outcome in outcomes if outcome.lower_bound is not None]
     lower_bound = float(sum(bounds)) if len(bounds) == len(outcomes) else None
-    gaps = [relative_gap(outcome.objective, outcome.lower_bound) for outcome in outcomes]
+    gaps = [float(outcome.gap) for outcome in outcomes if outcome.gap is not None]
+    gap = relative_gap(objective, lower_bound)
+    if gap is not None:  # that of the sums exceeds the worst one only where the optima are 0
+        gap = min(gap, max(gaps))
     reason = min((outcome.stop_reason for outcome in outcomes), key=list(STOP_REASONS).index)
     return Proof(
         objective=objective,
         lower_bound=lower_bound,
-        gap=relative_gap(objective, lower_bound),
-        converged=reason != "contradicted" and all(gap is not None and gap <= tol for gap in gaps),
+        gap=gap,
+        converged=reason != "contradicted" and gap is not None and max(gaps) <= tol,
         stop_reason=reason,
         iterations=sum(outcome.iterations for outcome in outcomes),
         worse_than_zero=any(outcome.worse_than_zero for outcome in outcomes),

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from sps_cli.problem.certificate import relative_gap
 from sps_cli.solvers.run import Progress
 from sps_cli.system.errors import InputError, OutputError
 from sps_cli.system.files import STANDARD, atomic_output, is_stream, read_whole, writing
@@ -31,7 +30,7 @@ def log_row(classifier: int, progress: Progress) -> Row:
         "sample_objective": record.sample_objective,
         "step": record.step,
         "spectral": record.spectral,
-        "gap": relative_gap(progress.objective, progress.lower_bound),
+        "gap": progress.gap,
         "seconds": progress.seconds,
         "lower_bound": progress.lower_bound,
         "phase": record.phase,

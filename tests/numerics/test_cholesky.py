@@ -1,18 +1,17 @@
 """The damped Cholesky factorisation."""
 
-from types import SimpleNamespace
-
 import numpy as np
 from numpy.testing import assert_allclose
 
 from sps_cli.numerics.cholesky import damped_cholesky, with_raised_diagonal
+from sps_cli.problem.oracle import Work
 
 DAMPINGS = (0.0, 1e-12, 1e-6, 1.0)
 
 
 def factorise(matrix, least_pivot=None):
     """Returns the factor and the number of attempts."""
-    work = SimpleNamespace(factorisations=0)
+    work = Work()
     factor = damped_cholesky(with_raised_diagonal(np.array(matrix, float)), DAMPINGS, least_pivot, work)
     return factor, work.factorisations
 

@@ -88,9 +88,9 @@ def test_a_faint_difference_of_columns_is_not_taken_for_none(size):
     assert (result["lower_bound"] or 0) <= np.abs(noise).mean() / 10
 
 
-def test_separable_rows_get_no_proof():
+def test_separable_rows_converge_to_zero():
     result = train(X, X[:, 2] > 25, loss="logistic", l2=0, intercept=True).result
-    assert result["lower_bound"] is None and not result["converged"]
+    assert result["lower_bound"] == 0 and result["objective"] < 1e-14 and result["converged"]
 
 
 @given(

@@ -15,6 +15,9 @@ from sps_cli.solvers.linear_systems.constants import SystemConstants
 class Thresholds(Frozen):
     """Where the plan changes. They were tuned by solve time on the sets of benchmarks/shapes.py."""
 
+    # A column is centred if its mean is this many times its spread. Below, it costs a Gram matrix two digits
+    # at most, which is not worth a copy of the data.
+    far_from_zero: float = 10.0
     # Up to here Newton's method starts with factorisations. More saves CG steps, at a cost that is cubic.
     few_columns: int = 1200
     # Columns that a working set picks from many are sparse, so there that limit is so many times lower.
@@ -89,6 +92,10 @@ class Costs(Frozen):
     unfactorised_passes: float = 3000.0  # what Newton-CG is taken to cost
     proximal_passes: float = 300.0  # and proximal Newton steps on many columns
     joint_passes: float = 200.0  # and Newton-CG over all classes with a factorised preconditioner
+    fallback_steps: int = 50  # the fallback's, on a problem that is hard enough to need it
+    orthogonal_speed: float = (
+        5.0  # a QR factorisation costs its long side times the short one squared over this
+    )
     column_bytes: float = 24.0  # a nonzero, for a copy by columns and a working set of it
     renumbering_bytes: float = 8.0  # a nonzero, for new indices with room to spare
     column_work: float = 16.0  # on one weight in a whole run with l1, in nonzeros copied
@@ -238,6 +245,10 @@ class Schedule(Frozen):
     most_inner_steps: int = 50
     # P over a column's mean square: enough for a factorisation, and too little to slow a round.
     proximal_weight: float = 1e-6
+    # P holds back any move along which the columns nearly cancel, and the fallback's factorisation needs next
+    # to none. So there it fades with each round, down to this share. At once, it would let steps run away.
+    fading: float = 0.01
+    least_hold: float = 1e-16
     # On nearly separable data the multipliers shrink with the objective, from here down. Sigma follows.
     small_objective: float = 1e-3
     fastest_shrinking: float = 100.0
@@ -250,14 +261,16 @@ class Schedule(Frozen):
     idle_rounds_at_rounding: int = 2
     idle_rounds_at_last_sigma: int = 8
     idle_rounds: int = 32
+    # With the fallback at hand, half of its likely cost must leave less than this share of the gap.
+    patient_progress: float = 0.1
+    patient_steps: int = 25  # it is judged on no fewer, as one round may take so many
     # From here on an idle round may be the drift of the cached scores, so they are recomputed.
     drifting_sigma: float = 1e3
     # A decrement below this share of the objective that no longer falls is rounding.
     noise: float = 1e-16
-    # Without a bound, it ends after so many rounds within this share of the tolerance, or at a loss of zero.
+    # Without a bound, it ends after so many rounds within this share of the tolerance.
     settled_rounds: int = 3
     settled_share: float = 0.1
-    zero: float = 1e-12
 
     # The splitting's rho over sigma. Larger finds the zeros in fewer rounds, and more steps in each.
     splitting_share: float = 0.3

@@ -74,10 +74,23 @@ class Auto:
         return self._problem.regulariser.value(x) + oracle.loss_at(oracle.scores_unless_zero(x))
 
     def _make_plan(self, objective: float, has_point: bool) -> tuple[plan.SolverPlan, Presolved]:
-        """Returns the plan, and the problem after its screening, whose shape decides the rest."""
+        """Returns the plan, and the problem after its presolve, whose shape decides the rest."""
         presolved = Presolved(self._problem)
         forced = self._overrides.plan
         planner = self._planner(self._problem, objective, has_point)
+        centring = planner.centring() if forced is None else forced.centring
+        centred = None
+        if centring is not None:
+            from sps_cli.solvers.auto.centring import centred as centre
+
+            centred = centre(
+                presolved, self._overrides.constants.thresholds.far_from_zero, centring.exact_only
+            )
+        if centred is None:
+            centring = None
+        else:
+            presolved = centred
+            planner = self._planner(presolved.problem, objective, has_point)
         screening = planner.screening() if forced is None else forced.screening
         screened = None if screening is None else presolve.screened(presolved, screening.most_columns)
         if screened is None:
@@ -86,7 +99,7 @@ class Auto:
             presolved = screened
             planner = self._planner(presolved.problem, objective, has_point)
         stages = planner.stages() if forced is None else forced.stages
-        return plan.SolverPlan(stages, screening), presolved
+        return plan.SolverPlan(stages, screening, centring), presolved
 
     def _planner(self, problem: Problem, objective: float, has_point: bool) -> Planner:
         shape = measure_shape(problem, objective)._replace(

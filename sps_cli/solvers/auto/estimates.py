@@ -9,6 +9,7 @@ from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.shape import Shape
 
 MOST_SPARSE_SHARE = 0.25  # of the entries. Fuller rows have few rare columns, so a copy of them gains nothing
+ORTHOGONAL_MEMORY_SHARE = 0.5  # a block of its rows takes several square matrices
 
 
 class Estimates:
@@ -72,3 +73,20 @@ class Estimates:
 
     def can_copy_by_columns(self) -> bool:
         return self._costs.column_bytes * self._shape.nonzeros < self._shape.free_bytes
+
+    def fallback_cost(self) -> float:
+        shape = self._shape
+        costs = self._costs
+        short, long = sorted((shape.rows * shape.scores_per_row, shape.columns * shape.scores_per_row))
+        step = long * short**2 / costs.orthogonal_speed + self._one_pass + costs.step_overhead
+        return costs.fallback_steps * step
+
+    def can_factorise_rows(self) -> bool:
+        """Says whether an orthogonal factorisation fits, by the unknowns or else by the rows."""
+        shape = self._shape
+        unknowns = shape.columns * shape.scores_per_row
+        rows = shape.rows * shape.scores_per_row
+        if unknowns <= self.most_factorised(ORTHOGONAL_MEMORY_SHARE):
+            return True
+        by_rows = 8 * self._costs.square_matrices * rows * unknowns < shape.free_bytes
+        return by_rows and 2 * rows < unknowns and rows**2 * unknowns <= self._limits.most_columns**3

@@ -13,6 +13,7 @@ from sps_cli.solvers.frozen import Frozen
 
 MECHANISMS = (
     # Presolve
+    "centring",
     "screening",
     "renumbering",
     # The phases before the last
@@ -39,6 +40,8 @@ MECHANISMS = (
     # Within descent over columns
     "level-lines",
     "multiplier-repair",
+    # After a stall
+    "fallback",
 )
 
 

@@ -16,6 +16,12 @@ class Screening(Frozen):
     most_columns: int
 
 
+class Centring(Frozen):
+    """Moves columns that lie far from 0 there, which a free intercept makes up for."""
+
+    exact_only: bool  # whether it is given up if that would round an entry
+
+
 class Renumbering(Frozen):
     """Orders the columns by frequency."""
 
@@ -55,7 +61,11 @@ class OverClasses(Frozen):
     residual_smoothing: bool
 
 
-SystemChoice = InColumnSpace | InRowSpace | OverClasses
+class Orthogonal(Frozen):
+    """A QR factorisation of the rows, for columns that a Gram matrix cannot tell apart."""
+
+
+SystemChoice = InColumnSpace | InRowSpace | OverClasses | Orthogonal
 
 # How Newton's steps deal with the penalty and the set: see newton/.
 
@@ -140,6 +150,15 @@ class Lagrangian(Frozen):
     first_sigma: float
     steps: StepChoice
     working_set: bool = False  # of the columns that can be nonzero
+    is_fallback: bool = False  # then it starts afresh from the best point, and spares no work on its bounds
+    fallback: "Fallback | None" = None
+
+
+class Fallback(Frozen):
+    """A steadier way to step. Its turn comes at a stall, or once creeping steps have cost `patience`."""
+
+    choice: Lagrangian
+    patience: float
 
 
 PhaseChoice = (
@@ -149,11 +168,14 @@ Stage = PhaseChoice | Renumbering
 
 
 class SolverPlan(Frozen):
-    """The stages run in turn until the gap closes. They were chosen for the columns that screening leaves."""
+    """The stages run in turn until the gap closes. They were chosen for the columns that presolve leaves."""
 
     stages: tuple[Stage, ...]
     screening: Screening | None = None
+    centring: Centring | None = None
 
     def __str__(self) -> str:
         """Gives each part a line."""
-        return "\n".join(repr(part) for part in (self.screening, *self.stages) if part is not None)
+        return "\n".join(
+            repr(part) for part in (self.centring, self.screening, *self.stages) if part is not None
+        )

@@ -40,8 +40,17 @@ class Planner:
     def _forces(self, *mechanisms: str) -> bool:
         return any(mechanism in self._overrides.forced for mechanism in mechanisms)
 
+    def centring(self) -> plan.Centring | None:
+        """Comes first. It changes nothing unless some columns lie far from 0."""
+        shape = self._shape
+        fits = not shape.on_disk and self._estimates.can_copy_by_columns()
+        if not self._uses("centring", valid=shape.free_intercept and fits, pays=True):
+            return None
+        # Without a penalty, even the last digit of an entry can change the optimum.
+        return plan.Centring(exact_only=not (shape.has_l2 or shape.has_l1))
+
     def screening(self) -> plan.Screening | None:
-        """Comes first. Where it leaves columns out, the stages are planned for the shape of the rest."""
+        """Comes next. Where it leaves columns out, the stages are planned for the shape of the rest."""
         shape = self._shape
         valid = shape.has_l1 and shape.has_bounded_slope and not shape.has_set
         valid = valid and shape.ranks == 1 and shape.scores_per_row == 1
@@ -56,8 +65,16 @@ class Planner:
         return plan.Screening(int(share * shape.columns))
 
     def stages(self) -> tuple[plan.Stage, ...]:
-        if self._shape.scores_per_row > 1:
-            return self._joint_stages()
+        stages = self._joint_stages() if self._shape.scores_per_row > 1 else self._stages_of_one_score()
+        fallback = self._fallback()
+        if fallback is None:
+            return stages
+        if self._forces("fallback"):
+            return (fallback,)
+        *earlier, last = stages
+        return (*earlier, last.replace(fallback=plan.Fallback(fallback, self._estimates.fallback_cost())))
+
+    def _stages_of_one_score(self) -> tuple[plan.Stage, ...]:
         lagrangian = self._lagrangian()
         planes = self._cutting_planes()
         ascent = self._ascent(lagrangian, after_planes=planes is not None)
@@ -275,6 +292,13 @@ class Planner:
         shape = self._shape
         gradient_decides_gap = shape.has_l2 and shape.smooth_penalty and not shape.has_kinks
         return self._uses("residual-smoothing", valid=gradient_decides_gap, pays=True)
+
+    def _fallback(self) -> plan.Lagrangian | None:
+        if not self._uses("fallback", valid=self._estimates.can_factorise_rows(), pays=True):
+            return None
+        return plan.Lagrangian(
+            self._schedule.first_sigma, self._steps_on(plan.Orthogonal()), is_fallback=True
+        )
 
     # A loss that joins the classes
 

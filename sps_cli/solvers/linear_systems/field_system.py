@@ -39,7 +39,7 @@ class FieldSystem:
         weights = loss.curvatures * (loss.curvature_factor / oracle.rows)
         hessian = GroupedHessian(self._fields, oracle, weights)
         preconditioner = _AdditiveSchwarz(self._fields, hessian, penalty.diagonal)
-        oracle.work.factorisations += 1
+        oracle.work.count_factorisation(0)  # its blocks are small beside the passes
         direction = newton_direction(
             hessian, penalty, preconditioner, right, self._constants, self._allowed_gap
         )

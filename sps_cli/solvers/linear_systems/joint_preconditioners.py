@@ -52,7 +52,7 @@ def by_class(
     for first in range(0, classes, threads):
         oracle.check_stop()
         run_in_parallel(partial(factorise, first), min(threads, classes - first))
-    oracle.work.factorisations += classes
+    oracle.work.count_factorisation(oracle.columns.count, times=classes)
     return _ApartFromMean(_ClassBlocks(inverses, threads), penalty.diagonal, classes)
 
 
@@ -76,7 +76,7 @@ def whole(
         matrix += np.outer(penalty.normal, penalty.normal)
         true_diagonal += penalty.normal**2
     factor = _factorise_sample(matrix, true_diagonal, penalty.diagonal, constants)
-    oracle.work.factorisations += 1
+    oracle.work.count_factorisation(oracle.dimension)
     return factor
 
 

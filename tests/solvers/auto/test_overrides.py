@@ -21,6 +21,9 @@ def small(kind):
     """Returns data that CVXPY solves in a moment."""
     if kind == "sales":
         return sales(600)
+    if kind == "far":
+        X, y = small("tall")
+        return X + 30, y
     X, y = arrays("text" if kind == "copies" else kind)
     rows, columns = {"tall": (300, 20), "few rows": (40, 250), "text": (200, 600), "copies": (200, 600)}[kind]
     X = X[:rows, :columns]
@@ -127,10 +130,19 @@ CASES = {
         off=ONLY_CG,
     ),
     "cg-by-rows": Case("_solve_by_rows", "text", {}, elsewhere=LOGISTIC, off=ONLY_CG),
+    "fallback": Case(
+        "OrthogonalSystem.solve",
+        "tall",
+        {"l2": 1e-5},
+        {"schedule.patient_steps": 1, "costs.fallback_steps": 0},
+        {"costs.fallback_steps": 1000},
+        off=NO_ASCENT,
+    ),
     "level-lines": Case(
         "LevelLines.descend", "sales", L1, WIDE, {"thresholds.short_row": 0}, off=frozenset({"screening"})
     ),
-    # The plan uses these two wherever they are valid, so there is nothing to force.
+    # The plan uses these wherever they are valid, so there is nothing to force.
+    "centring": Case("InterceptShift.back", "far", {"intercept": True}),
     "residual-smoothing": Case("_ResidualSmoothing.add", "text", LOGISTIC, off=ONLY_CG),
     "multiplier-repair": Case(
         "MultiplierRepair._project",

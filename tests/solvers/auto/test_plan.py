@@ -149,7 +149,8 @@ def test_a_plan_prints_a_line_for_each_part():
     assert str(plan.SolverPlan(stages, plan.Screening(7))).splitlines() == [
         "Screening(most_columns=7)",
         "Renumbering()",
-        "Lagrangian(first_sigma=0.5, steps=ProximalByGram(), working_set=False)",
+        "Lagrangian(first_sigma=0.5, steps=ProximalByGram(), working_set=False, is_fallback=False, "
+        "fallback=None)",
     ]
 
 

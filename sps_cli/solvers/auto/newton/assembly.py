@@ -29,7 +29,12 @@ def make_steps(
             from sps_cli.solvers.auto.newton.constrained import ConstrainedSteps
 
             return ConstrainedSteps(
-                problem, _make_system(problem, system, context), near_optimum, prices, constants.schedule
+                problem,
+                _make_system(problem, system, context),
+                near_optimum,
+                prices,
+                constants.schedule,
+                choice.is_fallback,
             )
         case plan.ProximalByGram():
             from sps_cli.solvers.auto.newton.proximal_gram import GramProximalSteps
@@ -43,6 +48,10 @@ def make_steps(
 
 def _make_system(problem: Problem, choice: plan.SystemChoice, context: PhaseContext) -> NewtonSystem:
     constants = context.constants.systems
+    if isinstance(choice, plan.Orthogonal):
+        from sps_cli.solvers.linear_systems.orthogonal import OrthogonalSystem
+
+        return OrthogonalSystem()
     if isinstance(choice, plan.InRowSpace):
         from sps_cli.solvers.linear_systems.row_space import RowSpaceSystem
 

@@ -15,14 +15,22 @@ FAINT_SHARE = 0.25  # of the allowed gap. The bound without so small a penalty i
 
 
 class NewtonBounds:
+    """With `pins_slopes` it also tries the bound of exact_slopes/ where a penalty gives a cheaper one."""
+
     def __init__(
-        self, problem: Problem, loss: SmoothedLoss, steps: NewtonSteps, constants: AutoConstants
+        self,
+        problem: Problem,
+        loss: SmoothedLoss,
+        steps: NewtonSteps,
+        constants: AutoConstants,
+        pins_slopes: bool,
     ) -> None:
+        self._pins_slopes = pins_slopes
         self._problem = problem
         self._loss = loss
         self._steps = steps
         self._constants = constants
-        # Whether the latest cut is within the tolerance of the loss. Only a run without a penalty asks.
+        # Whether the latest cut is within the tolerance of the loss.
         self.cut_touches = False
 
     def at(
@@ -32,12 +40,10 @@ class NewtonBounds:
         problem = self._problem
         bound = problem.certificate.bound(cut, self._steps.prices)
         if bound is None:
-            return self._without_penalty(cut, x, objective, ends_round)
-        if self._l1_is_faint(x, objective):
-            unpenalised = self._without_penalty(cut, x, objective, ends_round)
-            if unpenalised is not None and least - unpenalised <= problem.tol * least:
-                return unpenalised
+            return self._with_pinned_slopes(cut, x, objective, ends_round)
         bound = self._from_multipliers(cut, bound, least, solved)
+        if least - bound > problem.tol * least and (self._pins_slopes or self._l1_is_faint(x, objective)):
+            bound = max(bound, self._with_pinned_slopes(cut, x, objective, ends_round) or 0.0)
         if least - bound > problem.tol * least:
             repaired = self._steps.repaired(self._loss, x, cut, objective)
             if repaired is not None:
@@ -54,18 +60,17 @@ class NewtonBounds:
             return False
         return regulariser.value(x) < self._problem.tol * objective * FAINT_SHARE
 
-    def _without_penalty(self, cut: Cut, x: Floats, objective: float, ends_round: bool) -> float | None:
-        """Tries for the bound that holds whatever the penalty. That costs a factorisation."""
+    def _with_pinned_slopes(self, cut: Cut, x: Floats, objective: float, ends_round: bool) -> float | None:
+        """Tries for the bound that the slopes' rounding cannot spoil. That costs factorisations."""
         problem = self._problem
-        above_cut = objective - cut.constant + float(cut.minus_gradient @ x)
+        loss_value = objective - problem.regulariser.value(x)
+        above_cut = loss_value - cut.constant + float(cut.minus_gradient @ x)
         self.cut_touches = above_cut <= max(problem.tol, self._constants.schedule.rounding_gap) * objective
         if not (ends_round and self.cut_touches):
             return None
-        from sps_cli.solvers.auto.newton.unpenalised import unpenalised_bound
+        from sps_cli.solvers.auto.exact_slopes.pinning import pinned_bound
 
-        return unpenalised_bound(
-            problem, self._loss.multipliers, self._steps.prices, x, self._constants.systems
-        )
+        return pinned_bound(problem, self._loss.multipliers, self._steps.prices, x, self._constants.systems)
 
     def _from_multipliers(self, cut: Cut, bound: float, least: float, solved: bool) -> float:
         """Goes back to the multipliers where that may end the run. A free intercept always needs that."""

@@ -33,7 +33,12 @@ from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import Smoothed, SmoothedLoss
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.bounds import NewtonBounds
-from sps_cli.solvers.auto.newton.schedule import allowed_idle_rounds, next_multiplier_size, next_sigma
+from sps_cli.solvers.auto.newton.schedule import (
+    allowed_idle_rounds,
+    next_hold,
+    next_multiplier_size,
+    next_sigma,
+)
 from sps_cli.solvers.auto.newton.steps import NewtonSteps
 from sps_cli.solvers.auto.phase import WarmStart
 from sps_cli.solvers.best import Best
@@ -52,10 +57,19 @@ class NewtonIterate(NamedTuple):
 
 
 class AugmentedLagrangian:
-    """`sigma` is the first one. As everywhere in the schedule, it is times a typical residual."""
+    """`sigma` is the first one. As everywhere in the schedule, it is times a typical residual.
+
+    A fallback spares no work on its bounds, and lets P fade away.
+    """
 
     def __init__(
-        self, problem: Problem, steps: NewtonSteps, start: WarmStart, sigma: float, constants: AutoConstants
+        self,
+        problem: Problem,
+        steps: NewtonSteps,
+        start: WarmStart,
+        sigma: float,
+        constants: AutoConstants,
+        is_fallback: bool = False,
     ) -> None:
         oracle = problem.oracle
         self._problem = problem
@@ -64,7 +78,9 @@ class AugmentedLagrangian:
         self._x = start.x
         self._sigma = sigma
         self._loss = SmoothedLoss(oracle, start.x, start.multipliers)
-        self._bounds = NewtonBounds(problem, self._loss, steps, constants)
+        self._bounds = NewtonBounds(problem, self._loss, steps, constants, pins_slopes=is_fallback)
+        self._is_fallback = is_fallback
+        self._hold = 1.0  # the share of P that is left, in a fallback
         self._residual_size = oracle.residual_per_multiplier(self._loss.scores)
         self._multiplier_size = 1.0
         self._ridge = np.zeros(oracle.dimension)  # the Hessian of l2
@@ -104,11 +120,14 @@ class AugmentedLagrangian:
                 idle_rounds = 0
             else:
                 idle_rounds += 1
-            if idle_rounds >= allowed_idle_rounds(schedule, self._sigma, _share(least_gap, best.objective)):
+            relative_gap = 0.0 if best.counts_as_zero else _share(least_gap, best.objective)
+            if idle_rounds >= allowed_idle_rounds(schedule, self._sigma, relative_gap):
                 return
             if idle_rounds and self._sigma > schedule.drifting_sigma:
                 self._loss.refresh(self._x)
             unfinished = self._steps.unfinished_directions - unfinished_before
+            if self._is_fallback:
+                self._hold = next_hold(schedule, self._hold, solved)
             self._sigma = next_sigma(schedule, self._sigma, count, solved, unfinished)
 
     def _is_rough(self, step_in_round: int) -> bool:
@@ -125,8 +144,7 @@ class AugmentedLagrangian:
         schedule = self._schedule
         recent = objectives[-schedule.settled_rounds - 1 :]
         flat = max(recent) - least <= schedule.settled_share * self._problem.tol * least
-        settled = flat and self._bounds.cut_touches and len(recent) > schedule.settled_rounds
-        return settled or least <= schedule.zero * self._residual_size
+        return flat and self._bounds.cut_touches and len(recent) > schedule.settled_rounds
 
     def _start_round(self, objective: float) -> Smoothed:
         """Makes the multiplier update, and returns the loss as the new round smooths it."""
@@ -138,6 +156,7 @@ class AugmentedLagrangian:
         self._centre = self._x
         self._proximal = np.maximum(weight * self._column_squares - self._ridge, 0.0)
         self._proximal[: problem.regulariser.size] *= self._steps.proximal_share
+        self._proximal *= self._hold
         self._decrement = math.inf
         self._steps.start_round(self._x, sigma)
         return self._loss.recentre(sigma)

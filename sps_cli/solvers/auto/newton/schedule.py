@@ -18,6 +18,13 @@ def next_sigma(schedule: Schedule, sigma: float, steps: int, solved: bool, unfin
     return min(sigma * growth, schedule.last_sigma)
 
 
+def next_hold(schedule: Schedule, hold: float, solved: bool) -> float:
+    """Returns the share of the proximal term that a fallback keeps after a round."""
+    if not solved:
+        return min(hold / schedule.fading, 1.0)
+    return max(hold * schedule.fading, schedule.least_hold)
+
+
 def handover_growth(schedule: Schedule, gap: float | None) -> float:
     """Returns the factor on the first sigma, for a start from multipliers that leave this relative gap."""
     if not gap:

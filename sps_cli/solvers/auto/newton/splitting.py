@@ -6,6 +6,7 @@ With h(z) = l1 |z|_1 + the set's indicator, the constraint x = z gets multiplier
 
 Its gradient is m + rho (x - z), which is also the multiplier update. Its generalised Hessian is rho (I - J),
 with J the Jacobian of the prox. x need not be feasible; z is, has exact zeros, and is what gets reported.
+Each weight has its own rho, in proportion to its column's mean square, if the set has a prox in that metric.
 """
 
 import math
@@ -36,6 +37,7 @@ class SplittingSteps(SemismoothSteps):
         self._size = size
         self._near_optimum = near_optimum
         self._schedule = schedule
+        self._in_metric = self._regulariser.binding.has_metric_jacobian
         self.gradient = np.zeros(size)
         self._m = np.zeros(size)
         self._rho = np.ones(size)
@@ -45,10 +47,8 @@ class SplittingSteps(SemismoothSteps):
 
     def start(self, loss: SmoothedLoss, x: Floats, column_squares: Floats) -> None:
         squares = column_squares[: self._size]
-        if (
-            self._regulariser.binding.separable
-        ):  # only a set that treats each weight apart allows a rho for each
-            self._rho_scales = squares
+        if self._in_metric or self._regulariser.binding.separable:
+            self._rho_scales = squares.copy()
         else:
             self._rho_scales = np.full(self._size, squares.mean())
         if self._near_optimum:
@@ -86,7 +86,7 @@ class SplittingSteps(SemismoothSteps):
 
         def term(step: float) -> tuple[float, float]:
             shifted = self._shifted + step * direction
-            gradient = self._rho * (shifted - self._regulariser.prox(shifted, self._rho))
+            gradient = self._rho * (shifted - self._prox(shifted))
             diagonal, normal = self._own_hessian(shifted)
             second_derivative = float(diagonal @ direction**2)
             if normal is not None:
@@ -98,9 +98,15 @@ class SplittingSteps(SemismoothSteps):
     def _line_terms(self, direction: Floats) -> list[Term]:
         return [self.along(direction)]
 
+    def _prox(self, shifted: Floats) -> Floats:
+        regulariser = self._regulariser
+        if self._in_metric:
+            return regulariser.binding.prox_in_metric(shifted, regulariser.l1, 1 / self._rho)
+        return regulariser.prox(shifted, self._rho)
+
     def _move_to(self, shifted: Floats) -> None:
         self._shifted = shifted
-        self._z = self._regulariser.prox(shifted, self._rho)
+        self._z = self._prox(shifted)
         self.gradient = self._rho * (shifted - self._z)
 
     def _penalty_hessian(self, ridge: Floats) -> PenaltyHessian:
@@ -113,7 +119,13 @@ class SplittingSteps(SemismoothSteps):
 
     def _own_hessian(self, shifted: Floats) -> tuple[Floats, Floats | None]:
         """Returns rho (I - J) as diag(diagonal) + normal normal'."""
-        diagonal, normal = self._regulariser.prox_jacobian(shifted, self._rho)
+        regulariser = self._regulariser
+        if self._in_metric:
+            diagonal, normal = regulariser.binding.prox_jacobian_in_metric(
+                shifted, regulariser.l1, 1 / self._rho
+            )
+        else:
+            diagonal, normal = regulariser.prox_jacobian(shifted, self._rho)
         if normal is not None:
             normal = normal * np.sqrt(self._rho)
         return self._rho * (1 - diagonal), normal

@@ -1,0 +1,91 @@
+"""Centres the columns that lie far from 0, such as years and timestamps.
+
+Under a free intercept, a . w + b = (a - c) . w + (b + c . w). So the weights, the penalty and the set stay as
+they are, and so does the optimum. Only the cancellation between such a column and the intercept is gone.
+
+A column with many zeros is never far from 0 beside its spread, so sparse data stays as sparse as it is.
+"""
+
+import numpy as np
+
+from sps_cli.native.matrix import Matrix
+from sps_cli.problem.columns import Columns
+from sps_cli.problem.problem import Problem
+from sps_cli.solvers.auto.presolve import Presolved
+from sps_cli.system.arrays import Floats
+
+SAMPLED_ROWS = 32  # enough to tell a spread within a factor of two
+
+
+class InterceptShift:
+    """The intercepts of the centred columns are those of the original ones plus centres . weights."""
+
+    def __init__(self, columns: Columns, centres: Floats, classes: int) -> None:
+        moved = np.flatnonzero(centres)
+        ends = np.array([len(moved)], np.int64)
+        self._centres = Matrix(ends - ends, ends, None, centres[moved], None, len(moved))
+        self._moved = moved
+        self._factors = columns.factors[moved]
+        self._classes = classes
+
+    def _shifted(self, x: Floats, sign: float) -> Floats:
+        from sps_cli.native.accurate import accurate_products
+
+        shifted = x.copy()
+        for own in shifted.reshape(-1, self._classes).T:
+            [own[-1]] = accurate_products(self._centres, sign * own[self._moved] * self._factors, own[-1])
+        return shifted
+
+    def forward(self, x: Floats) -> Floats:
+        return self._shifted(x, 1.0)
+
+    def back(self, x: Floats) -> Floats:
+        return self._shifted(x, -1.0)
+
+
+def centred(presolved: Presolved, far: float, exact_only: bool) -> Presolved | None:
+    """Centres the columns whose mean is `far` times their spread. Returns None if there are none."""
+    problem = presolved.problem
+    oracle = problem.oracle
+    columns = oracle.columns.shared(
+        ("centred", far, exact_only), lambda: _centred(oracle.columns, far, exact_only)
+    )
+    if columns is None:
+        return None
+    assert columns.centres is not None
+    change = InterceptShift(columns, columns.centres, oracle.scores_per_row)
+    return presolved.then(change, Problem(oracle.with_columns(columns), problem.regulariser, problem.tol))
+
+
+def _centred(columns: Columns, far: float, exact_only: bool) -> Columns | None:
+    centres = _centres(columns, far)
+    if centres is None:
+        return None
+    from sps_cli.native import accurate
+
+    matrix, is_exact = accurate.centred(columns.matrix, centres)
+    if exact_only and not all(columns.team.gather(is_exact)):
+        return None
+    return columns.with_centred(matrix, centres)
+
+
+def _centres(columns: Columns, far: float) -> Floats | None:
+    """Each centre is one of its column's own entries, so that subtracting it rounds nothing near it."""
+    matrix = columns.matrix
+    team = columns.team
+    if all(team.gather(matrix.values is None)):
+        return None
+    sample = matrix.take(np.arange(0, matrix.rows, 1 + matrix.rows // SAMPLED_ROWS))
+    ones = np.ones(sample.rows)
+    sums = team.sum(sample.combine(ones, 1))
+    count = sums[-1]
+    squares = team.sum(sample.column_sums(ones, None, True, 1))
+    # The squared mean is far^2 times the variance.
+    present = np.flatnonzero(squares)
+    is_far = sums[present] ** 2 * (1 + far**-2) > count * squares[present]
+    if not is_far.any():
+        return None
+    moved = present[is_far]
+    centres = np.zeros(matrix.columns)
+    centres[moved] = np.sign(sums[moved]) * np.max(team.gather(sample.column_peaks()[moved]), axis=0)
+    return centres
