@@ -40,6 +40,29 @@ def accurate_products(Matrix matrix, const double[::1] x, double offset):
     return result
 
 
+def accurate_sums(Matrix matrix, const double[::1] factors):
+    """Returns the sum of the rows, each times its factor, followed by the sum of the factors."""
+    require(factors.shape[0] == matrix.rows, "one factor a row")
+    result = np.zeros((2, matrix.columns + 1))
+    cdef double[::1] totals = result[0], lost = result[1]
+    cdef int64_t i, j, k, start
+    cdef double value, product, before
+    with nogil:
+        for i in range(matrix.rows):
+            if factors[i] == 0:
+                continue
+            start = matrix.raw.starts[i]
+            for k in range(matrix.raw.ends[i] - start):
+                j = column_at(&matrix.raw, start, k)
+                value = value_at(&matrix.raw, start, k)
+                product = value * factors[i]
+                before = totals[j]
+                totals[j] = before + product
+                lost[j] += fma(value, factors[i], -product) + rounding_of_sum(before, product, totals[j])
+            totals[matrix.columns] += factors[i]
+    return result[0] + result[1]
+
+
 def fractional_squares(Matrix matrix, const double[::1] centres):
     """Returns each column's sum of squares over the entries that are not whole numbers.
 

@@ -11,11 +11,11 @@ ACCURACY = 0.01
 MOST_TRIALS = 40  # enough to cross twenty powers of ten
 
 
-def exact_step(decrement: float, quadratic: float, terms: Sequence[Term]) -> float:
+def exact_step(decrement: float, quadratic: float, terms: Sequence[Term], first_trial: float = 1.0) -> float:
     """Finds the root of -decrement + step * quadratic + the terms' growth, by safeguarded Newton steps."""
     low = 0.0
     high = math.inf
-    step = 1.0
+    step = first_trial
     for _ in range(MOST_TRIALS):
         slope = step * quadratic - decrement
         curvature = quadratic

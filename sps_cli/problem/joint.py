@@ -103,6 +103,12 @@ class JointOracle(Oracle):
         weighted = self.weights[:, None] * multipliers
         return self.terms.combine(weighted), float(np.abs(weighted).sum())
 
+    def accurate_slopes(self, multipliers: Floats) -> Floats:
+        """A row's multipliers sum to 0 but for their rounding, which a large column would make a slope."""
+        slopes = super().accurate_slopes(multipliers).reshape(-1, self.scores_per_row)
+        centred: Floats = slopes - slopes.mean(axis=1, keepdims=True)
+        return centred.ravel()
+
     def peaks(self, exact: bool) -> Floats:
         return np.repeat(self.columns.peaks(exact), self.scores_per_row)
 

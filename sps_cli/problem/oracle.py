@@ -195,6 +195,15 @@ class Oracle:
         scores = np.column_stack([accurate_products(self.matrix, raw, raw[-1]) for raw in by_score])
         return scores[:, 0] if self.scores_per_row == 1 else scores
 
+    def accurate_slopes(self, multipliers: Floats) -> Floats:
+        """Returns the `minus_gradient` of these multipliers' cut, as accurately."""
+        from sps_cli.native.accurate import accurate_sums
+
+        by_score = multipliers.reshape(-1, self.scores_per_row).T
+        sums = np.array([accurate_sums(self.matrix, self.weights * own) for own in by_score])
+        self.check_stop()
+        return self.total((sums[:, : self.columns.count] * self.columns.factors).T.ravel()) / self.rows
+
     def scores_unless_zero(self, x: Floats) -> Floats:
         """Returns the scores, and saves the pass over the rows if x is 0."""
         return self.scores(x) if x.any() else self.by_rows()

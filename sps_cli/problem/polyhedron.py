@@ -124,6 +124,26 @@ class Polyhedron(FeasibleSet):
         box = Box(self._own_box.low / units, self._own_box.high / units)
         return Polyhedron(box, scaled, len(units), self._anchor[linear.columns] / units)
 
+    def polished(self, x: Floats) -> Floats:
+        """Takes off each violation that is rounding beside the largest weight, but not beside its own terms.
+
+        Zeros stay, and so do weights on a side of the box. x may end in free intercepts.
+        """
+        linear = self.linear
+        weights = x[linear.columns]
+        box = self._own_box
+        is_free = (weights != 0) & (box.low < weights) & (weights < box.high)
+        x = x.copy()
+        for _ in range(PASSES):
+            term_sizes = np.abs(linear.normals) @ np.abs(weights) + np.abs(linear.limits)
+            for place in np.flatnonzero(linear.violation(x) > EXACT * term_sizes):
+                direction = linear.normals[place] * is_free
+                excess = linear.normals[place] @ weights - linear.limits[place]
+                if np.abs(direction).max() > LEAST_SIZE:
+                    weights = box.project(weights - excess / (direction @ direction) * direction)
+            x[linear.columns] = weights
+        return x
+
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         raise NotImplementedError("Newton's method prices the constraints instead")
 

@@ -146,6 +146,8 @@ class Problem:
         """Returns the point as it would be saved, its objective from scratch, and the local rows' scores."""
         if self.regulariser.implied:  # a solver may ignore that set
             x = self.regulariser.project(x)
+        if self.regulariser.polyhedron is not None:
+            x = self.regulariser.polyhedron.polished(x)
         scores = self.monitor.scores_unless_zero(x)
         if self._terms_cancel(x, scores):
             scores = self.monitor.accurate_scores(x)

@@ -10,6 +10,17 @@ from sps_cli.system.arrays import Floats, Integers
 if TYPE_CHECKING:
     from sps_cli.problem.polyhedron import Polyhedron
 
+STIFFEST = 1e8  # half of the digits go to a weight, and half to its slope
+
+
+def stiffest_for(weights: Floats, objective: float) -> Floats:
+    """Returns the largest rho for each weight at which rho (x - prox(x)) still tells the penalty's slope.
+
+    With a larger one, the prox moves x by less than its rounding.
+    """
+    stiffest: Floats = STIFFEST * max(objective, 1e-100) / np.maximum(weights**2, 1e-150)
+    return stiffest
+
 
 class Geometry(Protocol):
     """All that a subgradient method needs beside the loss."""

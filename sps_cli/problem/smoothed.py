@@ -11,6 +11,7 @@ from sps_cli.system.arrays import Floats, Integers
 # A running sum keeps the rounding of the largest multipliers that it ever held. So it is formed anew once
 # they have shrunk by this factor.
 SHRINKING_BETWEEN_SUMS = 16
+LONGEST_TRIAL = 1e3  # times a typical residual, in any score
 
 
 class Smoothed(NamedTuple):
@@ -82,6 +83,10 @@ class SmoothedLoss:
         columns = oracle.columns.transposed.take(kept[in_data])
         return columns.combine(entries[in_data], oracle.threads)[:-1] + entries[~in_data].sum()
 
+    def first_trial(self) -> float:
+        """Returns the step at which a search along the line should begin."""
+        return 1.0
+
     def slope_growth(self, step: float) -> tuple[float, float]:
         """Returns how much the derivative along the line has grown at `step`, and the second derivative."""
         growth, curvature = self.oracle.total(self._rows.trial(step)).tolist()
@@ -97,3 +102,24 @@ class SmoothedLoss:
             self._sum_afresh()
         cut = Cut(dual / rows, self.minus_gradient(), self._greatest_mass / rows)
         return Smoothed(value / rows, cut, moved / rows)
+
+
+class AccurateSmoothedLoss(SmoothedLoss):
+    """Keeps the digits that columns which nearly cancel need, for several times the work."""
+
+    def refresh(self, x: Floats) -> None:
+        self.scores[:] = self.oracle.accurate_scores(x)
+        self._sum_afresh()
+
+    def minus_gradient(self) -> Floats:
+        return self.oracle.accurate_slopes(self.multipliers)
+
+    def aim(self, direction: Floats) -> None:
+        self.aim_along(self.oracle.accurate_scores(direction))
+
+    def first_trial(self) -> float:
+        """Without curvature a direction can be so long that a trial at its end has no digits left."""
+        oracle = self.oracle
+        longest = max(oracle.team.gather(float(np.abs(self._rows.direction).max(initial=0))))
+        allowed = LONGEST_TRIAL * oracle.typical_residual(0.0)
+        return allowed / longest if longest > allowed else 1.0

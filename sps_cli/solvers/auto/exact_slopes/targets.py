@@ -11,6 +11,7 @@ import numpy as np
 
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.problem import Problem
+from sps_cli.problem.regulariser import stiffest_for
 from sps_cli.system.arrays import Array, Floats, Integers
 
 # A step times the error in a slope should be far below the weight, and far above the weight's rounding.
@@ -40,6 +41,7 @@ class Targets:
         if regulariser.certifiable:
             curvatures = max(cut.mass, TINY) * np.maximum(self._magnitudes[:size], TINY) ** 2
             steps = STEP * problem.oracle.typical_residual(0.0) / curvatures
+            steps = np.maximum(steps, 1 / stiffest_for(self._weights, abs(cut_at_x) + regulariser.value(x)))
             subgradient, is_free = self._nearest_subgradient(cut.minus_gradient[:size], steps)
             self.slopes[:size] = share * subgradient
             self.pinned[:size] = False if regulariser.l2 else is_free

@@ -51,7 +51,7 @@ def _make_system(problem: Problem, choice: plan.SystemChoice, context: PhaseCont
     if isinstance(choice, plan.Orthogonal):
         from sps_cli.solvers.linear_systems.orthogonal import OrthogonalSystem
 
-        return OrthogonalSystem()
+        return OrthogonalSystem(problem)
     if isinstance(choice, plan.InRowSpace):
         from sps_cli.solvers.linear_systems.row_space import RowSpaceSystem
 

@@ -73,10 +73,10 @@ class ConstrainedSteps(SplittingSteps):
         self._units = np.exp2(np.round(-np.log2(column_squares[linear.columns]) / 2))
         self._in_units = self._polyhedron.in_units(self._units)
 
-    def start_round(self, x: Floats, sigma: float) -> None:
+    def start_round(self, x: Floats, sigma: float, objective: float) -> None:
         if self._may_stiffen:
             self._stiffen()
-        super().start_round(x, sigma)
+        super().start_round(x, sigma, objective)
         self._round_prices = self._prices
         # Under a strong l2, that is what the constraints must outweigh.
         self._penalties = self._stiffness * (sigma * self._curvatures + 2 * self._regulariser.l2)

@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sps_cli.problem.problem import Problem
-from sps_cli.problem.smoothed import Smoothed, SmoothedLoss
+from sps_cli.problem.smoothed import AccurateSmoothedLoss, Smoothed, SmoothedLoss
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.bounds import NewtonBounds
 from sps_cli.solvers.auto.newton.schedule import (
@@ -77,7 +77,8 @@ class AugmentedLagrangian:
         self._schedule = constants.schedule
         self._x = start.x
         self._sigma = sigma
-        self._loss = SmoothedLoss(oracle, start.x, start.multipliers)
+        loss_class = AccurateSmoothedLoss if is_fallback else SmoothedLoss
+        self._loss = loss_class(oracle, start.x, start.multipliers)
         self._bounds = NewtonBounds(problem, self._loss, steps, constants, pins_slopes=is_fallback)
         self._is_fallback = is_fallback
         self._hold = 1.0  # the share of P that is left, in a fallback
@@ -158,7 +159,7 @@ class AugmentedLagrangian:
         self._proximal[: problem.regulariser.size] *= self._steps.proximal_share
         self._proximal *= self._hold
         self._decrement = math.inf
-        self._steps.start_round(self._x, sigma)
+        self._steps.start_round(self._x, sigma, objective if self._is_fallback else math.inf)
         return self._loss.recentre(sigma)
 
     def _step(self, here: Smoothed, rough: bool, objective: float) -> tuple[Smoothed, float, bool]:
@@ -183,7 +184,9 @@ class AugmentedLagrangian:
         problem = self._problem
         oracle = problem.oracle
         x = self._steps.feasible(self._x)
-        if x is self._x:
+        if self._is_fallback:  # even the rounding of x may show in the scores
+            loss_value = oracle.loss_at(oracle.accurate_scores(x))
+        elif x is self._x:
             loss_value = here.value
         else:
             loss_value = oracle.loss_at(self._steps.scores_near(self._loss, self._x, x))

@@ -15,6 +15,7 @@ import numpy as np
 
 from sps_cli.numerics.line_search import Term, exact_step
 from sps_cli.problem.problem import Problem
+from sps_cli.problem.regulariser import stiffest_for
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.auto.constants import Schedule
 from sps_cli.solvers.auto.newton.steps import NewtonStep, SemismoothSteps
@@ -38,6 +39,7 @@ class SplittingSteps(SemismoothSteps):
         self._near_optimum = near_optimum
         self._schedule = schedule
         self._in_metric = self._regulariser.binding.has_metric_jacobian
+        self._has_own_rhos = self._in_metric or self._regulariser.binding.separable
         self.gradient = np.zeros(size)
         self._m = np.zeros(size)
         self._rho = np.ones(size)
@@ -47,16 +49,18 @@ class SplittingSteps(SemismoothSteps):
 
     def start(self, loss: SmoothedLoss, x: Floats, column_squares: Floats) -> None:
         squares = column_squares[: self._size]
-        if self._in_metric or self._regulariser.binding.separable:
+        if self._has_own_rhos:
             self._rho_scales = squares.copy()
         else:
             self._rho_scales = np.full(self._size, squares.mean())
         if self._near_optimum:
             self.gradient = (loss.minus_gradient() - 2 * self._regulariser.l2 * x)[: self._size]
 
-    def start_round(self, x: Floats, sigma: float) -> None:
+    def start_round(self, x: Floats, sigma: float, objective: float) -> None:
         self._m = self.gradient
         self._rho = self._schedule.splitting_share * sigma * self._rho_scales
+        if self._has_own_rhos and objective < math.inf:
+            self._rho = np.minimum(self._rho, stiffest_for(x[: self._size], objective))
         self._move_to(x[: self._size] + self._m / self._rho)
 
     def step(
@@ -69,7 +73,7 @@ class SplittingSteps(SemismoothSteps):
             return None
         loss.aim(direction)
         terms = [loss.slope_growth, *self._line_terms(direction)]
-        length = exact_step(decrement, float(ridge @ direction**2), terms)
+        length = exact_step(decrement, float(ridge @ direction**2), terms, loss.first_trial())
         self._move_to(self._shifted + length * direction[: self._size])
         return NewtonStep(x + length * direction, length, decrement)
 
