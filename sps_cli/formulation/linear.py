@@ -1,5 +1,6 @@
 """The lines of `--linear` as a feasible set, in the solvers' columns."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -32,10 +33,21 @@ class LinearRules:
         general = [rule for rule in self._constraints if len(rule.factors) > 1]
         if not general:
             return narrowed
+        linear = self._matrix(general, factors)
+        with contextlib.suppress(EmptySet):
+            return Polyhedron(narrowed, linear, len(factors))
+        # Factors of very different size can make a set too narrow to find. The lines' own units decide.
+        size = len(factors)
+        low = narrowed.project(np.full(size, -math.inf))
+        high = narrowed.project(np.full(size, math.inf))
         try:
-            return Polyhedron(narrowed, self._matrix(general, factors), len(factors))
+            as_written = Polyhedron(
+                Box(low * factors, high * factors), self._matrix(general, np.ones(size)), size
+            )
         except EmptySet as empty:
             raise self._empty([general[k] for k in np.flatnonzero(empty.culprits)], box.constrains) from None
+        anchor = narrowed.project(as_written.project(np.zeros(size)) / factors)
+        return Polyhedron(narrowed, linear, size, anchor)
 
     def _narrowed(self, box: FeasibleSet, factors: Floats) -> FeasibleSet:
         """Returns the box within the constraints that name at most one weight."""
