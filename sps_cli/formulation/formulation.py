@@ -135,7 +135,7 @@ class Formulation:
     def _zero_rule(self, oracle: Oracle) -> ZeroRule:
         return zero_rule(oracle, has_penalty=bool(self.l2 or self.settings.l1))
 
-    def restated(self, outcome: Outcome) -> Outcome:
+    def restated(self, outcome: Outcome, oracle: Oracle, multipliers: Floats | None) -> Outcome:
         """Returns a run's outcome with the figures of the model that is saved, where those may differ."""
         return outcome
 

@@ -16,7 +16,7 @@ import numpy as np
 from sps_cli.data.dataset import Dataset
 from sps_cli.formulation.formulation import Formulation
 from sps_cli.model.results import Proof
-from sps_cli.problem.certificate import ZeroRule, relative_gap
+from sps_cli.problem.certificate import ZeroRule, relative_gap, relative_rounding
 from sps_cli.problem.oracle import Oracle
 from sps_cli.settings import Settings
 from sps_cli.solvers.run import RAN_OUT, Outcome
@@ -39,7 +39,6 @@ class OneClassFormulation(Formulation):
         self._targets = -oracle.scores(self._mean_row)
         self.shift = float(self._mean_row @ self._mean_row) / 2
         self.zero_weights = -self._mean_row
-        self._oracle = oracle
         self._squares = oracle.column_means(data.matrix, weights, squared=True)
         # Only what is small beside every column counts as 0. The intercept's is among them.
         least_square = float(self._squares[self._squares > 0].min())
@@ -55,32 +54,48 @@ class OneClassFormulation(Formulation):
     def _zero_rule(self, oracle: Oracle) -> ZeroRule:
         return self._zero
 
-    def restated(self, outcome: Outcome) -> Outcome:
+    def restated(self, outcome: Outcome, oracle: Oracle, multipliers: Floats | None) -> Outcome:
         """Zero weights have the objective 0. They replace worse ones, unless a run was cut short at those."""
-        x = outcome.x
-        weights = x + self._mean_row
-        oracle = self._oracle
-        scores = oracle.accurate_scores(weights)
-        outside = oracle.total_of(float(oracle.weights @ np.maximum(-scores, 0))) / self.rows
-        objective = float(weights[:-1] @ weights[:-1]) / 2 + float(weights[-1]) + outside / self.settings.nu
-        if objective > 0 and (outcome.stop_reason in RAN_OUT or not outcome.worse_than_zero):
-            x = -self._mean_row
-            scores = np.zeros(len(scores))
-            objective = 0.0
         assert outcome.lower_bound is not None
-        bound = min(outcome.lower_bound, objective)
+        x = outcome.x
+        reason = outcome.stop_reason
+        objective, scores = self._objective_and_scores(oracle, x + self._mean_row)
+        if objective > 0 and (reason in RAN_OUT or not outcome.worse_than_zero):
+            x = -self._mean_row
+            objective = 0.0
+            scores = np.zeros(len(scores))
+        bound = outcome.lower_bound
+        if reason in RAN_OUT and multipliers is not None:
+            bound = max(bound, self._bound_of(oracle, multipliers))
+        bound = min(bound, objective)
         gap = relative_gap(objective, bound, self._zero)
         assert gap is not None
-        is_short = outcome.stop_reason == "gap" and gap > self.settings.tol
+        if reason == "gap" or reason in RAN_OUT:
+            reason = "gap" if gap <= self.settings.tol else "stalled"
         return outcome._replace(
             x=x,
             scores=scores,
             objective=objective,
             lower_bound=bound,
             gap=gap,
-            stop_reason="stalled" if is_short else outcome.stop_reason,
+            stop_reason=reason,
             worse_than_zero=outcome.worse_than_zero and objective > 0,
         )
+
+    def _objective_and_scores(self, oracle: Oracle, weights: Floats) -> tuple[float, Floats]:
+        """`weights` are w, and then -rho."""
+        scores = oracle.accurate_scores(weights)
+        outside = oracle.total_of(float(oracle.weights @ np.maximum(-scores, 0))) / self.rows
+        penalty = float(weights[:-1] @ weights[:-1]) / 2
+        return penalty + float(weights[-1]) + outside / self.settings.nu, scores
+
+    def _bound_of(self, oracle: Oracle, multipliers: Floats) -> float:
+        """Balanced multipliers u prove -|mean((1 + u) a)|^2 / 2, in which nothing large cancels."""
+        shares = 1 + oracle.balanced(multipliers)
+        nearest = oracle.mean_row(oracle.row_sum(shares)[0])
+        roundoff = relative_rounding(oracle.rows + oracle.dimension)
+        sizes = (np.abs(nearest) + 2 * roundoff * oracle.peaks(True))[:-1]
+        return -float(sizes @ sizes) / 2 * (1 + roundoff)
 
     def targets(self, classifier: int) -> Floats:
         return self._targets

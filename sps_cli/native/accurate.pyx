@@ -30,8 +30,10 @@ def accurate_products(Matrix matrix, const double[::1] x, double offset):
             total = offset
             lost = 0
             for k in range(matrix.raw.ends[i] - start):
-                value = value_at(&matrix.raw, start, k)
                 weight = x[column_at(&matrix.raw, start, k)]
+                if weight == 0:
+                    continue
+                value = value_at(&matrix.raw, start, k)
                 product = value * weight
                 before = total
                 total = before + product

@@ -13,6 +13,11 @@ UNIT_ROUNDOFF = 2.0**-53
 NEGLIGIBLE_SHARE = 0.03  # of the tolerance: a smaller allowance for rounding is not worth a pass to tighten
 
 
+def relative_rounding(terms: int) -> float:
+    """Returns a generous estimate of the random rounding in a sum, relative to the size of its terms."""
+    return UNIT_ROUNDOFF * (32 + 4 * math.sqrt(terms))
+
+
 class Cut(NamedTuple):
     """A plane below the loss: mean loss(x) >= constant - minus_gradient . x everywhere.
 
@@ -84,8 +89,7 @@ class Certificate:
         self._entry_peak = entry_peak
         self._term_sizes = term_sizes
         self._negligible = NEGLIGIBLE_SHARE * tol
-        # This is a generous estimate of the random rounding in a sum, relative to the size of its terms.
-        self.roundoff = UNIT_ROUNDOFF * (32 + 4 * math.sqrt(rows + regulariser.size))
+        self.roundoff = relative_rounding(rows + regulariser.size)
 
     def bound(self, cut: Cut, prices: Floats | None = None) -> float | None:
         """Returns the least value of the regulariser plus the cut, less an allowance for rounding.

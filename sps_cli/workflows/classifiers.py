@@ -150,12 +150,13 @@ class Classifiers:
 
         with np.errstate(all="ignore"):
             outcome = run.outcome(run.solve(observe, pause_at))
+            multipliers = solver.multipliers if isinstance(solver, Auto) else None
+            outcome = self._formulation.restated(outcome, problem.monitor, multipliers)
         if run.between_steps and outcome.stop_reason == "max_time" and pause_at < math.inf:
             self._paused[classifier] = run.state()
         if run.between_steps and hooks.checkpoints:
             hooks.checkpoints.keep(classifier, run)
-        multipliers = None
-        if self._multipliers is not None and isinstance(solver, Auto):
-            multipliers = solver.multipliers
+        if self._multipliers is None:  # no later fit wants them
+            multipliers = None
         earlier_turns = self._solved[classifier].monitor_fev if classifier in self._solved else 0
         return Solved(outcome, problem.oracle.fev, earlier_turns + problem.monitor.fev, multipliers)

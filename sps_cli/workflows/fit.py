@@ -43,7 +43,7 @@ def fit(
     classifiers = Classifiers(formulation, formulation.starts(start), multipliers, hooks, watch)
     solved = classifiers.solve_all()
 
-    outcomes = [formulation.restated(each.outcome) for each in solved]
+    outcomes = [each.outcome for each in solved]
     weights = formulation.saved_weights([outcome.x for outcome in outcomes])
     scores = formulation.model_scores([outcome.scores for outcome in outcomes])
     proof = _proof(outcomes, settings.tol)

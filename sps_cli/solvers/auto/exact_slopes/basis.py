@@ -25,7 +25,8 @@ from sps_cli.system.arrays import Floats, Integers
 # leaves half the digits.
 LEAST_PIVOT = 1e-6
 DAMPINGS = (1e-13, 1e-11, 1e-9)  # the least that lets dependent columns through a factorisation
-MOST_REFINEMENTS = 3  # of a remainder. Each wins about half the digits
+NEARLY_WHOLE = 1e-9  # the rounding in a combination's coefficients. A wrong guess only costs a refinement
+MOST_REFINEMENTS = 4  # of a remainder. Each wins about half the digits
 EXACTLY_ZERO = 1e-26  # of the terms' size: the rounding of a remainder, with room for long rows
 REMAINDER_ROUNDING = 16 * UNIT_ROUNDOFF  # of a remainder, and of each term that is then taken off it
 SETTLED = 0.9  # a refinement that leaves this share of a remainder has found it
@@ -123,7 +124,7 @@ def find_basis(rows: Oracle, order: Integers, constants: SystemConstants) -> Bas
         return None
     finder = _Remainders(basis, factor, np.sqrt(squares))
     for column in order[~is_kept].tolist():
-        if not finder.add(column):
+        if not finder.add(column, gram[column]):
             return None
     return basis
 
@@ -160,14 +161,19 @@ class _Remainders:
         of_kept[basis.kept] = self._factor.solve(products[:count])
         return of_kept, products[count:] / self._remainder_squares
 
-    def add(self, column: int) -> bool:
-        """Returns whether the remainders still fit into memory."""
+    def _first_combination(self, column: int, products: Floats) -> Floats:
+        """Returns the column less its best combination of the kept ones, which needs no pass."""
+        kept = self._basis.kept
+        combination = _unit(column, self._rows.dimension)
+        combination[kept] = -self._factor.solve(products[kept])
+        whole = np.round(combination)  # as for copies and one-hot fields, which then leave exactly nothing
+        return whole if np.abs(combination - whole).max() < NEARLY_WHOLE else combination
+
+    def add(self, column: int, products: Floats) -> bool:
+        """`products` are the column's with all others. Returns whether the remainders still fit in memory."""
         basis = self._basis
         rows = self._rows
-        combination = _unit(column, rows.dimension)
-        for _ in range(2):  # the second time brings the coefficients to their last digits
-            of_kept, of_remainders = self._nearest(rows.accurate_scores(combination))
-            combination -= of_kept + of_remainders @ basis.combinations
+        combination = self._first_combination(column, products)
         remainder = rows.accurate_scores(combination)
         length = self._length(remainder)
         error = REMAINDER_ROUNDING * length
