@@ -8,7 +8,7 @@ SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-fra
 # Some tools look for others by name.
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint fuzz bench check-package clean
+.PHONY: demo test audit lint fuzz bench check-package clean
 
 demo: $(VENV)/built
 	@mkdir -p build
@@ -20,6 +20,9 @@ demo: $(VENV)/built
 
 test: $(VENV)/built $(VENV)/has-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+
+audit: $(VENV)/built $(VENV)/has-test
+	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python tests/audit/long_audit.py $(AUDIT_FLAGS)
 
 lint: $(VENV)/built $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from sps_cli.data.dataset import Dataset
 from sps_cli.diagnostics.wording import alternatives
+from sps_cli.model.linear import LinearModel
 from sps_cli.model.results import STOP_REASONS, TrainingResult
 from sps_cli.settings import Settings
 from sps_cli.system.errors import listed, plural
@@ -11,12 +13,20 @@ from sps_cli.system.reporter import Caution
 from sps_cli.values import flag_of
 
 USEFUL_GAP = 0.01  # a larger one is no tolerance to recommend
+ROUNDING_GAP = 1e-11  # a bound's allowance for rounding takes about so much
 
 
-def convergence_cautions(result: TrainingResult, settings: Settings) -> Iterator[Caution]:
+def convergence_cautions(
+    model: LinearModel, result: TrainingResult, data: Dataset, settings: Settings
+) -> Iterator[Caution]:
     if result.proof.converged or result.collapsed:
         return
-    yield Caution("not_converged", _unconverged(result, settings))
+    for_columns = []
+    if result.proof.stop_reason in ("stalled", "stationary"):
+        from sps_cli.diagnostics.conditioning import column_remedies
+
+        for_columns = column_remedies(model, data, settings)
+    yield Caution("not_converged", _unconverged(result, settings, for_columns))
     if result.proof.worse_than_zero:
         yield _worse_than_zero(result, settings)
     untrained = [
@@ -36,7 +46,7 @@ def _for_classes(labels: list[str]) -> str:
     return f" for the {plural(len(labels), 'class', 'classes')} {listed(labels)}" if labels else ""
 
 
-def _unconverged(result: TrainingResult, settings: Settings) -> str:
+def _unconverged(result: TrainingResult, settings: Settings, for_columns: list[str]) -> str:
     reason = result.proof.stop_reason
     if reason == "contradicted":
         return (
@@ -46,23 +56,34 @@ def _unconverged(result: TrainingResult, settings: Settings) -> str:
     if result.proof.gap is None:
         return (
             "no lower bound was found, so the distance from the optimum is not proven. Training ended "
-            f"because {STOP_REASONS[reason]}. Without a penalty or a bounded set, a proof needs --method "
-            "auto, up to 3,000 features, and an optimum above 0. Try a small --l2."
+            f"because {STOP_REASONS[reason]}. {_remedy_without_bound(result, settings, for_columns)}"
         )
     behind = {label: proof for label, proof in result.proofs_by_class.items() if not proof.converged}
     gap = max(1.0 if proof.gap is None else proof.gap for proof in behind.values() or [result.proof])
     gap_text = f"up to {gap:.2g}" if len(behind) > 1 else f"{gap:.2g}"
+    remedy = (
+        _remedy_for_stall(gap, settings, for_columns) if reason == "stalled" else _remedy(reason, settings)
+    )
     return (
         f"did not converge{_for_classes(list(behind))}: {STOP_REASONS[reason]} at a proven gap of "
-        f"{gap_text}, above the tolerance of {settings.tol:g}. {_remedy(reason, gap, settings)}"
+        f"{gap_text}, above the tolerance of {settings.tol:g}. {remedy}"
     )
 
 
-def _remedy(reason: str, gap: float, settings: Settings) -> str:
+def _remedy_without_bound(result: TrainingResult, settings: Settings, for_columns: list[str]) -> str:
+    reason = result.proof.stop_reason
+    if settings.method != "auto":
+        return "Without a penalty or a bounded set, a proof needs --method auto. Try that, or a small --l2."
+    if reason != "stationary":
+        return _remedy(reason, settings)
+    if for_columns:
+        return f"Try {alternatives([*for_columns, 'a small --l2'])}."
+    return "Without a penalty or a bounded set, a proof needs at most 3,000 weights. Try a small --l2."
+
+
+def _remedy(reason: str, settings: Settings) -> str:
     if reason == "interrupted":
         return "The best model so far was saved."
-    if reason == "stalled":
-        return _remedy_for_stall(gap, settings)
     budget = "lower --bundle-tolerance" if reason == "small_decrease" else f"raise {flag_of(reason)}"
     if settings.method == "auto":
         return f"Try to {budget}."
@@ -73,21 +94,21 @@ def _remedy(reason: str, gap: float, settings: Settings) -> str:
     return f"Try --method auto or --scale, or {budget}."
 
 
-def _remedy_for_stall(gap: float, settings: Settings) -> str:
+def _remedy_for_stall(gap: float, settings: Settings, for_columns: list[str]) -> str:
     """A larger budget would not help, so this names only what changes the method, the problem or the goal."""
-    ideas = []
-    if settings.method != "auto":
-        ideas.append("--method auto")
-    if not settings.scale:
-        ideas.append("--scale")
-    if settings.l2 == 0:
+    reached = f"--tol {10.0 ** math.ceil(math.log10(gap)):g}" if 0 < gap <= USEFUL_GAP else None
+    if reached and gap <= ROUNDING_GAP:
+        return f"More time would not help, as the rest is rounding. Accept this gap with {reached}."
+    ideas = [] if settings.method == "auto" else ["--method auto"]
+    ideas += for_columns
+    if settings.loss == "one-class":  # it has no other penalty
+        ideas.append("a larger --nu")
+    elif settings.l2 == 0:
         ideas.append("a small --l2")
     else:
         ideas.append("a smaller -c" if settings.c else "a larger --l2")
     advice = f"More time would not help. Try {alternatives(ideas)}."
-    if 0 < gap <= USEFUL_GAP:
-        advice += f" Or accept this gap with --tol {10.0 ** math.ceil(math.log10(gap)):g}."
-    return advice
+    return f"{advice} Or accept this gap with {reached}." if reached else advice
 
 
 def _worse_than_zero(result: TrainingResult, settings: Settings) -> Caution:

@@ -17,7 +17,7 @@ def after_training(
     model: LinearModel, result: TrainingResult, data: Dataset, settings: Settings
 ) -> Iterator[Caution]:
     """`data` holds the rows that the model was trained on."""
-    yield from convergence_cautions(result, settings)
+    yield from convergence_cautions(model, result, data, settings)
     if result.collapsed:
         yield Caution(
             "flat_model",

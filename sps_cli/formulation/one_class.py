@@ -26,6 +26,7 @@ from sps_cli.system.team import Watch
 OUTSIDE = "-1"
 INSIDE = "1"
 COLLAPSED = 1e-9  # of a mean square: an optimal |w|^2 below it is 0 but for the solver's accuracy
+UNEQUAL_SQUARES = 1e4  # beside larger columns than this, a small one's weight may hide in that accuracy
 
 
 class OneClassFormulation(Formulation):
@@ -39,9 +40,9 @@ class OneClassFormulation(Formulation):
         self._targets = -oracle.scores(self._mean_row)
         self.shift = float(self._mean_row @ self._mean_row) / 2
         self.zero_weights = -self._mean_row
-        self._squares = oracle.column_means(data.matrix, weights, squared=True)
-        # Only what is small beside every column counts as 0. The intercept's is among them.
-        least_square = float(self._squares[self._squares > 0].min())
+        self._squares = oracle.column_means(data.matrix, weights, squared=True)[:-1]
+        # Only what is small beside every column counts as 0.
+        least_square = float(self._squares[self._squares > 0].min(initial=self._squares.max() or 1.0))
         self._zero = ZeroRule(COLLAPSED * least_square, COLLAPSED * least_square, unit=least_square)
 
     @property
@@ -109,5 +110,5 @@ class OneClassFormulation(Formulation):
     def has_collapsed(self, proof: Proof) -> bool:
         """The optimum is minus half the squared length of the best w."""
         assert proof.lower_bound is not None
-        may_be_zero = -2 * proof.lower_bound <= COLLAPSED * float(self._squares.sum())
-        return bool(may_be_zero and proof.objective >= -self._zero.level)
+        near_zero = min(COLLAPSED * float(self._squares.sum()) / 2, UNEQUAL_SQUARES * self._zero.level)
+        return bool(proof.lower_bound >= -near_zero and proof.objective >= -self._zero.level)

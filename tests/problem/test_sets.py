@@ -134,3 +134,28 @@ def test_any_multipliers_bound_any_feasible_point(constraint, seed, loss, penalt
     for scale in (0.0, 0.3, 3.0):
         x = feasible(constraint).project(scale * cut.minus_gradient[:SIZE] + 0.01 * rng.normal(size=SIZE))
         assert (bound or 0) <= objective(X, y, x, intercept * rng.normal(), **options)
+
+
+@pytest.mark.parametrize("constraint", [each for each in SETS if feasible(each).has_metric_jacobian])
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.3]))
+def test_the_jacobian_in_a_metric_matches_differences(constraint, seed, l1):
+    x, direction, exponents = np.random.default_rng(seed).normal(size=(3, SIZE))
+    steps = 10**exponents
+    roots = np.sqrt(steps)
+    region = feasible(constraint)
+    diagonal, normal = region.prox_jacobian_in_metric(x, l1, steps)
+    predicted = diagonal * direction - (0 if normal is None else normal * (normal @ direction))
+    moved = region.prox_in_metric(x + 1e-7 * roots * direction, l1, steps)
+    assert_allclose((moved - region.prox_in_metric(x, l1, steps)) / roots / 1e-7, predicted, atol=1e-4)
+
+
+@pytest.mark.parametrize("constraint", SETS)
+@given(points, points, st.integers(0, 10**6))
+def test_support_and_steepest_ray_within_noise_cover_every_slope_there(constraint, v, noise, seed):
+    noise = np.abs(noise)
+    region = feasible(constraint)
+    other = v + noise * np.random.default_rng(seed).choice([-1.0, 0.3, 1.0], SIZE)
+    steepest = region.steepest_ray_within(v, noise)
+    assert region.steepest_ray(other) <= steepest and (steepest == 0 or not region.bounded)
+    l1 = steepest + 0.5
+    assert region.support(other, l1)[0] <= region.support_within(v, noise, l1) + 1e-9

@@ -336,3 +336,28 @@ def test_the_wider_family_of_problems(options):
         assert together(2, "evaluate", "shared", "data") == same_report(
             sps_json("evaluate", "shared", "data")
         )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--loss", "squared", "--intercept"),
+        ("--loss", "absolute", "--l1", 0.001),
+        ("--loss", "multinomial", "--intercept"),
+        ("--loss", "hinge", "--constraint", "l1-ball:1", "--intercept"),
+    ],
+    ids=lambda options: options[1],
+)
+def test_ranks_prove_the_optimum_on_a_start_and_an_end_time(options):
+    rng = np.random.default_rng(0)
+    starts = 1_750_000_000 + rng.integers(0, 10**5, 90)
+    lengths = rng.integers(0, 20, 90)
+    labels = np.digitize(lengths + rng.normal(0, 4, 90), [7, 13])
+    write(
+        "trips",
+        "".join(f"{y} 1:{at} 2:{at + took}\n" for y, at, took in zip(labels, starts, lengths, strict=True)),
+    )
+    run = "train", "trips", *options, "--l2", 0, "--strict"
+    alone = sps_json(*run, "-o", "alone")
+    shared = together(2, *run, "-o", "shared")
+    assert shared["lower_bound"] <= alone["objective"] and alone["lower_bound"] <= shared["objective"]

@@ -126,7 +126,7 @@ def test_a_gap_that_stops_narrowing_ends_as_stalled_with_a_tolerance_that_is_rea
     result = sps_json(*options, "--tol", 1e-16)
     assert result["stop_reason"] == "stalled" and result["iterations"] < 1000
     advice = result["warnings"][0]["message"]
-    assert "More time would not help. Try --method auto, --scale or a larger --l2." in advice
+    assert "More time would not help, as the rest is rounding." in advice
     sps(*options, "--tol", advice.split("--tol ")[1].rstrip("."), "--strict")
 
 
