@@ -100,11 +100,12 @@ class Certificate:
         """
         if not self.regulariser.certifiable:
             return None
+        rounding = self.rounding_of_constant(cut)
         cut = self.priced(cut, prices)
         slopes = cut.minus_gradient[: self.regulariser.size]
-        constant = cut.constant - self.rounding_of_constant(cut)
+        constant = cut.constant - rounding
         minimum = self._minimum_with_l2 if self.regulariser.l2 else self._minimum_without_l2
-        value, allowance = minimum(constant, slopes, self.roundoff * cut.mass * self._entry_peak)
+        value, allowance = minimum(constant, slopes, self.most_rounding_of_slopes(cut))
         if allowance > self._negligible * value > 0:
             value, allowance = minimum(constant, slopes, self.rounding_of_slopes(cut)[: len(slopes)])
         return _or_zero(value - allowance)
@@ -121,7 +122,11 @@ class Certificate:
         return _or_zero(value - allowance)
 
     def rounding_of_constant(self, cut: Cut) -> float:
+        """This is for a cut without prices. `priced` allows for theirs."""
         return self.roundoff * (abs(cut.constant) + cut.mass * self.target_peak)
+
+    def most_rounding_of_slopes(self, cut: Cut) -> float:
+        return self.roundoff * cut.mass * self._entry_peak
 
     def rounding_of_slopes(self, cut: Cut) -> Floats:
         return self.roundoff * self._term_sizes(cut.mass)

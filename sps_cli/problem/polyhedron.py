@@ -124,25 +124,39 @@ class Polyhedron(FeasibleSet):
         box = Box(self._own_box.low / units, self._own_box.high / units)
         return Polyhedron(box, scaled, len(units), self._anchor[linear.columns] / units)
 
-    def polished(self, x: Floats) -> Floats:
+    def polished(self, x: Floats, factors: Floats) -> Floats:
+        """Returns x such that the constraints also hold up to rounding for the saved weights, factors * x.
+
+        x may end in free intercepts.
+        """
+        columns = self.linear.columns
+        x = x.copy()
+        x[columns] = self._without_dust(x[columns])
+        if (factors[columns] != 1).any():
+            as_saved = self.in_units(1 / factors[columns])
+            saved = factors[columns] * x[columns]
+            if not as_saved.linear.hold_at(saved, 0.0):
+                x[columns] = self._own_box.project(as_saved.project(saved) / factors[columns])
+        return x
+
+    def _without_dust(self, weights: Floats) -> Floats:
         """Takes off each violation that is rounding beside the largest weight, but not beside its own terms.
 
-        Zeros stay, and so do weights on a side of the box. x may end in free intercepts.
+        Zeros stay, and so do weights on a side of the box.
         """
         linear = self.linear
-        weights = x[linear.columns]
         box = self._own_box
         is_free = (weights != 0) & (box.low < weights) & (weights < box.high)
-        x = x.copy()
         for _ in range(PASSES):
+            excess = linear.normals @ weights - linear.limits
+            violation = np.abs(np.maximum(excess, linear.least_prices))
             term_sizes = np.abs(linear.normals) @ np.abs(weights) + np.abs(linear.limits)
-            for place in np.flatnonzero(linear.violation(x) > EXACT * term_sizes):
+            for place in np.flatnonzero(violation > EXACT * term_sizes):
                 direction = linear.normals[place] * is_free
-                excess = linear.normals[place] @ weights - linear.limits[place]
+                own_excess = linear.normals[place] @ weights - linear.limits[place]
                 if np.abs(direction).max() > LEAST_SIZE:
-                    weights = box.project(weights - excess / (direction @ direction) * direction)
-            x[linear.columns] = weights
-        return x
+                    weights = box.project(weights - own_excess / (direction @ direction) * direction)
+        return weights
 
     def jacobian(self, x: Floats, projected: Floats) -> Jacobian:
         raise NotImplementedError("Newton's method prices the constraints instead")

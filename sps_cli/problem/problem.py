@@ -147,7 +147,7 @@ class Problem:
         if self.regulariser.implied:  # a solver may ignore that set
             x = self.regulariser.project(x)
         if self.regulariser.polyhedron is not None:
-            x = self.regulariser.polyhedron.polished(x)
+            x = self.regulariser.polyhedron.polished(x, self.oracle.columns.factors)
         scores = self.monitor.scores_unless_zero(x)
         if self._terms_cancel(x, scores):
             scores = self.monitor.accurate_scores(x)

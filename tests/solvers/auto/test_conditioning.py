@@ -169,6 +169,18 @@ def test_linear_constraints_that_join_a_small_column_to_a_large_one(scale):
     assert result["objective"] >= exact_least_squares(X[:, 1:], y + 5, intercept=False) * (1 - 1e-4)
 
 
+@pytest.mark.parametrize("limit", [0, 0.5])
+def test_under_scale_the_lines_hold_for_the_saved_weights(limit):
+    """The two lines differ only in the largest column, whose weight they fix."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(ROWS, 3)) * [1e3, 1e-5, 1e6]
+    lines = ["w0 + w1 = 0", f"w0 + w1 + w2 = {limit}"]
+    model = train(X, X[:, 2] / 1e6 + rng.normal(size=ROWS), loss="squared", scale=True, linear=lines)
+    weights = model.coef[0]
+    assert model.result["stop_reason"] != "contradicted"
+    assert weights[2] == pytest.approx(limit, abs=1e-12 * np.abs(weights).max())
+
+
 # An optimum of zero
 
 
@@ -260,6 +272,6 @@ def test_well_scaled_columns_need_neither_centring_nor_the_fallback():
 def test_the_advice_after_a_stall_cures_it():
     X, y, options = stalling()
     with overriding(Overrides(off={"fallback"})):
-        advice = warnings_of(sps_cli.train, X, y, **options)[0]
+        _, [advice] = warnings_of(sps_cli.train, X, y, **options)
         assert "replacing feature 1 by its difference from feature 0" in advice
         assert train(np.column_stack([X[:, 0], X[:, 1] - X[:, 0]]), y, **options).result["converged"]

@@ -15,7 +15,7 @@ from sps_cli.problem.columns import Columns
 from sps_cli.problem.losses import Piecewise
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
-from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.arrays import Array, Floats, Integers
 
 
 class _Entries(NamedTuple):
@@ -53,7 +53,7 @@ class DualRows:
         self._normals: Floats | None = None
         self._price_units = np.empty(0)
         self.limit_peak = 0.0  # of the constraints' constants, in the units of their rows
-        self.peaks = oracle.peaks(True)  # of the entries in each of the solver's columns
+        self.normal_peaks = np.zeros(oracle.dimension)  # of the constraints' rows, in the solver's columns
         if problem.regulariser.polyhedron is not None and prices is not None:
             self._add_constraints(problem, prices)
 
@@ -61,13 +61,13 @@ class DualRows:
         """Each is scaled to the size of the data's rows. Every member of a team holds a share of it."""
         assert problem.regulariser.polyhedron is not None
         linear = problem.regulariser.polyhedron.linear
-        peaks = self.peaks[linear.columns]
+        peaks = self._oracle.peaks(True)[linear.columns]
         sizes = 1 / (np.abs(linear.normals) @ (1 / np.where(peaks > 0, peaks, 1.0)))
         self._price_units = np.exp2(np.round(np.log2(sizes)))  # a power of two changes no digit
         self._normals = np.zeros((len(prices), self._oracle.dimension))
         self._normals[:, linear.columns] = -linear.normals * self._price_units[:, None]
         self.limit_peak = float(np.abs(linear.limits * self._price_units).max())
-        self.peaks = np.maximum(self.peaks, np.abs(self._normals).max(axis=0))
+        self.normal_peaks = np.abs(self._normals).max(axis=0)
         self.values = np.append(self.values, prices / self._price_units)
         self.weights = np.append(self.weights, np.full(len(prices), 1 / self._oracle.team.size))
         self._low = np.append(self._low, linear.least_prices)
@@ -94,7 +94,12 @@ class DualRows:
         if self._classes > 1:  # a row sends at most 1 in all
             unsent = 1 - self.values.reshape(-1, self._classes).sum(axis=1)
             upwards = np.repeat(unsent / (self._classes - 1), self._classes)
-        return np.clip(np.minimum(self.values - self._low, upwards), 0.0, most)
+        limits = np.full(len(self.values), most)
+        limits[self._of_data :] += np.abs(self.values[self._of_data :])  # a huge price has a large rounding
+        return np.clip(np.minimum(self.values - self._low, upwards), 0.0, limits)
+
+    def is_price(self, places: Integers) -> Array:
+        return places >= self._of_data
 
     def move(self, places: Integers, changes: Floats, least_share: float) -> None:
         """Changes some multipliers within their intervals. One that all but ends at 0 is put there."""

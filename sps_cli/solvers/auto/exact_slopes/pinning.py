@@ -44,6 +44,7 @@ class _Proven(NamedTuple):
     """Multipliers exist within `distance` of the present ones, in the weighted sum of magnitudes."""
 
     distance: float
+    price_distance: float  # the same for the prices of linear constraints
     slopes: Floats  # theirs along the pinned columns
     noise: Floats  # in those: only a dependent column has any
 
@@ -54,7 +55,7 @@ def pinned_bound(
     """Returns a bound from multipliers and a point that are nearly optimal, or None if they prove nothing."""
     oracle = problem.oracle
     share = 1 - SHRINKAGE * min(max(problem.tol, 1e-12), 1e-2)
-    targets = Targets(problem, x, problem.certificate.priced(oracle.cut_of(multipliers), prices), share)
+    targets = Targets(problem, x, oracle.cut_of(multipliers), prices, share)
     dual = DualRows(problem, share * multipliers, None if prices is None else share * prices)
     mass = targets.mass
     dual.values[np.abs(dual.values) < NEGLIGIBLE * mass] = 0
@@ -66,13 +67,15 @@ def pinned_bound(
         proven = _Pinning(problem, dual, pinned, targets, constants).prove()
         if proven is None:
             continue
-        cut = problem.certificate.priced(oracle.cut_of(dual.multipliers), dual.prices)
+        of_rows = oracle.cut_of(dual.multipliers)
+        cut = problem.certificate.priced(of_rows, dual.prices)
         slopes = cut.minus_gradient.copy()
         slopes[pinned] = proven.slopes
-        noise = problem.certificate.rounding_of_slopes(cut) + proven.distance * dual.peaks
+        noise = problem.certificate.rounding_of_slopes(cut) + proven.distance * oracle.peaks(True)
+        noise += proven.price_distance * dual.normal_peaks
         noise[pinned] = proven.noise
         if not targets.pin_those_that_stray(slopes, noise) or problem.certifiable:
-            constant = cut.constant - _allowance(problem, dual, cut, proven.distance)
+            constant = cut.constant - _allowance(problem, dual, of_rows, proven)
             best = max(best, problem.certificate.bound_within(constant, slopes, noise))
         if np.count_nonzero(targets.pinned) == len(pinned):
             break
@@ -84,7 +87,7 @@ def _is_affordable(problem: Problem, columns: int) -> bool:
     return columns <= MOST_COLUMNS and 8 * SQUARE_MATRICES * columns**2 < free_bytes
 
 
-def _allowance(problem: Problem, dual: DualRows, cut: Cut, distance: float) -> float:
+def _allowance(problem: Problem, dual: DualRows, cut: Cut, proven: _Proven) -> float:
     """Returns what the constant may lose. Its slope in a multiplier is a target less the conjugate's."""
     oracle = problem.oracle
     loss = oracle.loss
@@ -95,8 +98,8 @@ def _allowance(problem: Problem, dual: DualRows, cut: Cut, distance: float) -> f
     else:
         largest = max(oracle.team.gather(float(np.abs(dual.multipliers).max(initial=0)))) + cut.mass
         conjugate_slope = loss.constants["epsilon"] + loss.constants["quadratic"] * largest
-    steepest = max(problem.certificate.target_peak + conjugate_slope, dual.limit_peak)
-    return problem.certificate.rounding_of_constant(cut) + distance * steepest
+    of_rows = proven.distance * (problem.certificate.target_peak + conjugate_slope)
+    return problem.certificate.rounding_of_constant(cut) + of_rows + proven.price_distance * dual.limit_peak
 
 
 class _Pinning:
@@ -119,7 +122,7 @@ class _Pinning:
 
     def prove(self) -> _Proven | None:
         if not len(self._pinned):
-            return _Proven(0.0, np.empty(0), np.empty(0))
+            return _Proven(0.0, 0.0, np.empty(0), np.empty(0))
         if not self._problem.oracle.total_of(len(self._places)):
             return None
         rows = self._dual.part(self._places, self._pinned)
@@ -172,12 +175,13 @@ class _Pinning:
         if oracle.total_of(float(lacking)):
             return None
         # By Cauchy and Schwarz, with the move's squared length in G.
-        all_room = oracle.total_of(float(self._weights @ self._room))
-        distance = math.sqrt(all_room * float(most_excess @ most_coefficients))
-        slopes, noise = self._with_dependents(
-            basis, oracle.total_of(float(np.abs(multipliers).sum())) + distance
-        )
-        return _Proven(distance, slopes, noise)
+        squared_length = float(most_excess @ most_coefficients)
+        rooms = self._weights * self._room
+        is_price = self._dual.is_price(self._places)
+        distance = math.sqrt(oracle.total_of(float(rooms[~is_price].sum())) * squared_length)
+        price_distance = math.sqrt(oracle.total_of(float(rooms[is_price].sum())) * squared_length)
+        mass = oracle.total_of(float(np.abs(multipliers).sum())) + distance + price_distance
+        return _Proven(distance, price_distance, *self._with_dependents(basis, mass))
 
     def _with_dependents(self, basis: Basis, mass: float) -> tuple[Floats, Floats]:
         """A dependent column's slope is the same combination of the others' as the column itself is."""
@@ -188,6 +192,6 @@ class _Pinning:
             terms = np.delete(combination * self._wanted, column) * self._factors[column]
             slopes[column] = -terms.sum()
             noise[column] = roundoff * np.abs(terms).sum()
-            if self._problem.regulariser.l2 or self._problem.regulariser.l1:  # a penalty can pay for it
+            if self._problem.certifiable:  # a penalty or a bounded set can pay for it
                 noise[column] += mass * remainder_peak * self._factors[column]
         return slopes, noise

@@ -26,7 +26,9 @@ class Targets:
     A free intercept is always pinned, at 0.
     """
 
-    def __init__(self, problem: Problem, x: Floats, cut: Cut, share: float) -> None:
+    def __init__(self, problem: Problem, x: Floats, cut: Cut, prices: Floats | None, share: float) -> None:
+        self.mass = cut.mass  # of the rows' multipliers alone
+        cut = problem.certificate.priced(cut, prices)
         regulariser = problem.regulariser.without_linear()
         size = regulariser.size
         self._regulariser = regulariser
@@ -35,11 +37,10 @@ class Targets:
         self._magnitudes = problem.column_magnitudes
         cut_at_x = cut.constant - float(cut.minus_gradient @ x)
         self._harmless = HARMLESS_SHARE * problem.tol * abs(cut_at_x)
-        self.mass = cut.mass
         self.slopes = np.zeros(len(x))
         self.pinned = np.ones(len(x), np.bool_)
         if regulariser.certifiable:
-            curvatures = max(cut.mass, TINY) * np.maximum(self._magnitudes[:size], TINY) ** 2
+            curvatures = max(self.mass, TINY) * np.maximum(self._magnitudes[:size], TINY) ** 2
             steps = STEP * problem.oracle.typical_residual(0.0) / curvatures
             steps = np.maximum(steps, 1 / stiffest_for(self._weights, abs(cut_at_x) + regulariser.value(x)))
             subgradient, is_free = self._nearest_subgradient(cut.minus_gradient[:size], steps)

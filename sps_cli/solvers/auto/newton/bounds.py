@@ -12,6 +12,7 @@ from sps_cli.solvers.auto.newton.steps import NewtonSteps
 from sps_cli.system.arrays import Floats
 
 FAINT_SHARE = 0.25  # of the allowed gap. The bound without so small a penalty is still close enough
+NOISY_SHARE = 1e-5  # of l1. More rounding in a slope keeps the plain bound from the usual tolerance
 
 
 class NewtonBounds:
@@ -42,7 +43,7 @@ class NewtonBounds:
         if bound is None:
             return self._with_pinned_slopes(cut, x, objective, ends_round)
         bound = self._from_multipliers(cut, bound, least, solved)
-        if least - bound > problem.tol * least and (self._pins_slopes or self._l1_is_faint(x, objective)):
+        if least - bound > problem.tol * least and (self._pins_slopes or self._l1_drowns(cut, x, objective)):
             bound = max(bound, self._with_pinned_slopes(cut, x, objective, ends_round) or 0.0)
         if least - bound > problem.tol * least:
             repaired = self._steps.repaired(self._loss, x, cut, objective)
@@ -53,11 +54,13 @@ class NewtonBounds:
     def _bound_of(self, multipliers: Floats, cut: Cut | None = None) -> float:
         return self._problem.bound_of(multipliers, cut, self._steps.prices) or 0.0
 
-    def _l1_is_faint(self, x: Floats, objective: float) -> bool:
-        """Says whether l1 is alone, and so weak that it drowns in the gradient's rounding."""
+    def _l1_drowns(self, cut: Cut, x: Floats, objective: float) -> bool:
+        """Says whether l1 is alone, and so weak beside some column that it drowns in the slopes' rounding."""
         regulariser = self._problem.regulariser
         if regulariser.l2 or not regulariser.l1:
             return False
+        if self._problem.certificate.most_rounding_of_slopes(cut) > NOISY_SHARE * regulariser.l1:
+            return True
         return regulariser.value(x) < self._problem.tol * objective * FAINT_SHARE
 
     def _with_pinned_slopes(self, cut: Cut, x: Floats, objective: float, ends_round: bool) -> float | None:
