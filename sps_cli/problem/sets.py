@@ -71,8 +71,8 @@ class FeasibleSet(ABC):
         """Returns a generalised derivative of `prox` at x. Newton's method needs it."""
         raise NotImplementedError(f"{type(self).__name__} has no derivative of its prox")
 
-    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
-        """Returns that of `prox_in_metric`, with each weight in units of its step's root."""
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats, y: Floats) -> Jacobian:
+        """Returns that of `prox_in_metric`, which gave y, with each weight in units of its step's root."""
         raise NotImplementedError(f"{type(self).__name__} has no derivative of its prox in a metric")
 
     def steepest_ray_within(self, v: Floats, noise: Floats) -> float:
@@ -215,13 +215,12 @@ class Ball(_BoxOrSymmetric):
         factor = self.radius / length
         return Jacobian(np.full(len(x), factor), x * (math.sqrt(factor) / length))
 
-    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats, y: Floats) -> Jacobian:
         """The projection is x / (1 + price * steps), and the price keeps its length fixed."""
         shrunk = shrink_in_metric(x, l1, steps)
         is_moving = (shrunk != 0) | (l1 == 0)
         if shrunk @ shrunk <= self.radius**2:
             return Jacobian(is_moving.astype(np.float64))
-        y = self.project_in_metric(shrunk, steps)
         price = max(float(y @ (shrunk - y)) / float(steps @ y**2), 0.0)
         factors = is_moving / (1 + price * steps)
         return Jacobian(factors, factors * y * np.sqrt(steps / ((factors * steps) @ y**2)))
@@ -311,11 +310,11 @@ class L1Ball(_BoxOrSymmetric):
             return _identity(len(x))
         return _along_face(np.sign(projected))
 
-    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats, y: Floats) -> Jacobian:
         shrunk = shrink_in_metric(x, l1, steps)
         if np.abs(shrunk).sum() <= self.radius:
             return Jacobian(((shrunk != 0) | (l1 == 0)).astype(np.float64))
-        return _along_face_in_metric(np.sign(self.project_in_metric(shrunk, steps)), steps)
+        return _along_face_in_metric(np.sign(y), steps)
 
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         steepest = float(np.abs(v).max(initial=0))
@@ -352,8 +351,8 @@ class Simplex(FeasibleSet):
     def prox_jacobian(self, x: Floats, threshold: float | Floats) -> Jacobian:
         return self.jacobian(x, self.project(x))
 
-    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats) -> Jacobian:
-        return _along_face_in_metric(np.sign(self.prox_in_metric(x, l1, steps)), steps)
+    def prox_jacobian_in_metric(self, x: Floats, l1: float, steps: Floats, y: Floats) -> Jacobian:
+        return _along_face_in_metric(np.sign(y), steps)
 
     def support(self, v: Floats, l1: float) -> tuple[float, float]:
         return float(v.max()) - l1, 1.0

@@ -143,10 +143,11 @@ def test_the_jacobian_in_a_metric_matches_differences(constraint, seed, l1):
     steps = 10**exponents
     roots = np.sqrt(steps)
     region = feasible(constraint)
-    diagonal, normal = region.prox_jacobian_in_metric(x, l1, steps)
+    prox = region.prox_in_metric(x, l1, steps)
+    diagonal, normal = region.prox_jacobian_in_metric(x, l1, steps, prox)
     predicted = diagonal * direction - (0 if normal is None else normal * (normal @ direction))
     moved = region.prox_in_metric(x + 1e-7 * roots * direction, l1, steps)
-    assert_allclose((moved - region.prox_in_metric(x, l1, steps)) / roots / 1e-7, predicted, atol=1e-4)
+    assert_allclose((moved - prox) / roots / 1e-7, predicted, atol=1e-4)
 
 
 @pytest.mark.parametrize("constraint", SETS)

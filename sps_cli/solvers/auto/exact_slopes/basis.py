@@ -174,7 +174,8 @@ class _Remainders:
         basis = self._basis
         rows = self._rows
         combination = self._first_combination(column, products)
-        remainder = rows.accurate_scores(combination)
+        multiply = rows.scores if self._sums_exactly(combination) else rows.accurate_scores
+        remainder = multiply(combination)
         length = self._length(remainder)
         error = REMAINDER_ROUNDING * length
         for _ in range(MOST_REFINEMENTS):  # these corrections are tiny, so their products need no more digits
@@ -198,6 +199,12 @@ class _Remainders:
         basis.errors = np.append(basis.errors, error)
         self._remainder_squares = np.append(self._remainder_squares, length**2)
         return max(rows.team.gather(basis.remainders.nbytes)) <= MOST_REMAINDER_BYTES
+
+    def _sums_exactly(self, combination: Floats) -> bool:
+        """Whole numbers do, while they are small enough."""
+        sizes = np.abs(combination)
+        are_whole = not (sizes % 1).any() and not sizes @ self._rounded_lengths
+        return are_whole and self._rows.columns.constant % 1 == 0 and float(sizes @ self._lengths) < 2.0**52
 
     def _rounding(self, combination: Floats) -> float:
         """Returns the length of a remainder that counts as nothing."""

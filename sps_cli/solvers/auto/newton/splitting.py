@@ -90,8 +90,9 @@ class SplittingSteps(SemismoothSteps):
 
         def term(step: float) -> tuple[float, float]:
             shifted = self._shifted + step * direction
-            gradient = self._rho * (shifted - self._prox(shifted))
-            diagonal, normal = self._own_hessian(shifted)
+            z = self._prox(shifted)
+            gradient = self._rho * (shifted - z)
+            diagonal, normal = self._own_hessian(shifted, z)
             second_derivative = float(diagonal @ direction**2)
             if normal is not None:
                 second_derivative += float(normal @ direction) ** 2
@@ -115,18 +116,18 @@ class SplittingSteps(SemismoothSteps):
 
     def _penalty_hessian(self, ridge: Floats) -> PenaltyHessian:
         """Returns the Hessian of everything but the loss."""
-        diagonal, normal = self._own_hessian(self._shifted)
+        diagonal, normal = self._own_hessian(self._shifted, self._z)
         of_intercepts = np.zeros(len(ridge) - self._size)
         if normal is not None:
             normal = np.append(normal, of_intercepts)
         return PenaltyHessian(ridge + np.append(diagonal, of_intercepts), normal)
 
-    def _own_hessian(self, shifted: Floats) -> tuple[Floats, Floats | None]:
+    def _own_hessian(self, shifted: Floats, z: Floats) -> tuple[Floats, Floats | None]:
         """Returns rho (I - J) as diag(diagonal) + normal normal'."""
         regulariser = self._regulariser
         if self._in_metric:
             diagonal, normal = regulariser.binding.prox_jacobian_in_metric(
-                shifted, regulariser.l1, 1 / self._rho
+                shifted, regulariser.l1, 1 / self._rho, z
             )
         else:
             diagonal, normal = regulariser.prox_jacobian(shifted, self._rho)
