@@ -21,7 +21,7 @@ PROBLEMS: dict[str, dict[str, object]] = {
 
 
 def tables(rows: int, columns: int) -> tuple[list[Floats], Floats]:
-    """Returns well-scaled columns, the same with a timestamp, and with a start and an end; then the labels."""
+    """Returns well-scaled columns, the same with a timestamp and with a start and an end, and labels."""
     rng = np.random.default_rng(0)
     good = rng.normal(size=(rows, columns))
     labels = np.sign(good @ rng.normal(size=columns) + 2 * rng.normal(size=rows))

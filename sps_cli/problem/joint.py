@@ -103,6 +103,21 @@ class JointOracle(Oracle):
         weighted = self.weights[:, None] * multipliers
         return self.terms.combine(weighted), float(np.abs(weighted).sum())
 
+    def accurate_scores(self, x: Floats) -> Floats:
+        """Returns each score less the first class's. The loss is the same, and a common part costs no digits."""
+        from sps_cli.native.accurate import accurate_products
+
+        self.count(self.rows * self.scores_per_row)
+        first, *others = (self.columns.to_data(own) for own in x.reshape(-1, self.scores_per_row).T)
+        scores = self.by_rows()
+        for place, own in enumerate(others, 1):
+            difference = own - first
+            of_first = own - difference
+            rounding = (own - (difference + of_first)) + (of_first - first)
+            for part in (difference, rounding):
+                scores[:, place] += accurate_products(self.matrix, part, part[-1])
+        return scores
+
     def accurate_slopes(self, multipliers: Floats) -> Floats:
         """A row's multipliers sum to 0 but for their rounding, which a large column would make a slope."""
         slopes = super().accurate_slopes(multipliers).reshape(-1, self.scores_per_row)

@@ -190,10 +190,9 @@ class Oracle:
         """Returns scores that keep their digits however their terms cancel. That costs several passes."""
         from sps_cli.native.accurate import accurate_products
 
-        self.count(self.rows * self.scores_per_row)
-        by_score = [self.columns.to_data(own) for own in x.reshape(-1, self.scores_per_row).T]
-        scores = np.column_stack([accurate_products(self.matrix, raw, raw[-1]) for raw in by_score])
-        return scores[:, 0] if self.scores_per_row == 1 else scores
+        self.count(self.rows)
+        raw = self.to_data(x)
+        return accurate_products(self.matrix, raw, raw[-1])
 
     def accurate_slopes(self, multipliers: Floats) -> Floats:
         """Returns the `minus_gradient` of these multipliers' cut, as accurately."""

@@ -60,12 +60,19 @@ class StatedProblem:
     def objective(self, point, scores=None):
         """Given `scores` belong to a point in real numbers, of which `point` is the rounding."""
         if scores is None:
-            scores = exact_product(self.rows, point)
+            scores = self._scores(point)
         seen = point[: self.penalised] * self.units[:, None]
         value = (
             self.l2 * np.sum(seen**2) + self.l1 * np.sum(np.abs(seen)) + self.shares @ self._losses(scores)
         )
         return float(value + point[-1, 0] if self.loss == "one-class" else value)
+
+    def _scores(self, point):
+        """Those of a joint loss are taken less the first class's, so that a common part costs no digits."""
+        if self.scores_per_row == 1:
+            return exact_product(self.rows, point)
+        less_first = np.vstack([point, -np.repeat(point[:, :1], CLASSES, axis=1)])
+        return exact_product(np.hstack([self.rows, self.rows]), less_first)
 
     def _losses(self, scores):
         y = self.case.y
@@ -83,7 +90,7 @@ class StatedProblem:
 
     def rounding(self, point):
         """Returns how much the objective can change where each score is off in its last digits."""
-        scores = exact_product(self.rows, point)
+        scores = self._scores(point)
         terms = np.minimum(np.abs(self.rows) @ np.abs(point), 1e4 * (1 + np.abs(scores)))
         at_scores = self._losses(scores)
         changes = [

@@ -41,6 +41,12 @@ def test_a_run_that_is_cut_short_says_nothing_untrue(options):
     assert not faults and uncertified
 
 
+def test_a_tolerance_near_the_rounding_brings_no_false_bound():
+    """These seeds have weights that cancel: among the classes, or in dependent columns."""
+    faults, _ = judged([30094, 30243, 30355, 30470], tol=1e-10)
+    assert not faults
+
+
 def test_the_audit_finds_each_kind_of_fault():
     case = draw_case(0, may_be_large=False)
     case = case._replace(

@@ -32,11 +32,20 @@ class OrthogonalSystem:
     def __init__(self, problem: Problem) -> None:
         oracle = problem.oracle
         has_penalty = problem.regulariser.l2 or problem.regulariser.l1
+        # A shift of all classes changes no loss. From here on in x nothing else holds it, so it would drift.
+        self._first_unheld = 0 if problem.regulariser.smooth and not has_penalty else problem.regulariser.size
         self._least_roots = np.full(oracle.dimension, np.sqrt(TINY))
         if not has_penalty and oracle.columns.count <= WIDE * oracle.rows:
             self._least_roots += np.repeat(_dampings(oracle), oracle.scores_per_row)
 
     def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+        direction = self._direction(loss, penalty, right)
+        if loss.oracle.scores_per_row > 1:
+            unheld = direction[self._first_unheld :].reshape(-1, loss.oracle.scores_per_row)
+            unheld -= unheld.mean(axis=1, keepdims=True)
+        return Direction(direction)
+
+    def _direction(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats) -> Floats:
         oracle = loss.oracle
         roots = np.maximum(np.sqrt(np.maximum(penalty.diagonal, 0)), self._least_roots)
         curved = np.flatnonzero(
@@ -50,9 +59,9 @@ class OrthogonalSystem:
         if WIDE * height < oracle.dimension:
             local = np.vstack([np.empty((0, oracle.dimension)), *blocks])
             stacked = np.vstack([*oracle.team.gather(local), of_penalty])
-            return Direction(_solve_in_span(stacked / roots, right / roots) / roots)
+            return _solve_in_span(stacked / roots, right / roots) / roots
         stacked = np.vstack([*_triangles(oracle, blocks, oracle.dimension), of_penalty, np.diag(roots)])
-        return Direction(_factor_of(stacked).solve(right))
+        return _factor_of(stacked).solve(right)
 
 
 def _triangle_of(rows: Floats) -> Floats:

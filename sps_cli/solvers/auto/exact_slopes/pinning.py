@@ -38,6 +38,8 @@ NEGLIGIBLE = 1e-12  # of the mean multiplier. A smaller one adds nothing to a bo
 SURE_SHARE = 0.5  # of its room, by which the proven move may change a multiplier
 # The inverse is believed while the rounding in G changes it by less than this share, and is then doubled.
 INVERSE_ERROR = 0.25
+PARTNER_SHARE = 1e-3  # of a dependent column, which another must make up to be its partner
+REACH = 4.0  # times the partners' present terms, as later steps may still lengthen them
 
 
 class _Proven(NamedTuple):
@@ -47,6 +49,7 @@ class _Proven(NamedTuple):
     price_distance: float  # the same for the prices of linear constraints
     slopes: Floats  # theirs along the pinned columns
     noise: Floats  # in those: only a dependent column has any
+    unheld: float  # what the rounding in dependent columns is worth to weights of about the present size
 
 
 def pinned_bound(
@@ -75,7 +78,7 @@ def pinned_bound(
         noise += proven.price_distance * dual.normal_peaks
         noise[pinned] = proven.noise
         if not targets.pin_those_that_stray(slopes, noise) or problem.certifiable:
-            constant = cut.constant - _allowance(problem, dual, of_rows, proven)
+            constant = cut.constant - _allowance(problem, dual, of_rows, proven) - proven.unheld
             best = max(best, problem.certificate.bound_within(constant, slopes, noise))
         if np.count_nonzero(targets.pinned) == len(pinned):
             break
@@ -122,7 +125,7 @@ class _Pinning:
 
     def prove(self) -> _Proven | None:
         if not len(self._pinned):
-            return _Proven(0.0, 0.0, np.empty(0), np.empty(0))
+            return _Proven(0.0, 0.0, np.empty(0), np.empty(0), 0.0)
         if not self._problem.oracle.total_of(len(self._places)):
             return None
         rows = self._dual.part(self._places, self._pinned)
@@ -183,15 +186,28 @@ class _Pinning:
         mass = oracle.total_of(float(np.abs(multipliers).sum())) + distance + price_distance
         return _Proven(distance, price_distance, *self._with_dependents(basis, mass))
 
-    def _with_dependents(self, basis: Basis, mass: float) -> tuple[Floats, Floats]:
-        """A dependent column's slope is the same combination of the others' as the column itself is."""
+    def _with_dependents(self, basis: Basis, mass: float) -> tuple[Floats, Floats, float]:
+        """A dependent column's slope is the same combination of the others' as the column itself is.
+
+        Returns the slopes, their noise, and what is taken off for rounding that the noise does not hold.
+        """
         slopes = self._targets.slopes[self._pinned]
         noise = np.zeros(len(slopes))
+        unheld = 0.0
         roundoff = self._problem.certificate.roundoff
         for column, combination, remainder_peak in basis.dependents:
             terms = np.delete(combination * self._wanted, column) * self._factors[column]
             slopes[column] = -terms.sum()
             noise[column] = roundoff * np.abs(terms).sum()
-            if self._problem.certifiable:  # a penalty or a bounded set can pay for it
+            if self._problem.certifiable:  # a penalty or a bounded set can pay for any weight
                 noise[column] += mass * remainder_peak * self._factors[column]
-        return slopes, noise
+            elif remainder_peak:
+                unheld += mass * remainder_peak * self._reach(basis, column, combination)
+        return slopes, noise, unheld
+
+    def _reach(self, basis: Basis, column: int, combination: Floats) -> float:
+        """Returns a weight of this column that is well beyond what the present point needs of its partners."""
+        peaks = basis.rows.peaks(True)
+        are_partners = np.abs(combination) * peaks >= PARTNER_SHARE * peaks[column]
+        terms = np.abs(self._targets.x[self._pinned]) * self._factors * peaks
+        return REACH * float(terms[are_partners].max() / peaks[column])

@@ -33,6 +33,7 @@ class Targets:
         size = regulariser.size
         self._regulariser = regulariser
         self._size = size
+        self.x = x
         self._weights = x[:size]
         self._magnitudes = problem.column_magnitudes
         cut_at_x = cut.constant - float(cut.minus_gradient @ x)

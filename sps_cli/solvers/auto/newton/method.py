@@ -143,6 +143,8 @@ class AugmentedLagrangian:
     def _is_stationary(self, objectives: list[float], least: float) -> bool:
         """Applies the stopping rule for runs without a lower bound, which is a rule of thumb."""
         schedule = self._schedule
+        if self._is_fallback and self._hold > schedule.least_hold:  # it may be only P that holds x in place
+            return False
         recent = objectives[-schedule.settled_rounds - 1 :]
         flat = max(recent) - least <= schedule.settled_share * self._problem.tol * least
         return flat and self._bounds.cut_touches and len(recent) > schedule.settled_rounds
