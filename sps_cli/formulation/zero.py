@@ -8,14 +8,15 @@ from sps_cli.problem.oracle import Oracle
 LEVEL = 1e-14
 FLOOR = 1e-18
 LEVEL_WITH_KINKS = 1e-9
-FLOOR_WITH_KINKS = 1e-15
+FLOOR_WITH_KINKS = 1e-16
+LEVEL_OF_CLASSIFIER = 1e-17  # a row beyond its margin has no rounding to leave
 LEAST_SPREAD = 1e-5  # of the labels' size. Labels that are all but equal are fitted to their rounding
 
 
 def zero_rule(oracle: Oracle, has_penalty: bool) -> ZeroRule:
     loss = oracle.loss
     if loss.classifies:  # with a penalty, its optimum is above 0
-        return NO_ZERO_RULE if has_penalty else ZeroRule(LEVEL, FLOOR, unit=1.0)
+        return NO_ZERO_RULE if has_penalty else ZeroRule(LEVEL_OF_CLASSIFIER, FLOOR, unit=1.0)
     mean = oracle.total_of(float(oracle.weights @ oracle.targets)) / oracle.rows
     deviation = oracle.total_of(float(oracle.weights @ abs(oracle.targets - mean))) / oracle.rows
     spread = max(deviation, LEAST_SPREAD * abs(mean)) or 1.0

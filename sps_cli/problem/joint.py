@@ -104,7 +104,7 @@ class JointOracle(Oracle):
         return self.terms.combine(weighted), float(np.abs(weighted).sum())
 
     def accurate_scores(self, x: Floats) -> Floats:
-        """Returns each score less the first class's. The loss is the same, and a common part costs no digits."""
+        """Returns each score less the first class's, so that a part common to all costs no digits."""
         from sps_cli.native.accurate import accurate_products
 
         self.count(self.rows * self.scores_per_row)

@@ -215,8 +215,11 @@ class Polyhedron(FeasibleSet):
         for _ in range(PASSES):
             if self.linear.hold_at(x, least_size):
                 return x, prices
+            before = self.linear.violation(x).max()
             x, _ = self.solve(x, 0.0, None, EXACT)
-        return None, prices
+            if self.linear.violation(x).max() > before / 2:  # rounding has defeated it
+                break
+        return (x if self.linear.hold_at(x, least_size) else None), prices
 
     def solve(
         self, v: Floats, threshold: float | Floats, prices: Floats | None, tolerance: float

@@ -62,7 +62,7 @@ def verdict_on(problem, point, result):
 def _zero_level(problem):
     """Returns the objective that counts as 0, by the rule in docs/methods.md."""
     if problem.classifies:
-        return 0.0 if problem.l2 or problem.l1 else 1e-14
+        return 0.0 if problem.l2 or problem.l1 else 1e-17
     if problem.loss == "one-class":
         columns = problem.case.table.X / problem.units
         squares = problem.shares @ columns**2

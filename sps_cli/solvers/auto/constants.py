@@ -274,6 +274,8 @@ class Schedule(Frozen):
 
     # The splitting's rho over sigma. Larger finds the zeros in fewer rounds, and more steps in each.
     splitting_share: float = 0.3
+    # A rho of a small column is at least this times l2, against which its multiplier would else not settle.
+    least_splitting: float = 8.0
     # A linear constraint's rho over the loss's curvature along its normal. Less leaves x outside for more
     # rounds, and more costs steps.
     stiffness: float = 30.0

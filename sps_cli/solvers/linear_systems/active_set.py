@@ -36,8 +36,8 @@ class ActiveSetSolver:
     def solve(self) -> None:
         if self._method is None:
             return
-        batch = 10 + int(WORK_BETWEEN_STOP_CHECKS / self._count**2)
         # Rounding can make it cycle. Each pivot descends, so it may end anywhere.
+        batch = 10 + min(int(WORK_BETWEEN_STOP_CHECKS / self._count**2), 100 * self._count)
         for _ in range(1 + 10 * self._count // batch):
             pivots = self._method.solve(ACCURACY, batch)
             if pivots < batch:

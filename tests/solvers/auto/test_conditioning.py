@@ -158,6 +158,17 @@ def test_a_set_on_columns_of_very_different_size(constraint, intercept):
     assert result["converged"] and result["lower_bound"] <= cvxpy_optimum(X, y, **options)
 
 
+def test_a_simplex_whose_rest_goes_to_a_scaled_timestamp():
+    """That column is all but constant, so only l2 curves the objective along it."""
+    X, y = unequal_columns()
+    X[:, 0] = 1.75e9 + np.arange(ROWS)
+    options = {"loss": "huber", "l2": 0.01, "constraint": "simplex", "intercept": True}
+    result = train(X, y / 10, scale=True, **options).result
+    assert result["converged"]
+    optimum = cvxpy_optimum(X / np.abs(X).max(axis=0), y / 10, **options)
+    assert result["objective"] == pytest.approx(optimum, rel=1e-4)
+
+
 @pytest.mark.parametrize("scale", [True, False])
 def test_linear_constraints_that_join_a_small_column_to_a_large_one(scale):
     """Together they hold the large column's weight at 0 or less, which neither seems to do alone."""
@@ -226,6 +237,16 @@ def test_multinomial_without_a_penalty_has_a_proof():
     optimum = log_loss(y, peer.predict_proba(X))
     result = train(X, y, loss="multinomial", l2=0, intercept=True).result
     assert result["converged"] and optimum * (1 - 1e-4) <= result["lower_bound"] <= optimum
+
+
+def test_a_joint_loss_with_l1_beside_a_timestamp_in_milliseconds():
+    """l1 is too weak there to put one class's weight at 0, as the optimum has it."""
+    rng = np.random.default_rng(3)
+    signal = rng.normal(size=(120, 3))
+    y = (signal + rng.normal(size=(120, 3))).argmax(axis=1)
+    X = signal * [1e10, 1, 1] + [1.75e12, 0, 0]
+    result = train(np.round(X, 3), y, loss="multinomial", l2=0, l1=1e-4, intercept=True).result
+    assert result["converged"]
 
 
 def test_one_class_keeps_its_digits_beside_a_huge_column():

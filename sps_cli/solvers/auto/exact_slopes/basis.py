@@ -25,7 +25,7 @@ from sps_cli.system.arrays import Floats, Integers
 # leaves half the digits.
 LEAST_PIVOT = 1e-6
 DAMPINGS = (1e-13, 1e-11, 1e-9)  # the least that lets dependent columns through a factorisation
-NEARLY_WHOLE = 1e-9  # the rounding in a combination's coefficients. A wrong guess only costs a refinement
+NEARLY_WHOLE = 1e-9  # of a column: the rounding in its combination. A wrong guess only costs a refinement
 MOST_REFINEMENTS = 4  # of a remainder. Each wins about half the digits
 EXACTLY_ZERO = 1e-26  # of the terms' size: the rounding of a remainder, with room for long rows
 REMAINDER_ROUNDING = 16 * UNIT_ROUNDOFF  # of a remainder, and of each term that is then taken off it
@@ -167,7 +167,8 @@ class _Remainders:
         combination = _unit(column, self._rows.dimension)
         combination[kept] = -self._factor.solve(products[kept])
         whole = np.round(combination)  # as for copies and one-hot fields, which then leave exactly nothing
-        return whole if np.abs(combination - whole).max() < NEARLY_WHOLE else combination
+        change = float(np.abs(combination - whole) @ self._lengths)
+        return whole if change < NEARLY_WHOLE * self._lengths[column] else combination
 
     def add(self, column: int, products: Floats) -> bool:
         """`products` are the column's with all others. Returns whether the remainders still fit in memory."""
@@ -179,7 +180,7 @@ class _Remainders:
         length = self._length(remainder)
         error = REMAINDER_ROUNDING * length
         for _ in range(MOST_REFINEMENTS):  # these corrections are tiny, so their products need no more digits
-            if length <= error + self._rounding(combination):
+            if length <= error + EXACTLY_ZERO * self._lengths[column]:
                 break
             of_kept, of_remainders = self._nearest(remainder)
             remainder = remainder - rows.scores(of_kept) - of_remainders @ basis.remainders

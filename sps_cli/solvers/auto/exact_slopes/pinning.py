@@ -206,7 +206,7 @@ class _Pinning:
         return slopes, noise, unheld
 
     def _reach(self, basis: Basis, column: int, combination: Floats) -> float:
-        """Returns a weight of this column that is well beyond what the present point needs of its partners."""
+        """Returns a weight of this column that is well beyond those of its partners at present."""
         peaks = basis.rows.peaks(True)
         are_partners = np.abs(combination) * peaks >= PARTNER_SHARE * peaks[column]
         terms = np.abs(self._targets.x[self._pinned]) * self._factors * peaks

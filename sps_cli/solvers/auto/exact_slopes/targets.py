@@ -33,6 +33,7 @@ class Targets:
         size = regulariser.size
         self._regulariser = regulariser
         self._size = size
+        self._classes = problem.oracle.scores_per_row
         self.x = x
         self._weights = x[:size]
         self._magnitudes = problem.column_magnitudes
@@ -82,7 +83,19 @@ class Targets:
             places = np.flatnonzero(strays)
             self.slopes[places] = np.clip(self.slopes[places], -regulariser.l1, regulariser.l1)
         self.pinned[:size] |= strays
+        if self._classes > 1:
+            self._balance_classes()
         return bool(strays.any())
+
+    def _balance_classes(self) -> None:
+        """A column's slopes sum to 0 over the classes, so its targets must too. None gets steeper for that."""
+        by_column = self.slopes.reshape(-1, self._classes)
+        all_pinned = self.pinned.reshape(-1, self._classes).all(axis=1)
+        targets = by_column[all_pinned]
+        balanced = targets - targets.mean(axis=1, keepdims=True)
+        steepest = np.abs(targets).max(axis=1, keepdims=True)
+        growth = np.abs(balanced).max(axis=1, keepdims=True) / np.maximum(steepest, TINY)
+        by_column[all_pinned] = balanced / np.maximum(growth, 1.0)
 
     def _strays(self, slopes: Floats, noise: Floats) -> Array:
         regulariser = self._regulariser

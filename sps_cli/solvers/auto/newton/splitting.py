@@ -59,6 +59,8 @@ class SplittingSteps(SemismoothSteps):
     def start_round(self, x: Floats, sigma: float, objective: float) -> None:
         self._m = self.gradient
         self._rho = self._schedule.splitting_share * sigma * self._rho_scales
+        if self._in_metric:
+            self._rho = np.maximum(self._rho, self._schedule.least_splitting * self._regulariser.l2)
         if self._has_own_rhos and objective < math.inf:
             self._rho = np.minimum(self._rho, stiffest_for(x[: self._size], objective))
         self._move_to(x[: self._size] + self._m / self._rho)
