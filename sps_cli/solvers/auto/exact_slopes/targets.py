@@ -88,7 +88,7 @@ class Targets:
         return bool(strays.any())
 
     def _balance_classes(self) -> None:
-        """A column's slopes sum to 0 over the classes, so its targets must too. None gets steeper for that."""
+        """A column's slopes sum to 0 over the classes, so its targets must too. None gets steeper."""
         by_column = self.slopes.reshape(-1, self._classes)
         all_pinned = self.pinned.reshape(-1, self._classes).all(axis=1)
         targets = by_column[all_pinned]
