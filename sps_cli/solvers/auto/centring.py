@@ -12,9 +12,10 @@ from sps_cli.native.matrix import Matrix
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.auto.presolve import Presolved
-from sps_cli.system.arrays import Floats
+from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.team import Team
 
-SAMPLED_ROWS = 32  # enough to tell a spread within a factor of two
+SAMPLED_ROWS = (32, 4000)  # the first clears most data at next to no cost, and the second confirms a find
 
 
 class InterceptShift:
@@ -72,20 +73,30 @@ def _centred(columns: Columns, far: float, exact_only: bool) -> Columns | None:
 def _centres(columns: Columns, far: float) -> Floats | None:
     """Each centre is one of its column's own entries, so that subtracting it rounds nothing near it."""
     matrix = columns.matrix
-    team = columns.team
-    if all(team.gather(matrix.values is None)):
+    if all(columns.team.gather(matrix.values is None)):
         return None
-    sample = matrix.take(np.arange(0, matrix.rows, 1 + matrix.rows // SAMPLED_ROWS))
+    for sampled_rows in SAMPLED_ROWS:
+        sample = matrix.take(np.arange(0, matrix.rows, 1 + matrix.rows // sampled_rows))
+        moved, entries = _far_columns(sample, columns.team, far)
+        if not len(moved):
+            return None
+    centres = np.zeros(matrix.columns)
+    centres[moved] = entries
+    return centres
+
+
+def _far_columns(sample: Matrix, team: Team, far: float) -> tuple[Integers, Floats]:
+    """Returns their numbers, and each one's furthest entry."""
     ones = np.ones(sample.rows)
     sums = team.sum(sample.combine(ones, 1))
     count = sums[-1]
     squares = team.sum(sample.column_sums(ones, None, True, 1))
-    # The squared mean is far^2 times the variance.
     present = np.flatnonzero(squares)
-    is_far = sums[present] ** 2 * (1 + far**-2) > count * squares[present]
-    if not is_far.any():
-        return None
-    moved = present[is_far]
-    centres = np.zeros(matrix.columns)
-    centres[moved] = np.sign(sums[moved]) * np.max(team.gather(sample.column_peaks()[moved]), axis=0)
-    return centres
+    # The squared mean is far^2 times the variance.
+    found = present[sums[present] ** 2 * (1 + far**-2) > count * squares[present]]
+    if not len(found):
+        return found, np.empty(0)
+    entries = np.sign(sums[found]) * np.max(team.gather(sample.column_peaks()[found]), axis=0)
+    # The indicator of a very common category is as well scaled as the intercept, and not worth a copy.
+    is_indicator = (np.abs(entries) == 1) & (np.abs(sums[found]) == squares[found])
+    return found[~is_indicator], entries[~is_indicator]

@@ -79,13 +79,7 @@ class Auto:
         forced = self._overrides.plan
         planner = self._planner(self._problem, objective, has_point)
         centring = planner.centring() if forced is None else forced.centring
-        centred = None
-        if centring is not None:
-            from sps_cli.solvers.auto.centring import centred as centre
-
-            centred = centre(
-                presolved, self._overrides.constants.thresholds.far_from_zero, centring.exact_only
-            )
+        centred = None if centring is None else self._centred(presolved, centring)
         if centred is None:
             centring = None
         else:
@@ -100,6 +94,11 @@ class Auto:
             planner = self._planner(presolved.problem, objective, has_point)
         stages = planner.stages() if forced is None else forced.stages
         return plan.SolverPlan(stages, screening, centring), presolved
+
+    def _centred(self, presolved: Presolved, choice: plan.Centring) -> Presolved | None:
+        from sps_cli.solvers.auto.centring import centred
+
+        return centred(presolved, self._overrides.constants.thresholds.far_from_zero, choice.exact_only)
 
     def _planner(self, problem: Problem, objective: float, has_point: bool) -> Planner:
         shape = measure_shape(problem, objective)._replace(

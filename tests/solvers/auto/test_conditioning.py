@@ -113,6 +113,19 @@ def test_a_column_is_centred_from_ten_spreads_on(mean, is_centred):
     assert (columns is not None) == is_centred
 
 
+@pytest.mark.parametrize("value, is_centred", [(1.0, False), (2020.0, True)])
+def test_a_constant_column_is_centred_unless_it_is_an_indicator(value, is_centred):
+    X = np.column_stack([np.full(20, value), np.linspace(-1, 1, 20)])
+    assert (centred_columns(X) is not None) == is_centred
+
+
+def test_a_column_that_is_far_only_in_the_first_sample_is_left():
+    X = np.zeros((640, 2))
+    X[:, 0] = np.linspace(-1, 1, 640)
+    X[::21, 1] = 2020
+    assert centred_columns(X) is None
+
+
 def test_sparse_columns_stay_sparse_and_a_rare_gap_in_a_centred_one_is_filled():
     rng = np.random.default_rng(0)
     years = rng.integers(1990, 2020, (500, 1)).astype(float)

@@ -86,9 +86,8 @@ class Basis:
         """Returns the sum of weights * b b', where b holds a row's entries of the vectors."""
         count = len(self.kept)
         gram = np.empty((count + len(self.remainders),) * 2)
-        gram[:count, :count] = _gram_of_columns(self.rows, weights, self._constants)[
-            np.ix_(self.kept, self.kept)
-        ]
+        of_columns = _gram_of_columns(self.rows, weights, self._constants)
+        gram[:count, :count] = of_columns[np.ix_(self.kept, self.kept)]
         for place, remainder in enumerate(self.remainders, count):
             gram[place] = self.slopes(weights * remainder)
             gram[:, place] = gram[place]

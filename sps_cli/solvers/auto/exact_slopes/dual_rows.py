@@ -49,6 +49,7 @@ class DualRows:
             self.values = np.maximum(-multipliers, 0).ravel()
             self._low = np.zeros(len(self.values))
             self._high = np.ones(len(self.values))
+        self.moves = 0
         self._of_data = len(self.values)
         self._normals: Floats | None = None
         self._price_units = np.empty(0)
@@ -103,6 +104,7 @@ class DualRows:
 
     def move(self, places: Integers, changes: Floats, least_share: float) -> None:
         """Changes some multipliers within their intervals. One that all but ends at 0 is put there."""
+        self.moves += 1
         before = self.values[places]
         low = self._low[places]
         high = self._high[places]

@@ -67,7 +67,10 @@ def pinned_bound(
         pinned = np.flatnonzero(targets.pinned)
         if not _is_affordable(problem, len(pinned)):
             break
+        moves_before = dual.moves
         proven = _Pinning(problem, dual, pinned, targets, constants).prove()
+        if proven is None and dual.moves == moves_before:  # another round would fail in the same way
+            break
         if proven is None:
             continue
         of_rows = oracle.cut_of(dual.multipliers)
