@@ -101,6 +101,8 @@ def test_every_documented_option_exists():
         "--cpus-per-task",
         "--slow",
         "--record-work",
+        "--first",
+        "--fits",
     }
 
 

@@ -50,7 +50,7 @@ def test_the_splittings_derivatives_are_those_of_its_formula(constraint):
     x, m, direction = rng.normal(size=(3, 12)) * [[0.4], [0.1], [1]]
     split = SplittingSteps(problem, None, False, Schedule())
     split.gradient = m
-    split.start_round(x, 2 / Schedule().splitting_share)
+    split.start_round(x, 2 / Schedule().splitting_share, math.inf)
 
     def value(step):
         point = x + step * direction
