@@ -17,6 +17,7 @@ from sps_cli.system.resources import require_memory
 CELLS_PER_STEP = 1 << 18
 BYTES_PER_CELL = 10  # a value and a short index
 LEAST_FILLED_SHARE = 1e-12  # a smaller share of a column's weight is the rounding of an empty column
+ROUNDING_OF_MEAN = 1e-13  # a mean that is relatively so near the largest entry is that entry
 
 
 def _means(data: RawData, width: int) -> Floats:
@@ -28,7 +29,13 @@ def _means(data: RawData, width: int) -> Floats:
         total = float(data.team.sum(weights.sum(keepdims=True))[0]) or 1.0
         sums = data.team.sum(data.matrix.combine(weights / total, 1)[:-1].copy())
         filled = 1 - np.bincount(np.array(word_slots, np.int64), sums[width:], width)
-        return np.nan_to_num(np.where(filled > LEAST_FILLED_SHARE, sums[:width] / filled, 0.0))
+        means = np.nan_to_num(np.where(filled > LEAST_FILLED_SHARE, sums[:width] / filled, 0.0))
+    if not word_slots:  # no value is missing
+        return means
+    # A column with one value must stay constant once its gaps are filled.
+    peaks = np.max(data.team.gather(data.matrix.column_peaks()[:width]), axis=0)
+    is_constant = np.abs(means) >= (1 - ROUNDING_OF_MEAN) * peaks
+    return np.where(is_constant, np.sign(means) * peaks, means)
 
 
 def _categories(contents: Contents) -> list[str]:

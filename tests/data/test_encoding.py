@@ -105,6 +105,15 @@ def test_the_mean_follows_the_weights():
     assert read_json("model")["encoding"][0]["mean"] == pytest.approx(2)
 
 
+@pytest.mark.parametrize("value", [2.0, -0.1])
+def test_a_column_with_one_value_stays_constant_when_its_gaps_are_filled(value):
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        frame = pd.DataFrame({"a": np.where(rng.random(50) < 0.4, np.nan, value), "b": rng.normal(size=50)})
+        sps_cli.train(frame, np.arange(50) % 2, weights=rng.random(50)).save("model")
+        assert read_json("model")["encoding"][0]["mean"] == value
+
+
 def test_bounds_take_the_names_of_categories():
     write("bounds", "sex=female -inf 0\nsex=male 0 inf\n")
     sps("train", people(), *RUN, "--bounds", "bounds", "-o", "model")

@@ -16,6 +16,9 @@ from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.team import Team
 
 SAMPLED_ROWS = (32, 4000)  # the first clears most data at next to no cost, and the second confirms a find
+# A column that varies by less than this share of its size is constant but for rounding. Centred, that noise
+# would get a weight so large that no saved intercept could cancel it.
+LEAST_RELATIVE_SPREAD = 1e-14
 
 
 class InterceptShift:
@@ -65,6 +68,14 @@ def _centred(columns: Columns, far: float, exact_only: bool) -> Columns | None:
     from sps_cli.native import accurate
 
     matrix, is_exact = accurate.centred(columns.matrix, centres)
+    spreads = np.max(columns.team.gather(matrix.column_peaks()), axis=0)
+    is_noise = (spreads > 0) & (spreads < LEAST_RELATIVE_SPREAD * np.abs(centres))
+    if is_noise.any():
+        centres[is_noise] = 0
+        if not centres.any():
+            return None
+        del matrix  # so that two copies are never held at once
+        matrix, is_exact = accurate.centred(columns.matrix, centres)
     if exact_only and not all(columns.team.gather(is_exact)):
         return None
     return columns.with_centred(matrix, centres)

@@ -119,6 +119,23 @@ def test_a_constant_column_is_centred_unless_it_is_an_indicator(value, is_centre
     assert (centred_columns(X) is not None) == is_centred
 
 
+@pytest.mark.parametrize("relative_spread, is_centred", [(2e-16, False), (5e-15, False), (2e-14, True)])
+def test_a_column_that_is_constant_but_for_rounding_is_not_centred(relative_spread, is_centred):
+    X = np.resize([2.0, 2.0 + 2 * relative_spread], (20, 1))
+    assert (centred_columns(X) is not None) == is_centred
+
+
+def test_rounding_in_a_constant_column_gets_no_weight_of_its_own():
+    rng = np.random.default_rng(0)
+    signal = rng.normal(size=(ROWS, 1))
+    years = rng.integers(1990, 2020, (ROWS, 1))
+    y = rng.normal(size=ROWS)
+    X = np.column_stack([signal, years, rng.choice([0.3, 0.1 + 0.2], ROWS)])
+    result = train(X, y, **LEAST_SQUARES).result
+    assert result["converged"]
+    assert result["objective"] == pytest.approx(float(exact_least_squares(X[:, :2], y)), rel=1e-4)
+
+
 def test_a_column_that_is_far_only_in_the_first_sample_is_left():
     X = np.zeros((640, 2))
     X[:, 0] = np.linspace(-1, 1, 640)
