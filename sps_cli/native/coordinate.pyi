@@ -1,6 +1,7 @@
 import numpy as np
 
 from sps_cli._kernels import Terms
+from sps_cli.native.joins import Joins
 from sps_cli.system.arrays import Array, Floats, Integers
 
 MAPPED: np.dtype[np.void]
@@ -13,6 +14,7 @@ class Ascent:
     margin: float
     products: int
     work: int
+    averaged: int
     def __init__(
         self, terms: Terms, x: Floats, multipliers: Floats, mapped: Array | None, seed: int
     ) -> None: ...
@@ -25,6 +27,8 @@ class Ascent:
         memory: Floats,
         centres: Floats,
     ) -> None: ...
+    def share_by(self, joins: Joins) -> None: ...
+    def average_in(self, average: Floats) -> None: ...
     def set_origin(self, scores: Floats, seed: int) -> None: ...
     def set_lever(self, levers: Floats, coupling: float, amount: Floats) -> None: ...
     def run(self, active: Integers, goal: float, budget: int) -> tuple[int, float]: ...

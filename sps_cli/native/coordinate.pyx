@@ -2,13 +2,17 @@
 
 A few rows, such as near copies with opposite labels, can need thousands of visits while the rest need tens.
 So after each visit, the rows that gained most for their cost are visited again, and so on among those.
+Threads or ranks share a visit as joins.pyx describes.
 """
 
 cimport cython
+from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy, memmove
 
 from sps_cli._kernels cimport Terms
+from sps_cli.native.joins cimport MOST_THREADS, Copy, Joins, Metric
 from sps_cli.native.losses cimport (
     Loss,
     clip,
@@ -22,7 +26,7 @@ from sps_cli.native.losses cimport (
     shrink,
     smaller,
 )
-from sps_cli.native.matrix cimport Rows, column_at, prefetch_whole, require, value_at
+from sps_cli.native.matrix cimport Rows, column_at, prefetch_entries, require, value_at
 from sps_cli.native.random cimport next_below
 
 import numpy as np
@@ -43,13 +47,22 @@ cdef double MARGIN_SHARE = 0.3  # of the worst violation: a row with more slack 
 
 
 cdef struct Visit:
-    int64_t kept, cost
+    int64_t rows, kept, cost, updates
+    int64_t kept_by_all  # ranks. `kept` and `worst` are this rank's own, and the rest are the team's
     double gain, gap, worst
 
 
 cdef struct Mapped:
     # Under l1 or a box, a weight is clip(shrink(sum, threshold), low, high).
     double sum, threshold, low, high
+
+
+cdef struct Worker:
+    double *x
+    int64_t first, done, last  # its places among the active rows
+    Visit visit
+    double published_gain
+    char apart[64]  # so that threads share no cache line
 
 
 MAPPED = np.dtype([(name, "f8") for name in ("sum", "threshold", "low", "high")])
@@ -141,6 +154,14 @@ cdef class Ascent:
     cdef double[::1] lever_amount
     cdef bint from_origin, centred
     cdef double coupling
+    cdef Joins joins
+    cdef double[:, ::1] copies  # of x, for the threads after the first
+    cdef double row_cost, caution
+    cdef bint is_shared, averages
+    cdef double[::1] average
+    cdef int64_t next_average
+    cdef readonly int64_t averaged
+    cdef int64_t fetched_entries  # of each row, ahead of its visit
     cdef bint scattered  # whether the weights miss the cache, so that they are asked for early
     cdef public double revisit_gain  # a row is hot if its gain for its cost is this many times the mean
     cdef public double margin  # a row with more slack than this is set aside
@@ -154,8 +175,19 @@ cdef class Ascent:
         self.terms, self.x, self.multipliers, self.seed, self.margin = terms, x, multipliers, seed, INFINITY
         self.gains, self.roots = np.empty(terms.matrix.rows), np.zeros(terms.matrix.rows)
         self.scattered = terms.matrix.columns > CACHED_COLUMNS
+        self.row_cost = ROW_COST + terms.matrix.nonzeros / max(terms.matrix.rows, 1.0)
+        self.fetched_entries = <int64_t>(1.5 * (self.row_cost - ROW_COST))
+        self.caution = 1
         if mapped is not None:
             self.mapping, self.mapped = mapped, &mapped[0]
+
+    def share_by(self, Joins joins):
+        """Shares all later visits among threads or ranks. Ranks must then make the same calls."""
+        require(joins.length == self.x.shape[0], "one place in the order for each weight")
+        require(not self.centred and (joins.threads == 1 or self.mapped == NULL), "threads copy only x")
+        self.joins = joins
+        self.is_shared = True
+        self.copies = np.empty((joins.threads - 1, self.x.shape[0]))
 
     def set_metric(self, const double[::1] metric, double offset_metric, const double[::1] squares,
                    const int64_t[::1] damped, const double[::1] memory, double[::1] centres):
@@ -187,10 +219,9 @@ cdef class Ascent:
         self.lever_amount = amount
         self.centred = True
 
-    cdef inline void add_row(self, int64_t i, double change) noexcept nogil:
+    cdef inline void add_row(self, double *x, int64_t i, double change) noexcept nogil:
         cdef const Rows *rows = &self.terms.matrix.raw
         cdef const double *metric = &self.metric[0]
-        cdef double *x = &self.x[0]
         cdef int64_t j, k, start = rows.starts[i], limit = self.metric.shape[0] - 1
         if self.mapped != NULL:
             for k in range(rows.ends[i] - start):
@@ -201,16 +232,16 @@ cdef class Ascent:
             rows.scaled_axpy(rows, i, change, x, metric, limit)
         else:
             rows.axpy(rows, i, change * metric[0], x)
-        self.shift(self.terms.matrix.columns, change * self.offset_metric)
+        self.shift(x, self.terms.matrix.columns, change * self.offset_metric)
         if self.centred:
             self.lever_amount[0] -= change * self.coupling * self.levers[i]
 
-    cdef inline void shift(self, int64_t j, double change) noexcept nogil:
+    cdef inline void shift(self, double *x, int64_t j, double change) noexcept nogil:
         if self.mapped == NULL:
-            self.x[j] += change
+            x[j] += change
         else:
             self.mapped[j].sum += change
-            self.x[j] = weight_of(&self.mapped[j])
+            x[j] = weight_of(&self.mapped[j])
 
     def products_of(self, const int64_t[::1] some):
         """These rows' inner products in the metric, and their scores."""
@@ -238,7 +269,7 @@ cdef class Ascent:
         for n in range(some.shape[0]):
             i = some[n]
             require(0 <= i < self.terms.matrix.rows, "row out of range")
-            self.add_row(i, self.terms.weights[i] * (multipliers[n] - self.multipliers[i]))
+            self.add_row(&self.x[0], i, self.terms.weights[i] * (multipliers[n] - self.multipliers[i]))
             self.multipliers[i] = multipliers[n]
 
     def recentre(self):
@@ -252,7 +283,7 @@ cdef class Ascent:
             j, memory = self.damped[n], self.memory[n]
             metric = self.offset_metric if j == last else self.metric[j]
             moved, self.centres[n] = memory * (self.x[j] - self.centres[n]), self.x[j]
-            self.shift(j, moved)
+            self.shift(&self.x[0], j, moved)
             # A free intercept remembers all, and its multipliers' imbalance counts in full.
             gap += moved * moved / (2 * metric * (1 - memory)) if memory < 1 else fabs(moved) / metric
         return gap
@@ -268,16 +299,38 @@ cdef class Ascent:
         cdef Visit visit
         visit.gap = 0
         with nogil:
-            while count:
+            while True:
                 visit = self.visit(&active[0], count, self.margin)
                 count, self.margin = visit.kept, MARGIN_SHARE * visit.worst
                 if visit.gap > goal:
                     self.revisit(&active[0], visit, 1)
                 if budget:
                     visit.gap += self.move_centres()
-                if visit.gap <= goal or self.work >= stop:
+                    self.update_average()
+                if not (visit.gap > goal and visit.kept_by_all and self.work < stop):
                     break
+        if self.is_shared:
+            self.joins.raise_any_error()
         return count, visit.gap
+
+    def average_in(self, double[::1] average):
+        """From now on, `average` is kept at a mean of x over the sweeps, which favours the later ones."""
+        require(average.shape[0] == self.x.shape[0], "wrong length")
+        self.average = average
+        self.averaged = 0
+        self.averages = True
+
+    cdef void update_average(self) noexcept nogil:
+        if not self.averages or self.work < self.next_average:
+            return
+        cdef double share = 4.0 / (self.averaged + 4)  # the weights grow as the sweep's number cubed
+        cdef double *average = &self.average[0]
+        cdef const double *x = &self.x[0]
+        cdef int64_t j
+        for j in range(self.x.shape[0]):
+            average[j] += share * (x[j] - average[j])
+        self.averaged += 1
+        self.next_average = self.work + 2 * self.x.shape[0]  # so that it costs less than the sweeps
 
     cdef void revisit(self, int64_t *rows, Visit last, int depth) noexcept nogil:
         cdef const Rows *raw = &self.terms.matrix.raw
@@ -289,7 +342,7 @@ cdef class Ascent:
             if self.gains[n] > threshold * (raw.ends[i] - raw.starts[i] + ROW_COST):
                 rows[n], rows[hot] = rows[hot], i
                 hot += 1
-        for _ in range(MOST_REPEATS if hot > 1 else 0):
+        for _ in range(MOST_REPEATS if self.in_team(hot) > 1 else 0):
             visit = self.visit(rows, hot, INFINITY)
             # Once these rows gain less than the others did, the work is better spent on all.
             if self.work >= stop or visit.gain * last.cost < 0.1 * last.gain * visit.cost:
@@ -297,35 +350,134 @@ cdef class Ascent:
             if depth < DEEPEST:
                 self.revisit(rows, visit, depth + 1)
 
+    cdef int64_t in_team(self, int64_t count) noexcept nogil:
+        cdef double total = count
+        if self.is_shared:
+            self.joins.total(&total, 1)
+        return <int64_t>total
+
     cdef Visit visit(self, int64_t *active, int64_t total, double margin) noexcept nogil:
-        """Leaves each kept row's gain at its place in `active`."""
+        """Visits the rows in random order. It leaves each kept row's gain at its place in `active`."""
+        cdef Worker workers[MOST_THREADS]
+        cdef int64_t n, m
+        cdef int count = self.joins.workers_for(total, self.row_cost) if self.is_shared else 1
+        cdef uint64_t seed = self.seed
+        for n in range(total - 1):
+            m = n + next_below(&seed, total - n)
+            active[n], active[m] = active[m], active[n]
+        self.seed = seed
+        for n in range(count):
+            workers[n].first = workers[n].done = total * n // count
+            workers[n].last = total * (n + 1) // count
+            workers[n].visit = Visit(workers[n].last - workers[n].first, 0, 0, 0, 0, 0, 0, 0)
+            workers[n].published_gain = 0
+        workers[0].x = &self.x[0]
+        if count > 1 or (self.is_shared and self.joins.members > 1):
+            self.visit_jointly(workers, count, active, self.in_team(total), margin)
+        for n in range(count):
+            workers[n].x = &self.x[0]
+            self.visit_rows(&workers[n], active, workers[n].last, margin)
+        cdef Visit visit = self.gathered(workers, count, active)
+        self.products += visit.rows
+        self.work += visit.cost + visit.updates
+        return visit
+
+    cdef Visit gathered(self, const Worker *workers, int count, int64_t *active) noexcept nogil:
+        """Moves the workers' kept rows together, and sums their visits."""
+        cdef Visit visit = workers[0].visit, own
+        cdef int n
+        for n in range(1, count):
+            own = workers[n].visit
+            memmove(active + visit.kept, active + workers[n].first, own.kept * sizeof(int64_t))
+            memmove(&self.gains[visit.kept], &self.gains[workers[n].first], own.kept * sizeof(double))
+            visit = Visit(visit.rows + own.rows, visit.kept + own.kept, visit.cost + own.cost,
+                          visit.updates + own.updates, 0, visit.gain + own.gain, visit.gap + own.gap,
+                          larger(visit.worst, own.worst))
+        cdef double sums[6]
+        sums[:] = [visit.rows, visit.cost, visit.updates, visit.kept, visit.gain, visit.gap]
+        if self.is_shared:
+            self.joins.total(sums, 6)
+        return Visit(<int64_t>sums[0], visit.kept, <int64_t>sums[1], <int64_t>sums[2], <int64_t>sums[3],
+                     sums[4], sums[5], visit.worst)
+
+    cdef void visit_jointly(self, Worker *workers, int count, int64_t *active, int64_t rows,
+                            double margin) noexcept nogil:
+        """Goes from join to join, until all `rows` are visited or one thread had better do the rest."""
+        cdef int64_t turn = 0, due = 0, earlier_due
+        cdef double share = 0
+        cdef int n
+        self.joins.metric = Metric(&self.metric[0], self.metric.shape[0] - 1, self.offset_metric)
+        for n in range(1, count):
+            workers[n].x = &self.copies[n - 1, 0]
+            memcpy(workers[n].x, &self.x[0], self.x.shape[0] * sizeof(double))
+        cdef bint is_last = rows == 0
+        while not is_last:
+            share = smaller(share + self.joins.batch(count, self.row_cost) / rows, 1.0)
+            is_last = share == 1 or self.joins.should_go_alone(self.row_cost)
+            turn += 1
+            earlier_due = due
+            due = self.joins.length if is_last else self.joins.due(turn)
+            self.caution = self.joins.caution()
+            for n in prange(count, num_threads=count, schedule="static"):
+                self.take_turn(&workers[n], n, count, turn, earlier_due, due, active, share, margin)
+            self.joins.exchange(turn, due)
+            self.joins.adapt(rows)
+        if turn:
+            self.absorb(&workers[0], 0, count, turn, due)
+
+    cdef void take_turn(self, Worker *worker, int number, int count, int64_t turn, int64_t earlier_due,
+                        int64_t due, int64_t *active, double share, double margin) noexcept nogil:
+        """Takes in the last join, visits rows up to a share of the worker's own, and offers its changes."""
+        if turn == 1:
+            self.joins.begin(number, self.sums_of(worker))
+        else:
+            self.absorb(worker, number, count, turn - 1, earlier_due)
+        self.visit_rows(worker, active, worker.first + <int64_t>(share * worker.visit.rows), margin)
+        self.joins.publish(number, turn, due, self.sums_of(worker), worker.visit.gain - worker.published_gain)
+        worker.published_gain = worker.visit.gain
+
+    cdef inline Copy sums_of(self, const Worker *worker) noexcept nogil:
+        if self.mapped == NULL:
+            return Copy(worker.x, 1)
+        return Copy(&self.mapped.sum, sizeof(Mapped) // sizeof(double))
+
+    cdef void absorb(self, Worker *worker, int number, int count, int64_t turn, int64_t due) noexcept nogil:
+        cdef int64_t n, j
+        self.joins.absorb(number, count, turn, due, self.sums_of(worker))
+        for n in range(due if self.mapped != NULL else 0):
+            j = self.joins.order[n]
+            worker.x[j] = weight_of(&self.mapped[j])
+
+    cdef void visit_rows(self, Worker *worker, int64_t *active, int64_t stop, double margin) noexcept nogil:
+        """Steps on the worker's rows up to the place `stop`."""
         cdef const Rows *rows = &self.terms.matrix.raw
         cdef const double *targets = &self.terms.targets[0]
         cdef const double *weights = &self.terms.weights[0]
         cdef double *multipliers = &self.multipliers[0]
         cdef Loss loss = self.terms.loss
-        cdef double *x = &self.x[0]
+        cdef double *x = worker.x
         cdef double *offset = x + self.terms.matrix.columns
-        cdef Visit visit = Visit(0, 0, 0, 0, 0)
-        cdef int64_t n, m, i, length, updates = 0
-        cdef uint64_t seed = self.seed
+        cdef int64_t *kept = active + worker.first
+        cdef double *gains = &self.gains[0] + worker.first
+        cdef Visit visit = worker.visit
+        cdef int64_t n, m, i, length
         cdef double y, u, score, room, curvature, wanted, change, gain, dual
-        for n in range(total - 1):
-            m = n + next_below(&seed, total - n)
-            active[n], active[m] = active[m], active[n]
-        for n in range(total):
-            if n + 10 < total:
+        for n in range(worker.done, stop):
+            if n + 10 < worker.last:
                 i = active[n + 10]
                 fetch(&rows.starts[i])
+                fetch(&rows.ends[i])
                 fetch(&targets[i])
                 fetch(&weights[i])
                 fetch(&multipliers[i])
                 fetch(&self.squares[i])
+                if loss.formula:
+                    fetch(&self.roots[i])
                 if self.from_origin:
                     fetch(&self.origin[i])
                 if self.centred:
                     fetch(&self.levers[i])
-                prefetch_whole(rows, active[n + 5 if self.scattered else n + 2])
+                prefetch_entries(rows, active[n + 5 if self.scattered else n + 3], self.fetched_entries)
                 if self.scattered:
                     i = active[n + 2]
                     for m in range(rows.ends[i] - rows.starts[i]):
@@ -338,12 +490,13 @@ cdef class Ascent:
             if self.from_origin:
                 score += self.origin[i]
             room = slack(&loss, y, u, y - score)
-            active[visit.kept], self.gains[visit.kept] = i, 0
+            kept[visit.kept], gains[visit.kept] = i, 0
             visit.kept += not room > margin
             visit.cost += length + ROW_COST
             if room >= 0:
                 continue
-            curvature, dual = larger(weights[i] * self.squares[i], 1e-300), dual_value(&loss, y, u)
+            curvature = larger(self.caution * weights[i] * self.squares[i], 1e-300)
+            dual = dual_value(&loss, y, u)
             if loss.formula:
                 wanted = smooth_step(&loss, y, u, score, curvature, &self.roots[i])
                 change = wanted - u
@@ -353,13 +506,11 @@ cdef class Ascent:
                 wanted = clip(&loss, y, wanted)
                 change = wanted - u
                 gain = fabs(change) * (-room - 0.5 * (curvature + loss.quadratic) * fabs(change))
-            multipliers[i], self.gains[visit.kept - 1] = wanted, weights[i] * gain
+            multipliers[i], gains[visit.kept - 1] = wanted, weights[i] * gain
             visit.gain += weights[i] * gain
             visit.gap += weights[i] * (loss_value(&loss, y, score) - dual + u * score)
             visit.worst = larger(visit.worst, -room)
-            self.add_row(i, weights[i] * change)
-            updates += length
-        self.seed = seed
-        self.products += total
-        self.work += visit.cost + updates
-        return visit
+            self.add_row(x, i, weights[i] * change)
+            visit.updates += length
+        worker.done = max(worker.done, stop)
+        worker.visit = visit

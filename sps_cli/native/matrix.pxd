@@ -32,6 +32,7 @@ cdef extern from "rows.h" nogil:
     double value_at "sps_value_at"(const Rows *rows, int64_t start, int64_t k)
     void prefetch "sps_prefetch"(const Rows *rows, int64_t row)
     void prefetch_whole "sps_prefetch_whole"(const Rows *rows, int64_t row)
+    void prefetch_entries "sps_prefetch_entries"(const Rows *rows, int64_t row, int64_t count)
 
 
 cdef enum:

@@ -18,10 +18,6 @@ from sps_cli.native.matrix cimport (
 import numpy as np
 
 
-cdef extern from *:
-    int leading_zeros "__builtin_clz"(uint32_t number) noexcept nogil
-
-
 @cython.final
 cdef class Entries:
     """Room for the entries of a new matrix."""
@@ -57,11 +53,10 @@ cdef class Entries:
         elif rows.value_kind == VALUE_DOUBLE:
             self.numbers[place] = (<const double *>rows.values)[entry]
 
-    cdef Matrix matrix(self, offsets):
-        count = offsets[len(offsets) - 1]
+    cdef Matrix matrix(self, starts, ends):
+        count = ends.max(initial=0)
         values = None if self.values is None else self.values[:count]
-        starts = offsets[:len(offsets) - 1]
-        return Matrix(starts, offsets[1:], self.indices[:count], values, self.table, self.columns)
+        return Matrix(starts, ends, self.indices[:count], values, self.table, self.columns)
 
 
 def column_counts(Matrix matrix, int threads):
@@ -104,34 +99,49 @@ def transposed(Matrix matrix, counts):
                 j = column_at(&rows, start, k)
                 entries.put(filled[part, j], i, &rows, start + k)
                 filled[part, j] += 1
-    return entries.matrix(offsets)
+    return entries.matrix(offsets[:matrix.columns], offsets[1:])
 
 
-def renumbered(Matrix matrix, const int32_t[::1] new_column, int64_t columns):
+cdef void renumber_rows(Entries entries, const Rows *shared, int64_t first, int64_t last, int64_t place,
+                        const int32_t *new_column, int64_t *starts, int64_t *ends) noexcept nogil:
+    cdef Rows rows = shared[0]
+    cdef int64_t i, k, j, start
+    for i in range(first, last):
+        starts[i] = place
+        start = rows.starts[i]
+        for k in range(rows.ends[i] - start):
+            j = new_column[column_at(&rows, start, k)]
+            entries.put(place, j, &rows, start + k)
+            place += j >= 0
+        ends[i] = place
+
+
+def renumbered(Matrix matrix, const int32_t[::1] new_column, int64_t columns, int threads):
     """Column j becomes new_column[j], or is left out where that is -1. A row's entries keep their order."""
     require(new_column.shape[0] == matrix.columns, "one new column for each old one")
     require(np.max(new_column, initial=-1) < columns, "column out of range")
-    offsets = np.zeros(matrix.rows + 1, np.int64)
-    cdef int64_t[::1] ends = offsets[1:]
-    cdef Entries entries = Entries(matrix, matrix.nonzeros, columns)  # pages that stay unused take no memory
-    cdef Rows rows = matrix.raw
-    cdef int64_t i, k, j, start, count = 0
-    with nogil:
-        for i in range(matrix.rows):
-            start = rows.starts[i]
-            for k in range(rows.ends[i] - start):
-                j = new_column[column_at(&rows, start, k)]
-                entries.put(count, j, &rows, start + k)
-                count += j >= 0
-            ends[i] = count
-    return entries.matrix(offsets)
+    cdef Parts parts
+    cdef int part
+    matrix.cut(&parts, 0, matrix.rows, threads, 0)
+    # Each part gets room for all its entries. Pages that stay unused take no memory.
+    cdef int64_t[::1] places = np.zeros(parts.count, np.int64)
+    for part in range(1, parts.count):
+        own = slice(parts.cuts[part - 1], parts.cuts[part])
+        places[part] = places[part - 1] + matrix.ends[own].sum() - matrix.starts[own].sum() + 1
+    cdef Entries entries = Entries(matrix, matrix.nonzeros + parts.count, columns)
+    offsets = np.zeros((2, matrix.rows + 1), np.int64)
+    cdef int64_t[:, ::1] bounds = offsets
+    for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+        renumber_rows(entries, &matrix.raw, parts.cuts[part], parts.cuts[part + 1], places[part],
+                      &new_column[0], &bounds[0, 0], &bounds[1, 0])
+    return entries.matrix(offsets[0, :matrix.rows], offsets[1, :matrix.rows])
 
 
 def selected(Matrix matrix, kept):
     """Only these columns, in this order."""
     new_column = np.full(matrix.columns, -1, np.int32)
     new_column[kept] = np.arange(len(kept))
-    return renumbered(matrix, new_column, len(kept))
+    return renumbered(matrix, new_column, len(kept), 1)
 
 
 def permuted(Matrix matrix, const int32_t[::1] new_column):
@@ -152,29 +162,3 @@ def permuted(Matrix matrix, const int32_t[::1] new_column):
                 else:
                     wide[k] = <uint32_t>new_column[(<const uint32_t *>rows.indices)[k]]
     return Matrix(matrix.starts, matrix.ends, indices, matrix.values, matrix.table, matrix.columns)
-
-
-def by_frequency(Matrix matrix):
-    """The columns from the most frequent down, in classes by the power of two of their count.
-
-    In a class they stand in the order of their first rows, so that a row's rare columns are neighbours.
-    """
-    cdef uint8_t[::1] kinds = np.zeros(matrix.columns, np.uint8)
-    cdef int32_t[::1] counts = np.zeros(matrix.columns, np.int32)
-    cdef int32_t[::1] seen = np.empty(matrix.columns + 1, np.int32)
-    cdef Rows rows = matrix.raw
-    cdef int64_t i, k, j, start, count = 0
-    with nogil:
-        for i in range(matrix.rows):
-            start = rows.starts[i]
-            for k in range(rows.ends[i] - start):
-                j = column_at(&rows, start, k)
-                seen[count] = <int32_t>j
-                count += counts[j] == 0
-                counts[j] += 1
-        for j in range(matrix.columns):
-            seen[count] = <int32_t>j
-            count += counts[j] == 0
-        for k in range(matrix.columns):
-            kinds[k] = leading_zeros(2 * <uint32_t>counts[seen[k]] + 1)
-    return np.asarray(seen)[np.argsort(kinds, kind="stable")]

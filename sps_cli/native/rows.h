@@ -211,14 +211,19 @@ SPS_INLINE void sps_prefetch(const sps_rows *rows, int64_t row) {
 }
 
 SPS_INLINE void sps_fetch_bytes(const void *entries, int64_t start, int64_t count, int64_t size) {
-    const int64_t bytes = count * size < 512 ? count * size : 512; /* from there the processor's own takes over */
+    const int64_t bytes = count * size < 2048 ? count * size : 2048; /* from there the processor's own takes over */
     for (int64_t k = 0; k < bytes + 63; k += 64) __builtin_prefetch((const char *)entries + start * size + k);
 }
 
-SPS_INLINE void sps_prefetch_whole(const sps_rows *rows, int64_t row) {
-    const int64_t start = rows->starts[row], count = rows->ends[row] - start;
+/* Asks for a row's first entries. With one count for all rows, the loops' ends are never mispredicted. */
+SPS_INLINE void sps_prefetch_entries(const sps_rows *rows, int64_t row, int64_t count) {
+    const int64_t start = rows->starts[row];
     if (rows->indices) sps_fetch_bytes(rows->indices, start, count, rows->index_kind == INDEX_16 ? 2 : 4);
     if (rows->values) sps_fetch_bytes(rows->values, start, count, rows->value_kind == VALUE_CODED ? 1 : 8);
+}
+
+SPS_INLINE void sps_prefetch_whole(const sps_rows *rows, int64_t row) {
+    sps_prefetch_entries(rows, row, rows->ends[row] - rows->starts[row]);
 }
 
 #endif

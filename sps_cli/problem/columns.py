@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sps_cli.native.matrix import Matrix
-from sps_cli.native.rearrange import by_frequency, column_counts, permuted, renumbered, transposed
+from sps_cli.native.rearrange import column_counts, permuted, renumbered, transposed
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.selection import places_of_largest
 from sps_cli.system.team import ALONE, Team
@@ -44,6 +44,7 @@ class Columns:
         self.count = matrix.columns + 1 if constant else matrix.columns
         self.factors = self._with_constant(np.ones(matrix.columns))
         self.centres: Floats | None = None  # what was subtracted from the data's columns, if anything
+        self.is_by_frequency = False  # whether the most frequent columns are known to come first
         self._row_squares: Floats | None = None
         self._exact_peaks: Floats | None = None
         self._shared: dict[Any, Any] = {}
@@ -52,13 +53,13 @@ class Columns:
             peaks = self._measure_peaks()
             self.factors[: matrix.columns] = 1 / np.where(peaks > LEAST_SCALED_PEAK, peaks, 1.0)
         self._rough_peaks = self._with_constant(np.full(matrix.columns, self._largest_entry()))
-        self._every_peak_is_one = scaled or all(team.gather(matrix.values is None))
+        self._rough_peaks_are_exact = scaled or all(team.gather(matrix.values is None))
 
     def _with_constant(self, of_data_columns: Floats) -> Floats:
         """Appends the constant column's value, if there is such a column."""
         return np.append(of_data_columns, self.constant)[: self.count]
 
-    def _with_constant_column(self, data_columns: Integers) -> Integers:
+    def with_constant_column(self, data_columns: Integers) -> Integers:
         """Appends the constant column's number, if there is such a column."""
         return np.append(data_columns, np.arange(self.matrix.columns, self.count))
 
@@ -66,6 +67,16 @@ class Columns:
     def scale(self) -> Floats | None:
         """The factors, or None if those of the data's columns are all 1."""
         return self.factors if self.scaled else None
+
+    @property
+    def distinct_factors(self) -> int:
+        """How many leading factors it takes until the last of them stands for all later columns of the data."""
+
+        def count() -> int:
+            factors = self.factors[: self.matrix.columns]
+            return int(np.flatnonzero(factors != factors[-1]).max(initial=-1)) + 2
+
+        return self.shared("distinct factors", count) if self.scaled else 1
 
     def _measure_peaks(self) -> Floats:
         return np.max(self.team.gather(self.matrix.column_peaks()), axis=0)
@@ -80,16 +91,17 @@ class Columns:
 
     def peaks(self, exact: bool) -> Floats:
         """Returns an upper bound on each column's magnitudes. An `exact` one may cost a pass."""
-        if not exact or self._every_peak_is_one:
+        if not exact or self._rough_peaks_are_exact:
             return self._rough_peaks
         if self._exact_peaks is None:
-            self._exact_peaks = self._with_constant(self._measure_peaks())
+            self._exact_peaks = self._with_constant(self._measure_peaks() * self.factors[: self.matrix.columns])
         return self._exact_peaks
 
     def row_squares(self, threads: int) -> Floats:
         """Returns each local row's squared length, without the constant column."""
         if self._row_squares is None:
-            self._row_squares = self.matrix.row_squares(self.scale, threads)
+            scale = self.factors[: self.distinct_factors] if self.scaled else None
+            self._row_squares = self.matrix.row_squares(scale, threads)
         return self._row_squares
 
     def shared(self, name: object, make: Callable[[], Made]) -> Made:
@@ -112,21 +124,12 @@ class Columns:
         """The local entries, with a row for each of the data's columns."""
         return self.shared("transposed", lambda: transposed(self.matrix, self._counts_by_part()))
 
-    def by_frequency(self) -> tuple[Integers, "Columns"]:
-        """Returns an order in which the busy weights share cache lines, and the columns in it."""
-
-        def make() -> tuple[Integers, Columns]:
-            order = self._with_constant_column(by_frequency(self.matrix))
-            return order, self.subset(order)
-
-        return self.shared("by frequency", make)
-
     def most_frequent(self, count: int) -> tuple[Integers, "Columns"]:
         """Returns the numbers and the subset of the team's `count` fullest columns and the constant one."""
 
         def make() -> tuple[Integers, Columns]:
             counts = self.team.sum(self.counts.astype(np.float64))
-            kept = self._with_constant_column(places_of_largest(counts, count))
+            kept = self.with_constant_column(places_of_largest(counts, count))
             return kept, self.subset(kept)
 
         return self.shared(("most frequent", count), make)
@@ -152,8 +155,9 @@ class Columns:
         if len(data_columns) == self.matrix.columns and self.matrix.indices is not None:
             other.matrix = permuted(self.matrix, new_numbers)
         else:
-            other.matrix = renumbered(self.matrix, new_numbers, len(data_columns))
+            other.matrix = renumbered(self.matrix, new_numbers, len(data_columns), self.threads)
         other.count = len(kept)
+        other.is_by_frequency = False
         other.factors = self.factors[kept]
         other.centres = None if self.centres is None else self.centres[data_columns]
         other._rough_peaks = self._rough_peaks[kept]
@@ -161,6 +165,14 @@ class Columns:
         other._row_squares = None
         other._shared = {}
         return other
+
+    def lengthen(self, lengths: Floats) -> None:
+        """Multiplies the data's columns by these numbers. It is for a new subset, which nothing has measured."""
+        self.factors[: len(lengths)] *= lengths
+        self._rough_peaks[: len(lengths)] *= lengths
+        if self._exact_peaks is not None:
+            self._exact_peaks[: len(lengths)] *= lengths
+        self.scaled = True
 
     def with_centred(self, matrix: Matrix, centres: Floats) -> "Columns":
         """Returns the same columns, where `matrix` holds their entries less the centres."""

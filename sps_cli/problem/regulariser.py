@@ -109,11 +109,17 @@ class Regulariser:
 
     def project(self, x: Floats) -> Floats:
         """Projects x onto the set, even an implied one."""
-        return np.concatenate([self.feasible.project(x[: self.size]), x[self.size :]])
+        return self._projected(self.feasible, x)
 
     def project_binding(self, x: Floats) -> Floats:
         """Projects x onto the set, unless that is only implied."""
-        return np.concatenate([self.binding.project(x[: self.size]), x[self.size :]])
+        return self._projected(self.binding, x)
+
+    def _projected(self, feasible: FeasibleSet, x: Floats) -> Floats:
+        """Returns x itself where the set leaves its weights alone, as a copy of wide ones is dear."""
+        weights = x[: self.size]
+        projected = feasible.project(weights)
+        return x if projected is weights else np.concatenate([projected, x[self.size :]])
 
     def step(self, x: Floats, direction: Floats, length: float) -> tuple[Floats, float | None]:
         return self.feasible.step(x, direction, length, self.size)

@@ -200,7 +200,9 @@ class Ball(_BoxOrSymmetric):
         self.radius = radius
 
     def project(self, x: Floats) -> Floats:
-        return step_into_ball(x, x, 0.0, self.radius, len(x))[0]
+        with np.errstate(all="ignore"):
+            is_well_inside = 1e-140 < self.radius < 1e140 and x @ x < 0.99 * self.radius**2
+        return x if is_well_inside else step_into_ball(x, x, 0.0, self.radius, len(x))[0]
 
     def project_in_metric(self, x: Floats, steps: Floats) -> Floats:
         return ball_in_metric(x, self.radius, steps)

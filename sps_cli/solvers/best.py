@@ -27,7 +27,8 @@ class Best:
         shift: float = 0.0,
         zero_rule: ZeroRule = NO_ZERO_RULE,
     ) -> None:
-        self.x = x
+        self._x = x
+        self._way_back: Callable[[Floats], Floats] | None = None
         self.objective = math.inf
         self.bound = bound
         self._from_scratch = from_scratch
@@ -35,6 +36,14 @@ class Best:
         self.zero_rule = zero_rule
         self.contradicted = False  # a bound exceeded the objective of a feasible point, so none is believed
         self._scores: Floats | None = None  # once the objective is recomputed
+
+    @property
+    def x(self) -> Floats:
+        """The best point, in the problem's own columns."""
+        if self._way_back is not None:
+            self._x = self._way_back(self._x)
+            self._way_back = None
+        return self._x
 
     @property
     def gap(self) -> float | None:
@@ -51,10 +60,17 @@ class Best:
     def counts_as_zero(self) -> bool:
         return self.objective <= self.zero_rule.level
 
-    def offer(self, x: Floats, objective: float, bound: float | None) -> None:
-        """Keeps the feasible point x if it is better, and the bound if it is greater."""
+    def offer(
+        self,
+        x: Floats,
+        objective: float,
+        bound: float | None,
+        way_back: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        """Keeps the feasible point x if it is better, and the bound if it is greater. See `Record`."""
         if objective < self.objective:
-            self.x = x
+            self._x = x
+            self._way_back = way_back
             self.objective = objective
             self._scores = None
         if bound is None and self._from_scratch and self.counts_as_zero:
@@ -71,7 +87,7 @@ class Best:
         """Replaces the solver's objective by one from scratch, checks the bound, and returns the scores."""
         if self._scores is None:
             assert self._from_scratch
-            self.x, self.objective, self._scores = self._from_scratch(self.x)
+            self._x, self.objective, self._scores = self._from_scratch(self.x)
         if self._bound_is_too_high():
             self.bound = 0.0
             self.contradicted = True
@@ -85,7 +101,8 @@ class Best:
         return {"best_x": self.x, "best": objective, "bound": self.bound, "contradicted": self.contradicted}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.x = state["best_x"]
+        self._x = state["best_x"]
+        self._way_back = None
         self.bound = state["bound"]
         self.objective = math.inf if state["best"] is None else state["best"]
         self.contradicted = state.get("contradicted", False)  # checkpoints of format 1 lack it

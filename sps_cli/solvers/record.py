@@ -1,6 +1,6 @@
 """What a solver yields, and what a driver may ask of it and of the problem."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 from sps_cli.problem.certificate import ZeroRule
@@ -26,6 +26,11 @@ class Record(NamedTuple):
     spectral: float | None = None  # the spectral coefficient of that step
     fev_to_reach: int | None = None  # the FEV when x was formed, where evaluating it came on top
     feasible: bool = True  # false after an inexact projection
+    # Takes x to the problem's own columns, if a presolve changed those. Most iterates never need it.
+    way_back: Callable[[Floats], Floats] | None = None
+
+    def in_original_columns(self) -> "Record":
+        return self if self.way_back is None else self._replace(x=self.way_back(self.x), way_back=None)
 
 
 class Solver(Protocol):

@@ -128,6 +128,7 @@ class Run:
         """Projects an iterate that may be kept. Outside the set an objective may be below the optimum."""
         if record.feasible or not self._audit or not math.isfinite(record.sample_objective):
             return record
+        record = record.in_original_columns()
         if not record.on_all_rows:
             return record._replace(x=self._audit.feasible(record.x))
         if record.sample_objective >= self.best.objective:
@@ -142,11 +143,11 @@ class Run:
         self.iteration += 1
         self._fev = record.fev
         self._phases.setdefault(record.phase, self.iteration)
-        self._unmeasured = None if record.on_all_rows else record.x
+        self._unmeasured = None if record.on_all_rows else record.in_original_columns().x
         if self._salvage:
             self._salvage.observe(record)
         if record.on_all_rows:
-            self.best.offer(record.x, record.sample_objective, record.lower_bound)
+            self.best.offer(record.x, record.sample_objective, record.lower_bound, record.way_back)
 
     def _progress(self, record: Record) -> Progress:
         objective = None
@@ -154,7 +155,7 @@ class Run:
         if record.on_all_rows:
             objective = record.sample_objective
         elif self._measure and self._audit:
-            objective, own_bound = self._audit.objective_and_bound(record.x)
+            objective, own_bound = self._audit.objective_and_bound(record.in_original_columns().x)
             if bound is not None and own_bound is not None:
                 bound = max(bound, own_bound)
         shift = self._audit.shift if self._audit else 0.0

@@ -59,7 +59,9 @@ class Auto:
         start = self._context(presolved, best, at_origin).from_best_point(start)
         for stage in chosen.stages:
             if isinstance(stage, plan.Renumbering):
-                presolved = presolve.renumbered(presolved)
+                from sps_cli.solvers.auto.merging import merged
+
+                presolved = merged(presolved, stage.merges)
                 start = start._replace(x=presolved.changes[-1].forward(start.x))
             else:
                 phase = _start_phase(
@@ -120,7 +122,7 @@ class Auto:
         return PhaseContext(best, best_point, self._seed, self._overrides.constants)
 
     def _records_of(self, phase: PhaseRun, presolved: Presolved) -> Generator[Record, None, WarmStart]:
-        """Yields a phase's records in the original columns, and keeps its multipliers for checkpoints."""
+        """Yields a phase's records with their way back to the original columns, and keeps its multipliers for checkpoints."""
         while True:
             try:
                 record, self.multipliers = next(phase)
@@ -129,7 +131,7 @@ class Auto:
                 self.multipliers = next_start.multipliers
                 return next_start
             if presolved.changes:
-                record = record._replace(x=presolved.to_original(record.x))
+                record = record._replace(way_back=presolved.to_original)
             yield record
 
     def state(self) -> State:

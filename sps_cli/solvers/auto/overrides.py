@@ -16,6 +16,7 @@ MECHANISMS = (
     "centring",
     "screening",
     "renumbering",
+    "merging",
     # The phases before the last
     "opening",
     "cutting-planes",
@@ -23,6 +24,8 @@ MECHANISMS = (
     "kernel-newton",
     "coordinate",
     # Within coordinate ascent
+    "shared-sweeps",
+    "averaging",
     "damping",
     "subspace-steps",
     "ridge-search",

@@ -25,6 +25,8 @@ class Centring(Frozen):
 class Renumbering(Frozen):
     """Orders the columns by frequency."""
 
+    merges: bool = False  # those that are multiples of one another
+
 
 # The linear systems of Newton's method: see solvers/linear_systems/.
 
@@ -136,6 +138,8 @@ class DualAscent(Frozen):
     damping: bool = False  # of the frequent columns
     subspace_steps: bool = False
     ridge_search: bool = False  # which a ball needs
+    shared: bool = False  # among the ranks, or else among the threads
+    averaging: bool = False  # of the weights over the sweeps
 
 
 class JointDualAscent(Frozen):

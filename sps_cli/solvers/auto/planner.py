@@ -111,7 +111,12 @@ class Planner:
         grouped = isinstance(system, plan.InColumnSpace) and system.group_columns is not None
         # Fields are ranges of columns, so their groups need the columns in their own order.
         valid = shape.ranks == 1 and self._estimates.can_copy_sparse_rows() and not grouped
-        pays = shape.columns >= self._limits.renumbered_columns and (with_ascent or in_column_space)
+        sweeps_rows = with_ascent or in_column_space
+        mergeable = valid and shape.has_l2 and not shape.has_l1 and (shape.is_ball or not shape.has_set)
+        much_column_work = shape.nonzeros < self._costs.column_work * shape.columns * shape.classifiers
+        if self._uses("merging", mergeable, pays=sweeps_rows and much_column_work and not self._few_columns):
+            return plan.Renumbering(merges=True)
+        pays = shape.columns >= self._limits.renumbered_columns and sweeps_rows
         return plan.Renumbering() if self._uses("renumbering", valid, pays) else None
 
     def _kernel_phase(self) -> plan.KernelDual | plan.KernelNewton | None:
@@ -146,7 +151,10 @@ class Planner:
             pace = "team"
         damping = self._uses("damping", valid=True, pays=not self._few_columns and self._has_weak_penalty())
         subspace_steps = self._uses("subspace-steps", valid=shape.has_prox and shape.ranks == 1, pays=wide)
-        return plan.DualAscent(rival_passes, pace, damping, subspace_steps, ridge_search)
+        by_threads = shape.threads > 1 and not shape.has_l1 and (shape.is_ball or not shape.has_set)
+        shared = shape.ranks > 1 or self._uses("shared-sweeps", by_threads, pays=not self._few_columns)
+        averaging = self._uses("averaging", valid=not shape.has_l1, pays=shape.has_kinks and not shape.has_set)
+        return plan.DualAscent(rival_passes, pace, damping, subspace_steps, ridge_search, shared, averaging)
 
     def _ascent_pays(self, lagrangian: plan.Lagrangian, after_planes: bool) -> bool:
         shape = self._shape

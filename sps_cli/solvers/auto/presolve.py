@@ -78,12 +78,6 @@ def screened(presolved: Presolved, most_columns: int) -> Presolved | None:
     return _selected(presolved, kept, oracle.columns.latest_subset(kept))
 
 
-def renumbered(presolved: Presolved) -> Presolved:
-    """Orders the columns by frequency, so that the busy weights share cache lines."""
-    order, columns = presolved.problem.oracle.columns.by_frequency()
-    return _selected(presolved, order, columns)
-
-
 def restricted(problem: Problem, kept: Integers) -> Presolved:
     """Keeps a working set of columns. That may raise the optimum, so its bounds do not carry over."""
     return _selected(Presolved(problem), kept, problem.oracle.columns.subset(kept))

@@ -27,6 +27,7 @@ class Shape(NamedTuple):
     nonzeros: int
     classifiers: int  # that share these rows
     ranks: int
+    threads: int  # of this classifier
     free_bytes: float
     on_disk: bool  # the rows do not fit in memory: they must be read in order, and never copied
     outer_product_cost: float  # of one row, in the Gram matrix
@@ -89,6 +90,7 @@ def measure_shape(problem: Problem, objective: float) -> Shape:
         nonzeros=oracle.nonzeros,
         classifiers=oracle.columns.classifiers,
         ranks=oracle.team.size,
+        threads=oracle.threads,
         free_bytes=_free_bytes(oracle),
         on_disk=any(oracle.team.gather(exceeds_memory(oracle.matrix.indices, oracle.matrix.values))),
         outer_product_cost=outer_product_cost(oracle).per_row,

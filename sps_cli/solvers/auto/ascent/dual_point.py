@@ -10,14 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sps_cli.native.coordinate import MAPPED, Ascent, active_rows
+from sps_cli.native.joins import Joins
+from sps_cli.native.rearrange import column_counts
 from sps_cli.native.vectors import derive_seed
 from sps_cli.problem.certificate import Cut
+from sps_cli.problem.columns import Columns
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.sets import soft_threshold
 from sps_cli.solvers.auto.phase import WarmStart
 from sps_cli.system.arrays import Array, Floats, Integers
 
 ORDER_STREAM = 4  # sets its random numbers apart from the others of the same seed
+COUNTED_STRIDE = 8  # a column that so thin a sample misses need only be joined once a sweep
 
 
 class StepMetric(NamedTuple):
@@ -50,6 +54,15 @@ class DualPoint:
         order_seed = derive_seed(seed, ORDER_STREAM) ^ oracle.team.rank
         self.kernel = Ascent(oracle.terms, self.raw, self.multipliers, self._prox, order_seed)
         self.kernel.revisit_gain = revisit_gain
+        self.joins: Joins | None = None
+
+    def share_sweeps(self) -> None:
+        """Has the ranks or else the threads share each sweep. A team must do so."""
+        oracle = self._problem.oracle
+        columns = oracle.columns
+        order = columns.shared("order of joins", lambda: _by_frequency(columns))
+        self.joins = Joins(order, oracle.threads, oracle.team)
+        self.kernel.share_by(self.joins)
 
     @property
     def sums(self) -> Floats:
@@ -89,12 +102,22 @@ class DualPoint:
             thresholds[damped] *= metric.shares
         self.apply_prox()
         of_constant = columns.constant**2 * float(metric.shares[damped >= oracle.matrix.columns].prod())
-        # Each rank steps as if all the others made the same change: see `TeamSweeps`.
-        scale = 1 / (self.ridge * oracle.rows) * oracle.team.size
+        scale = 1 / (self.ridge * oracle.rows)
         row_squares = scale * (metric.row_squares + of_constant)
         self.kernel.set_metric(
             scale * metric.of_columns, scale * of_constant, row_squares, damped, memory, centres
         )
+
+
+def _by_frequency(columns: Columns) -> Array:
+    """Returns the offset's place, and then the columns in classes by the power of two of their count."""
+    count = columns.matrix.columns
+    if columns.is_by_frequency:
+        return np.roll(np.arange(count + 1, dtype=np.int32), 1)
+    sample = columns.matrix.take(np.arange(0, columns.matrix.rows, COUNTED_STRIDE))
+    counts = columns.team.sum(column_counts(sample, 1)[0].astype(np.float64))
+    _, powers = np.frexp(counts)
+    return np.append(count, np.argsort(-powers.astype(np.int8), kind="stable")).astype(np.int32)
 
 
 def _prox_table(problem: Problem) -> Array | None:

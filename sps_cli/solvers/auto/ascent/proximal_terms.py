@@ -86,9 +86,9 @@ class ProximalTerms:
             self._problem, rows, loss_curvatures, self._kept_leverage, self._damps_frequent, self._constants
         )
         in_data = damped < oracle.matrix.columns
-        length = oracle.matrix.columns
-        if not columns.scaled:  # one entry then stands for all columns after the last damped one
-            length = min(int(damped[in_data].max(initial=-1)) + 2, length)
+        # One entry stands for all columns after the last one that is damped or has a factor of its own.
+        length = max(int(damped[in_data].max(initial=-1)) + 2, columns.distinct_factors)
+        length = min(length, oracle.matrix.columns)
         of_columns = columns.factors[:length] ** 2
         of_columns[damped[in_data]] *= shares[in_data]
         if in_data.any():

@@ -7,6 +7,9 @@ one unknown (Yu, Huang and Lin, Machine Learning 85, 2011).
 An iteration sweeps the active rows, whose multipliers may still move, and then scores all rows for the
 certificate. The parts are in ascent/: frequent columns get a proximal term (damping.py), and a ball acts as
 a larger l2 (ridge_search.py).
+
+With kinks the objective pays in the first order for the weights' jitter, long after the dual has settled. So
+it is taken at their mean over the sweeps (Shalev-Shwartz and Zhang, JMLR 14, 2013).
 """
 
 import math
@@ -19,10 +22,12 @@ from sps_cli.solvers.auto.ascent.dual_point import DualPoint
 from sps_cli.solvers.auto.ascent.pacing import Pacing
 from sps_cli.solvers.auto.ascent.proximal_terms import ProximalTerms
 from sps_cli.solvers.auto.ascent.ridge_search import RidgeSearch
-from sps_cli.solvers.auto.ascent.sweeps import LocalSweeps, TeamSweeps
+from sps_cli.solvers.auto.ascent.sweeps import Sweeps
 from sps_cli.solvers.auto.phase import Iterate, PhaseContext, PhaseRun, WarmStart
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats
+
+LEAST_AVERAGED = 4  # sweeps. Over fewer, the weights still travel more than they jitter
 
 
 def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: PhaseContext) -> PhaseRun:
@@ -34,26 +39,30 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
     one_pass = constants.costs.one_pass(oracle.rows, oracle.nonzeros)
     ball = RidgeSearch(problem, constants.ascent) if choice.ridge_search else None
     point = DualPoint(problem, start, context.seed, pace.revisit_gain)
+    if choice.shared:
+        point.share_sweeps()
     if ball is not None:
         point.ridge = ball.ridge
     proximal_terms = ProximalTerms(problem, point, choice.damping, constants.ascent)
-    sweeps: LocalSweeps | TeamSweeps
-    if oracle.team.size == 1:
-        sweeps = LocalSweeps(oracle, point, one_pass, choice.subspace_steps, constants.ascent)
-    else:
-        sweeps = TeamSweeps(oracle, point, one_pass, constants.ascent)
+    sweeps = Sweeps(oracle, point, one_pass, choice.subspace_steps, constants.ascent)
 
     active = np.flatnonzero(oracle.weights > 0)
     # The first scores are 0 for every class. Only a ball gives each its own ridge.
     proximal_terms.start(active, same_for_all_classes=ball is None)
+    average = point.raw.copy() if choice.averaging else None
     passes = 0.0
     earlier_bound = 0.0
     while True:
+        if average is not None:
+            point.kernel.average_in(average)
         sweeps.run(active, pacing.goal, pacing.passes * one_pass)
         x = oracle.columns.from_data(point.raw)
-        record, scores = _certify(problem, point, x, ball)
+        if average is not None and point.kernel.averaged >= LEAST_AVERAGED:
+            record, scores = _certify(problem, point, oracle.columns.from_data(average), ball)
+        else:
+            record, scores = _certify(problem, point, x, ball)
         lag = proximal_terms.lag(x)
-        passes = max(passes + 1, oracle.total_of(point.kernel.work) / one_pass)
+        passes = max(passes + 1, point.kernel.work / one_pass)
         iterate = Iterate(record, point.multipliers.copy())
         yield iterate
         if pacing.should_hand_over(passes, context.best.gap):
