@@ -9,7 +9,9 @@ from sps_cli.data.dataset import Dataset
 from sps_cli.data.preparation import encode
 from sps_cli.settings import Settings
 from sps_cli.solvers.auto.overrides import MECHANISMS, Overrides, overriding
-from sps_cli.solvers.auto.plan import SolverPlan
+from sps_cli.solvers.auto.plan import DualAscent, SolverPlan
+from sps_cli.system.team import Team, Watch
+from sps_cli.workflows.classifiers import Hooks
 from sps_cli.workflows.fit import fit
 from sps_cli.workflows.in_memory import labelled_array
 
@@ -19,10 +21,20 @@ CUT_OFF = 1.6  # times the time of `auto`. A rival is stopped there, as only its
 NEAR_BEST = 1.25  # a plan within this factor of the best time is measured again
 MOST_RUNS = sized(3, 1)
 ENOUGH_SECONDS = 0.3  # on one plan, which is then not run again
+LINEAR_SYSTEMS = ("factorisation", "frequent-block", "field-groups")
+ON_KERNEL_MATRIX = ("kernel-dual", "kernel-newton", "row-space")
+MOST_KERNEL_PRODUCTS = 5e10  # beyond, that matrix alone takes seconds, and cannot be stopped
 
 
 class _PlanFound(Exception):
     """Ends a run as soon as it has shown its plan."""
+
+
+class _PromptWatch(Watch):
+    """Gives a step no time to finish, as no checkpoint needs it."""
+
+    def check(self, team: Team, grace: float = 0.0, pause_at: float = math.inf) -> None:
+        super().check(team, grace, pause_at)
 
 
 def dataset_of(X: Any, y: Any, options: Mapping[str, Any]) -> Dataset:
@@ -33,12 +45,16 @@ def switched_off() -> dict[str, Overrides]:
     return {f"no {name}": Overrides(off={name}) for name in MECHANISMS}
 
 
-def forced() -> dict[str, Overrides]:
-    """Forces each mechanism, and switches it off: alone, and also without coordinate ascent."""
-    rivals = switched_off() | {name: Overrides(forced={name}) for name in MECHANISMS}
-    for name, rival in list(rivals.items()):
-        if "coordinate" not in rival.off | rival.forced:
-            rivals[f"{name}, no coordinate"] = rival.replace(off=rival.off | {"coordinate"})
+def forced(data: Dataset, options: Mapping[str, Any]) -> dict[str, Overrides]:
+    """Forces each mechanism and switches it off. Where coordinate ascent comes first, also without that."""
+    names = [name for name in MECHANISMS if name != "fallback"]  # that one is for stalls
+    if data.rows**2 * len(data.features) > MOST_KERNEL_PRODUCTS:
+        names = [name for name in names if name not in ON_KERNEL_MATRIX]
+    rivals = {f"no {name}": Overrides(off={name}) for name in names}
+    rivals |= {name: Overrides(forced={name}) for name in names}
+    if any(isinstance(stage, DualAscent) for stage in plan_of(data, options, Overrides()).stages):
+        for name in LINEAR_SYSTEMS:
+            rivals[f"{name}, no coordinate"] = Overrides(forced={name}, off={"coordinate"})
     rivals["coordinate, damping"] = Overrides(forced={"coordinate", "damping"})
     return rivals
 
@@ -58,7 +74,7 @@ def plan_of(data: Dataset, options: Mapping[str, Any], overrides: Overrides) -> 
 def seconds_of(data: Dataset, options: Mapping[str, Any], overrides: Overrides, limit: float) -> float:
     """Returns the time to a certified model, which is infinite if that was not reached."""
     with overriding(overrides):
-        result = fit(data, Settings(max_time=limit, **options)).result
+        result = fit(data, Settings(max_time=limit, **options), Hooks(watch=_PromptWatch())).result
     return result.solve_seconds if result.proof.converged else math.inf
 
 

@@ -60,7 +60,8 @@ def main() -> None:
     for seed in range(arguments.first, arguments.first + arguments.problems):
         problem = draw(seed)
         data = dataset_of(problem.X, problem.y, problem.options)
-        races.append(Race(seed, problem.description, race(data, problem.options, forced())))
+        seconds = race(data, problem.options, forced(data, problem.options))
+        races.append(Race(seed, problem.description, seconds))
         (OUTPUT / "regret.json").write_text(json.dumps(races))
     report(races)
 

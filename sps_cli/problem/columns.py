@@ -70,7 +70,7 @@ class Columns:
 
     @property
     def distinct_factors(self) -> int:
-        """How many leading factors it takes until the last of them stands for all later columns of the data."""
+        """The last of so many leading factors stands for all later columns of the data."""
 
         def count() -> int:
             factors = self.factors[: self.matrix.columns]
@@ -94,7 +94,9 @@ class Columns:
         if not exact or self._rough_peaks_are_exact:
             return self._rough_peaks
         if self._exact_peaks is None:
-            self._exact_peaks = self._with_constant(self._measure_peaks() * self.factors[: self.matrix.columns])
+            self._exact_peaks = self._with_constant(
+                self._measure_peaks() * self.factors[: self.matrix.columns]
+            )
         return self._exact_peaks
 
     def row_squares(self, threads: int) -> Floats:
@@ -167,12 +169,21 @@ class Columns:
         return other
 
     def lengthen(self, lengths: Floats) -> None:
-        """Multiplies the data's columns by these numbers. It is for a new subset, which nothing has measured."""
+        """Multiplies the data's columns by these numbers. It is for a subset that is not yet in use."""
         self.factors[: len(lengths)] *= lengths
         self._rough_peaks[: len(lengths)] *= lengths
         if self._exact_peaks is not None:
             self._exact_peaks[: len(lengths)] *= lengths
         self.scaled = True
+
+    def of_all_rows(self, matrix: Matrix) -> "Columns":
+        """Returns the same columns for one process, where `matrix` holds the rows of the whole team."""
+        other = copy.copy(self)
+        other.matrix = matrix
+        other.team = ALONE
+        other._row_squares = None
+        other._shared = {}
+        return other
 
     def with_centred(self, matrix: Matrix, centres: Floats) -> "Columns":
         """Returns the same columns, where `matrix` holds their entries less the centres."""

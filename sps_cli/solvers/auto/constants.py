@@ -57,17 +57,16 @@ class Thresholds(Frozen):
     kernel_cost: float = 1.5e9
     # Newton's method in row space factorises as many rows as cost this many passes, and leaves CG the rest.
     row_factor_passes: float = 0.35
-    # Up to this many nonzeros, a row's outer product is cheap: the frequent columns' block then pays, and
-    # Newton-CG beats coordinate ascent, whose visits are all cache misses.
-    short_row: float = 40.0
-    # That block is as large as can be factorised in this many passes. A larger one saves fewer CG steps.
+    # The block of frequent columns is as large as can be factorised in this many passes.
     block_passes: float = 0.5
     # So is each group of fields, beside its largest field. More makes fewer groups, and dearer solves.
     group_passes: float = 2.0
+    # On wider data, rare columns decide the work however the frequent ones depend on each other.
+    block_columns_per_row: float = 10.0
     # On less data, the groups' Python costs as much as they save.
     grouped_nonzeros: float = 5e5
-    # From here on the weights outgrow the second-level cache so far that renumbering them pays.
-    renumbered_columns: int = 100_000
+    # From here on the weights outgrow the second-level cache so far that merging and ordering them pays.
+    cached_columns: int = 100_000
     # With l1, the whole Gram matrix pays from this many rows a column. With fewer, few weights are in use.
     gram_rows_per_column: float = 5.0
     # With an l1 ball or the simplex, a working set pays on more columns than it starts with.
@@ -89,9 +88,12 @@ class Costs(Frozen):
     gram_share: float = 0.3  # of the rows: all that a run adds to the Gram matrix
     kernel_speed: float = 60.0  # the kernel matrix costs rows^2 columns over this
     easy_passes: float = 10.0  # that coordinate ascent needs at any condition
-    unfactorised_passes: float = 3000.0  # what Newton-CG is taken to cost
-    proximal_passes: float = 300.0  # and proximal Newton steps on many columns
+    smooth_visit: float = 1.4  # the logistic loss's, over that of a loss with a closed step
+    cg_passes: float = 24.0  # what Newton-CG needs at any condition
+    proximal_passes: float = 300.0  # what proximal Newton steps are taken to cost on many columns
     joint_passes: float = 200.0  # and Newton-CG over all classes with a factorised preconditioner
+    wide_joint_passes: float = 3000.0  # and without one
+    join_latency: float = 3e4  # of one sum over ranks
     fallback_steps: int = 50  # the fallback's, on a problem that is hard enough to need it
     orthogonal_speed: float = (
         5.0  # a QR factorisation costs its long side times the short one squared over this
@@ -154,9 +156,6 @@ class Pace(Frozen):
     stuck_passes: float = 50.0
     stuck_gap: float = 1e-7
     stuck_ratio: float = 10.0
-    # Below this gap, the rival is taken to cost no more than so many passes.
-    tail_gap: float | None = None
-    tail_passes: float = 200.0
 
 
 class AscentConstants(Frozen):
@@ -199,9 +198,6 @@ class AscentConstants(Frozen):
     least_ridge_slope: float = 0.1
     # After a larger change of the ridge than by this factor, the multipliers are no start.
     largest_ridge_factor: float = 4.0
-
-    # Joining the ranks' weights costs about so many nonzeros for each weight.
-    work_per_sum: int = 4
 
     # Over all classes, a row that is further from a kink than this share of the worst gap is set aside.
     joint_margin_share: float = 0.3
@@ -367,8 +363,6 @@ class AutoConstants(Frozen):
     wide_pace: Pace = Pace()
     # On few columns a certificate is cheap, and one pass is often enough.
     narrow_pace: Pace = Pace(first_passes=1.0, most_passes=8.0, gap_share=0.03, revisit_gain=3.0)
-    # Changes that cancel across ranks leave a slow tail, which Newton's method is soon done with.
-    team_pace: Pace = Pace(most_passes=8.0, trial_share=0.05, tail_gap=0.005)
     # A certificate over all classes is dearer still.
     joint_pace: Pace = Pace(most_passes=64.0)
     ascent: AscentConstants = AscentConstants()

@@ -1,7 +1,6 @@
 """Runs `auto`: it measures the problem, has a plan chosen, and runs the plan's stages in turn."""
 
 from collections.abc import Generator, Iterator
-from functools import partial
 from typing import assert_never
 
 import numpy as np
@@ -12,7 +11,7 @@ from sps_cli.solvers.auto.overrides import NO_OVERRIDES, Overrides
 from sps_cli.solvers.auto.phase import PhaseContext, PhaseRun, WarmStart
 from sps_cli.solvers.auto.planner import Planner
 from sps_cli.solvers.auto.presolve import Presolved
-from sps_cli.solvers.auto.shape import measure_shape
+from sps_cli.solvers.auto.shape import Structure, measure_shape
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.record import Record, State
 from sps_cli.system.arrays import Floats
@@ -51,7 +50,30 @@ class Auto:
         if not self._resumed:
             yield Record("start", given, oracle.rows, at_start, True, oracle.fev)
 
-        chosen, presolved = self._make_plan(min(at_start, at_origin), has_point=at_start < at_origin)
+        objective = min(at_start, at_origin)
+        has_point = at_start < at_origin
+        if oracle.team.size > 1 and self._planner(self._problem, objective, has_point).pools_rows():
+            yield from self._on_pooled_rows(best)
+        else:
+            yield from self._planned_steps(best, origin, at_origin, objective, has_point)
+        if best.bound is not None:  # a problem without a penalty may have found one on the way
+            self.ending = "stalled"
+
+    def _on_pooled_rows(self, best: Best) -> Iterator[Record]:
+        from sps_cli.solvers.auto.pooling import pooled_records
+
+        def solve_alone(problem: Problem) -> Iterator[Record]:
+            alone = Auto(problem, self._start, self._seed, self._may_sample, None, self._overrides)
+            alone.restore({"multipliers": None})  # so that it goes on from the best point
+            return alone.steps(best)
+
+        self.multipliers = None
+        return pooled_records(self._problem, solve_alone)
+
+    def _planned_steps(
+        self, best: Best, origin: Floats, at_origin: float, objective: float, has_point: bool
+    ) -> Iterator[Record]:
+        chosen, presolved = self._make_plan(objective, has_point)
         if self._overrides.observe is not None:
             self._overrides.observe(chosen)
         # A start that is worse than zero is ignored.
@@ -68,8 +90,6 @@ class Auto:
                     presolved.problem, start, stage, self._context(presolved, best, at_origin)
                 )
                 start = yield from self._records_of(phase, presolved)
-        if best.bound is not None:  # a problem without a penalty may have found one on the way
-            self.ending = "stalled"
 
     def _objective_at(self, x: Floats) -> float:
         oracle = self._problem.oracle
@@ -88,7 +108,9 @@ class Auto:
             presolved = centred
             planner = self._planner(presolved.problem, objective, has_point)
         screening = planner.screening() if forced is None else forced.screening
-        screened = None if screening is None else presolve.screened(presolved, screening.most_columns)
+        screened = None
+        if screening is not None:
+            screened = presolve.screened(presolved, screening.most_columns, screening.drops_parallel)
         if screened is None:
             screening = None
         else:
@@ -106,13 +128,8 @@ class Auto:
         shape = measure_shape(problem, objective)._replace(
             has_point=has_point, has_multipliers=self.multipliers is not None, may_sample=self._may_sample
         )
-        return Planner(shape, self._overrides, partial(self._has_field_groups, problem))
-
-    def _has_field_groups(self, problem: Problem, most_columns: int) -> bool:
-        from sps_cli.solvers.linear_systems.fields import field_groups
-
-        return (
-            field_groups(problem.oracle.columns, most_columns, self._overrides.constants.systems) is not None
+        return Planner(
+            shape, self._overrides, Structure(problem.oracle.columns, self._overrides.constants.systems)
         )
 
     def _context(self, presolved: Presolved, best: Best, at_origin: float) -> PhaseContext:
@@ -122,7 +139,7 @@ class Auto:
         return PhaseContext(best, best_point, self._seed, self._overrides.constants)
 
     def _records_of(self, phase: PhaseRun, presolved: Presolved) -> Generator[Record, None, WarmStart]:
-        """Yields a phase's records with their way back to the original columns, and keeps its multipliers for checkpoints."""
+        """Yields a phase's records with their way back, and keeps its multipliers for checkpoints."""
         while True:
             try:
                 record, self.multipliers = next(phase)

@@ -31,17 +31,65 @@ class Estimates:
         """Returns the order of the largest matrix whose factorisation costs so many passes."""
         return max(int((self._systems.cholesky_speed * passes * self._shape.nonzeros) ** (1 / 3)), 1)
 
-    def newton_passes(self) -> float:
-        """Returns the likely cost of finishing with Newton's method, in passes of coordinate ascent."""
+    def is_cheap_to_factorise(self) -> bool:
+        """Says whether a factorisation of all columns costs less than a typical solve by CG."""
+        cost = self._systems.factorisation_cost(self._shape.columns)
+        return cost <= self._costs.easy_passes * (self._one_pass + self._costs.step_overhead)
+
+    def gram_cost(self) -> float:
+        """Returns what a run spends on a Gram matrix."""
+        return self._costs.gram_share * self._shape.rows * self._shape.outer_product_cost
+
+    def slow_solve(self) -> float:
+        """Returns the work from which a solve would have been sooner with the block of frequent columns."""
+        return self._limits.escalation * self.gram_cost() + self._costs.easy_passes * self._one_pass
+
+    def factorising_passes(self) -> float:
+        """Returns the likely cost of Newton's method with factorisations, in passes of coordinate ascent."""
         shape = self._shape
         costs = self._costs
         if shape.columns > self.most_factorised():
-            return costs.unfactorised_passes
+            return math.inf
         factorisation = self._systems.factorisation_cost(shape.columns)
         step = costs.step_passes * self._one_pass + factorisation + costs.step_overhead
         steps = costs.newton_steps if shape.has_kinks else costs.steps_without_kinks
-        gram = costs.gram_share * shape.rows * shape.outer_product_cost
-        return (steps * step + gram) / self._one_pass
+        return (steps * step + self.gram_cost()) / self._one_pass
+
+    def cg_passes(self) -> float:
+        """Returns a generous estimate for Newton-CG, whose steps grow with the root of the condition."""
+        shape = self._shape
+        costs = self._costs
+        passes = costs.cg_passes + costs.easy_passes * math.sqrt(shape.condition_per_row)
+        if shape.has_kinks or shape.has_set:  # then it takes more steps, and each is as much harder
+            passes *= (costs.newton_steps / costs.steps_without_kinks) ** 2
+        return passes
+
+    def ascent_passes(self) -> float:
+        """Returns the likely cost of coordinate ascent on a loss without kinks.
+
+        The multipliers settle slowly in the directions that change no weight. Those exist as far as the rows
+        outnumber the columns.
+        """
+        shape = self._shape
+        surplus = max(0.0, 1 - shape.columns / shape.rows)
+        passes = self._costs.easy_passes + surplus * shape.condition_per_row
+        return passes if shape.has_prox else passes * self._costs.smooth_visit
+
+    def has_much_column_work(self) -> bool:
+        """Says whether the work on the weights, as against the rows, would outweigh a copy of the rows."""
+        shape = self._shape
+        return shape.nonzeros < self._costs.column_work * shape.columns * shape.classifiers
+
+    def pooling_pays(self, lacks_method: bool) -> bool:
+        """Says whether one rank with all rows is likely to beat the team, which may lack its method."""
+        shape = self._shape
+        costs = self._costs
+        team_pass = self._one_pass / shape.ranks + costs.column_work * shape.columns
+        return self._one_pass < team_pass * (costs.easy_passes if lacks_method else 1.0)
+
+    def fits_on_one_rank(self) -> bool:
+        """It must hold the rows as they arrive and as they are joined, and what a solver keeps of them."""
+        return 2 * self._costs.column_bytes * self._one_pass < self._shape.free_bytes
 
     def kernel_matrix_is_possible(self) -> bool:
         """Its methods need l2, and all rows in the memory of one process."""
@@ -58,12 +106,6 @@ class Estimates:
         saved = min(self._costs.easy_passes + shape.condition_per_row, limits.kernel_passes) * self._one_pass
         # However many classifiers share the matrix, each must still sweep it.
         return shape.rows**2 <= saved and cost <= min(saved * shape.classifiers, limits.kernel_cost)
-
-    def has_short_rows(self) -> bool:
-        """Says whether there are many short rows in more columns than are factorised, as in one-hot data."""
-        shape = self._shape
-        short = shape.nonzeros <= self._limits.short_row * shape.rows
-        return short and self._limits.few_columns < shape.columns < shape.rows
 
     def can_copy_sparse_rows(self) -> bool:
         """Says whether the rows are sparse, and small enough for a copy with other columns."""

@@ -14,7 +14,7 @@ from sps_cli.native.column_groups import ColumnGroups
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.auto.presolve import Presolved
-from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.arrays import Floats
 
 
 class ColumnMerge:
@@ -43,18 +43,9 @@ class ColumnMerge:
 
 
 def merged(presolved: Presolved, merges: bool) -> Presolved:
-    """Orders the columns by frequency, so that the busy weights share cache lines, and perhaps merges them."""
+    """Orders the columns so that the busy weights share cache lines, and perhaps merges them."""
     problem = presolved.problem
     columns = problem.oracle.columns
     merge = columns.shared(("merged", merges), lambda: ColumnMerge(columns, merges))
     oracle = problem.oracle.with_columns(merge.columns)
     return presolved.then(merge, Problem(oracle, problem.regulariser.with_columns(merge.kept), problem.tol))
-
-
-def leading_columns(columns: Columns) -> Integers:
-    """Returns the longest column of each group."""
-
-    def find() -> Integers:
-        return ColumnGroups(columns.matrix, columns.factors, True, columns.threads).leaders
-
-    return columns.shared("leaders", find)

@@ -13,9 +13,9 @@ from sps_cli.solvers.frozen import Frozen
 
 MECHANISMS = (
     # Presolve
+    "pooling",
     "centring",
     "screening",
-    "renumbering",
     "merging",
     # The phases before the last
     "opening",
@@ -39,7 +39,6 @@ MECHANISMS = (
     "frequent-block",
     "field-groups",
     "cg-by-rows",
-    "residual-smoothing",
     # Within descent over columns
     "level-lines",
     "multiplier-repair",

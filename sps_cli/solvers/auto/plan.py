@@ -14,6 +14,7 @@ class Screening(Frozen):
     """Leaves out the columns that l1 keeps at 0, if no more than so many remain."""
 
     most_columns: int
+    drops_parallel: bool = False  # all multiples of a longer column, which needs l1 alone
 
 
 class Centring(Frozen):
@@ -39,14 +40,20 @@ class Factorising(Frozen):
     escalation: float
 
 
+class BlockOfColumns(Frozen):
+    """The most frequent columns are solved together, once one solve without them has cost `patience`."""
+
+    size: int
+    patience: float = 0.0
+
+
 class InColumnSpace(Frozen):
     """One unknown for each weight."""
 
     factorising: Factorising | None
-    block: int | None = None  # the frequent columns that precondition CG together
+    block: BlockOfColumns | None = None  # which preconditions CG
     group_columns: int | None = None  # the most columns in a group of one-hot fields, beside its leaves
     cg_by_rows: bool = False  # while fewer rows curve than there are weights
-    residual_smoothing: bool = False  # so that CG can end the run with one full step
 
 
 class InRowSpace(Frozen):
@@ -60,7 +67,6 @@ class OverClasses(Frozen):
 
     factor: Literal["whole", "by class"] | None  # what preconditions it
     reuses_factor: bool
-    residual_smoothing: bool
 
 
 class Orthogonal(Frozen):
@@ -97,7 +103,7 @@ class ProximalByGram(Frozen):
 class ProximalByColumns(Frozen):
     """That programme is solved by descent over a working set of columns."""
 
-    block: int | None = None  # the frequent columns that are solved together
+    block: BlockOfColumns | None = None
     level_lines: bool = False  # as far as the data has any
     repairs_multipliers: bool = False
 
@@ -134,8 +140,8 @@ class DualAscent(Frozen):
     """Dual coordinate ascent."""
 
     rival_passes: float  # the likely cost of the next phase, against which it judges its own progress
-    pace: Literal["narrow", "wide", "team"]
-    damping: bool = False  # of the frequent columns
+    pace: Literal["narrow", "wide"]
+    damping: Literal["at once", "if slow"] | None = None  # of the frequent columns
     subspace_steps: bool = False
     ridge_search: bool = False  # which a ball needs
     shared: bool = False  # among the ranks, or else among the threads

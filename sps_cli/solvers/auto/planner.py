@@ -1,36 +1,50 @@
-"""Chooses the plan from a problem's shape. It reads no rows and no clock.
+"""Chooses the plan from a problem's shape. It reads no clock, and rows only through `Structure`.
 
 Each mechanism is asked two questions: whether it is `valid` for the problem, and whether it is likely to
 pay. Overrides replace only the second answer, so they cannot make a plan wrong.
 """
 
 import math
-from collections.abc import Callable
+from functools import cached_property
 from typing import Literal
 
 from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.estimates import Estimates
 from sps_cli.solvers.auto.overrides import Overrides
-from sps_cli.solvers.auto.shape import Shape
+from sps_cli.solvers.auto.shape import Shape, Structure
 
 
 class Planner:
-    """`has_field_groups(most_columns)` says whether one-hot fields fall into groups of that size.
+    """Plans for one classifier."""
 
-    The answer costs passes over the rows, so it is not part of the shape.
-    """
-
-    def __init__(self, shape: Shape, overrides: Overrides, has_field_groups: Callable[[int], bool]) -> None:
+    def __init__(self, shape: Shape, overrides: Overrides, structure: Structure) -> None:
         self._shape = shape
         self._overrides = overrides
-        self._has_field_groups = has_field_groups
+        self._structure = structure
         self._limits = overrides.constants.thresholds
         self._costs = overrides.constants.costs
         self._schedule = overrides.constants.schedule
         self._estimates = Estimates(shape, overrides.constants)
-        self._few_columns = shape.columns <= self._limits.few_columns
-        self._short_rows = self._estimates.has_short_rows()
+        self._few_columns = self._factorises_at_once()
         self._cold = not (shape.has_point or shape.has_multipliers)
+
+    def _factorises_at_once(self) -> bool:
+        """A smooth loss under a penalty suits CG and descent, so there a factorisation must be cheap."""
+        shape = self._shape
+        if shape.columns > self._limits.few_columns:
+            return False
+        is_mild = (shape.has_l2 or shape.has_l1) and not (shape.has_kinks or shape.has_set)
+        is_plain = shape.ranks == 1 and shape.scores_per_row == 1 and not shape.on_disk
+        return not (is_mild and is_plain) or self._estimates.is_cheap_to_factorise()
+
+    @cached_property
+    def _is_like_one_hot(self) -> bool:
+        """Whether the rows are many and sparse, and their frequent columns nearly dependent."""
+        shape = self._shape
+        is_wide = shape.columns > self._limits.block_columns_per_row * shape.rows
+        if self._few_columns or is_wide or shape.on_disk or not self._estimates.can_copy_sparse_rows():
+            return False
+        return self._structure.has_dependent_columns()
 
     def _uses(self, mechanism: str, valid: bool, pays: bool) -> bool:
         if not valid or mechanism in self._overrides.off:
@@ -40,8 +54,17 @@ class Planner:
     def _forces(self, *mechanisms: str) -> bool:
         return any(mechanism in self._overrides.forced for mechanism in mechanisms)
 
+    def pools_rows(self) -> bool:
+        """Says whether a team leaves the problem to one rank, which then makes a plan of its own."""
+        shape = self._shape
+        valid = shape.ranks > 1 and not shape.on_disk and self._estimates.fits_on_one_rank()
+        # A team has no descent over columns, no kernel matrix and no ascent over all classes.
+        lacks_method = shape.has_l1 or shape.scores_per_row > 1 or self._estimates.kernel_matrix_pays()
+        pays = shape.columns > self._limits.few_columns and self._estimates.pooling_pays(lacks_method)
+        return self._uses("pooling", valid, pays)
+
     def centring(self) -> plan.Centring | None:
-        """Comes first. It changes nothing unless some columns lie far from 0."""
+        """It changes nothing unless some columns lie far from 0."""
         shape = self._shape
         fits = not shape.on_disk and self._estimates.can_copy_by_columns()
         if not self._uses("centring", valid=shape.free_intercept and fits, pays=True):
@@ -52,17 +75,21 @@ class Planner:
     def screening(self) -> plan.Screening | None:
         """Comes next. Where it leaves columns out, the stages are planned for the shape of the rest."""
         shape = self._shape
-        valid = shape.has_l1 and shape.has_bounded_slope and not shape.has_set
-        valid = valid and shape.ranks == 1 and shape.scores_per_row == 1
+        valid = shape.has_l1 and not shape.has_set and shape.ranks == 1 and shape.scores_per_row == 1
         valid = valid and self._estimates.can_copy_sparse_rows()
-        much_column_work = shape.nonzeros < self._costs.column_work * shape.columns * shape.classifiers
+        drops_parallel = self._uses("merging", valid and not shape.has_l2, pays=self._outgrows_cache())
+        valid = valid and (shape.has_bounded_slope or drops_parallel)
         by_columns = valid and isinstance(self._proximal_steps(), plan.ProximalByColumns)
-        if not self._uses("screening", valid, pays=by_columns and (self._short_rows or much_column_work)):
+        if not self._uses("screening", valid, pays=by_columns and self._estimates.has_much_column_work()):
             return None
         if self._forces("screening"):
-            return plan.Screening(shape.columns)
-        share = self._limits.screened_one_hot_share if self._short_rows else self._limits.screened_share
-        return plan.Screening(int(share * shape.columns))
+            return plan.Screening(shape.columns, drops_parallel)
+        limits = self._limits
+        share = limits.screened_one_hot_share if self._is_like_one_hot else limits.screened_share
+        return plan.Screening(int(share * shape.columns), drops_parallel)
+
+    def _outgrows_cache(self) -> bool:
+        return self._shape.columns >= self._limits.cached_columns
 
     def stages(self) -> tuple[plan.Stage, ...]:
         stages = self._joint_stages() if self._shape.scores_per_row > 1 else self._stages_of_one_score()
@@ -111,13 +138,17 @@ class Planner:
         grouped = isinstance(system, plan.InColumnSpace) and system.group_columns is not None
         # Fields are ranges of columns, so their groups need the columns in their own order.
         valid = shape.ranks == 1 and self._estimates.can_copy_sparse_rows() and not grouped
-        sweeps_rows = with_ascent or in_column_space
-        mergeable = valid and shape.has_l2 and not shape.has_l1 and (shape.is_ball or not shape.has_set)
-        much_column_work = shape.nonzeros < self._costs.column_work * shape.columns * shape.classifiers
-        if self._uses("merging", mergeable, pays=sweeps_rows and much_column_work and not self._few_columns):
-            return plan.Renumbering(merges=True)
-        pays = shape.columns >= self._limits.renumbered_columns and sweeps_rows
-        return plan.Renumbering() if self._uses("renumbering", valid, pays) else None
+        # It costs about five passes, which a short run does not win back.
+        is_long = self._has_weak_penalty() or shape.classifiers > 1
+        pays = self._outgrows_cache() and is_long and (with_ascent or in_column_space)
+        if not self._uses("merging", valid and shape.has_l2, pays):
+            return None
+        return plan.Renumbering(merges=self._has_plain_weights())
+
+    def _has_plain_weights(self) -> bool:
+        """Says whether l2 alone shapes the weights, perhaps as a ball does."""
+        shape = self._shape
+        return not shape.has_l1 and (shape.is_ball or not shape.has_set)
 
     def _kernel_phase(self) -> plan.KernelDual | plan.KernelNewton | None:
         shape = self._shape
@@ -140,41 +171,52 @@ class Planner:
         pays = self._ascent_pays(lagrangian, after_planes) or (ridge_search and self._forces("ridge-search"))
         if not self._uses("coordinate", valid, pays):
             return None
-        rival_passes = self._estimates.newton_passes()
-        if isinstance(lagrangian.steps, plan.ProximalByColumns) and not self._few_columns:
-            rival_passes = min(rival_passes, self._costs.proximal_passes)
+        damping: Literal["at once", "if slow"] | None = None
+        if self._uses("damping", valid=True, pays=not self._few_columns):
+            damping = "at once" if self._has_weak_penalty() or self._forces("damping") else "if slow"
         # On wide data a certificate is dear, and takes several passes to earn.
-        long_rows = shape.nonzeros > self._limits.short_row * shape.rows
-        wide = not self._few_columns and (self._has_weak_penalty() or long_rows)
-        pace: Literal["narrow", "wide", "team"] = "wide" if wide else "narrow"
-        if shape.ranks > 1:
-            pace = "team"
-        damping = self._uses("damping", valid=True, pays=not self._few_columns and self._has_weak_penalty())
-        subspace_steps = self._uses("subspace-steps", valid=shape.has_prox and shape.ranks == 1, pays=wide)
-        by_threads = shape.threads > 1 and not shape.has_l1 and (shape.is_ball or not shape.has_set)
-        shared = shape.ranks > 1 or self._uses("shared-sweeps", by_threads, pays=not self._few_columns)
-        averaging = self._uses("averaging", valid=not shape.has_l1, pays=shape.has_kinks and not shape.has_set)
-        return plan.DualAscent(rival_passes, pace, damping, subspace_steps, ridge_search, shared, averaging)
+        wide = not self._few_columns
+        by_threads = shape.threads > 1 and self._has_plain_weights()
+        return plan.DualAscent(
+            rival_passes=self._likely_passes(lagrangian),
+            pace="wide" if wide else "narrow",
+            damping=damping,
+            subspace_steps=self._uses("subspace-steps", shape.has_prox and shape.ranks == 1, pays=wide),
+            ridge_search=ridge_search,
+            shared=shape.ranks > 1 or self._uses("shared-sweeps", by_threads, pays=wide),
+            averaging=self._uses("averaging", not shape.has_l1, pays=shape.has_kinks and not shape.has_set),
+        )
+
+    def _likely_passes(self, lagrangian: plan.Lagrangian) -> float:
+        factorising = self._estimates.factorising_passes()
+        if self._few_columns and factorising < math.inf:
+            return factorising
+        if isinstance(lagrangian.steps, plan.ProximalByColumns):
+            return min(factorising, self._costs.proximal_passes)
+        return min(factorising, self._estimates.cg_passes())
 
     def _ascent_pays(self, lagrangian: plan.Lagrangian, after_planes: bool) -> bool:
         shape = self._shape
-        if isinstance(_system_on_all_columns(lagrangian), plan.InRowSpace):
+        system = _system_on_all_columns(lagrangian)
+        if isinstance(system, plan.InRowSpace):
             return False
-        if after_planes and (self._short_rows or self._few_columns):
+        if after_planes and (self._few_columns or self._is_like_one_hot):
             return False  # rows so alike move the weights and the intercept together, and it circles
         easy = shape.condition_per_row <= self._limits.ascent_condition_per_row
         if self._few_columns:
             if shape.ranks > 1:
-                return False  # its steps shrink with the ranks, and Newton's do not
+                return False  # its joins grow with the rows, and Newton's sums do not
             if shape.has_point and not shape.has_multipliers:
                 return False  # weights alone are no start for it
-            budget = self._limits.coordinate_share * self._estimates.newton_passes()
+            budget = self._limits.coordinate_share * self._estimates.factorising_passes()
             return easy and shape.has_prox and shape.condition_per_row <= budget
         if isinstance(lagrangian.steps, plan.ProximalByColumns):
             return easy
-        if not self._short_rows:
+        if shape.has_kinks or shape.has_set:
             return True
-        return shape.separable and (shape.has_kinks or (shape.has_prox and not self._has_weak_penalty()))
+        if isinstance(system, plan.InColumnSpace) and system.group_columns is not None:
+            return False
+        return self._estimates.ascent_passes() <= self._costs.cg_passes
 
     def _has_weak_penalty(self) -> bool:
         return self._shape.condition_per_row > self._limits.damping_condition_per_row
@@ -224,9 +266,7 @@ class Planner:
         l1_alone = not (shape.has_l2 or shape.has_set)
         return plan.ProximalByColumns(
             block=self._frequent_block(),
-            level_lines=self._uses(
-                "level-lines", valid=l1_alone, pays=self._short_rows and not shape.on_disk
-            ),
+            level_lines=self._uses("level-lines", valid=l1_alone, pays=self._is_like_one_hot),
             repairs_multipliers=self._uses("multiplier-repair", valid=l1_alone, pays=True),
         )
 
@@ -250,13 +290,12 @@ class Planner:
             return plan.InRowSpace(self._most_rows())
         group_columns = None if on_working_set else self._group_columns()
         block = None if on_working_set or group_columns is not None else self._frequent_block()
-        plain_cg = block is None and group_columns is None
+        plain_cg = (block is None or block.patience > 0) and group_columns is None
         return plan.InColumnSpace(
             factorising=self._factorising(on_working_set),
             block=block,
             group_columns=group_columns,
             cg_by_rows=self._uses("cg-by-rows", valid=shape.has_l2 and plain_cg, pays=shape.has_prox),
-            residual_smoothing=self._uses_residual_smoothing(),
         )
 
     def _factorising(self, on_working_set: bool) -> plan.Factorising | None:
@@ -264,7 +303,7 @@ class Planner:
         most_columns = self._estimates.most_factorised()
         if not self._uses("factorisation", valid=on_working_set or shape.columns <= most_columns, pays=True):
             return None
-        at_once = self._limits.few_columns
+        at_once = self._limits.few_columns if self._few_columns or on_working_set else 0
         if self._forces("factorisation"):
             at_once = most_columns
         elif on_working_set and shape.has_linear and not shape.has_l2:
@@ -278,28 +317,30 @@ class Planner:
     def _most_rows(self) -> int:
         return self._estimates.factorised_in(self._limits.row_factor_passes)
 
-    def _frequent_block(self) -> int | None:
-        if not self._uses("frequent-block", valid=not self._shape.on_disk, pays=self._short_rows):
+    def _frequent_block(self) -> plan.BlockOfColumns | None:
+        """Where the data does not ask for it at once, a slow solve still calls it in."""
+        shape = self._shape
+        # With kinks, solves are slow for other reasons.
+        pays = not self._few_columns and (self._is_like_one_hot or not shape.has_kinks)
+        if not self._uses("frequent-block", valid=not shape.on_disk, pays=pays):
             return None
-        return min(self._estimates.factorised_in(self._limits.block_passes), self._limits.few_columns)
+        size = min(self._estimates.factorised_in(self._limits.block_passes), self._limits.few_columns)
+        if self._is_like_one_hot or self._forces("frequent-block"):
+            return plan.BlockOfColumns(size)
+        return plan.BlockOfColumns(size, self._estimates.slow_solve())
 
     def _group_columns(self) -> int | None:
         shape = self._shape
         valid = shape.ranks == 1 and not (shape.has_linear or shape.on_disk)
         valid = valid and self._estimates.can_copy_sparse_rows()
         # With kinks few rows curve, which the block suits better. With a strong penalty few steps are needed.
-        pays = self._short_rows and not shape.has_kinks and self._has_weak_penalty()
+        pays = shape.columns < shape.rows and not shape.has_kinks and self._has_weak_penalty()
         pays = pays and shape.nonzeros >= self._limits.grouped_nonzeros
-        pays = pays and not self._forces("renumbering", "frequent-block")
+        pays = pays and not self._forces("merging", "frequent-block") and self._is_like_one_hot
         if not self._uses("field-groups", valid, pays):
             return None
         most_columns = min(self._estimates.factorised_in(self._limits.group_passes), self._limits.few_columns)
-        return most_columns if self._has_field_groups(most_columns) else None
-
-    def _uses_residual_smoothing(self) -> bool:
-        shape = self._shape
-        gradient_decides_gap = shape.has_l2 and shape.smooth_penalty and not shape.has_kinks
-        return self._uses("residual-smoothing", valid=gradient_decides_gap, pays=True)
+        return most_columns if self._structure.has_field_groups(most_columns) else None
 
     def _fallback(self) -> plan.Lagrangian | None:
         if not self._uses("fallback", valid=self._estimates.can_factorise_rows(), pays=True):
@@ -314,14 +355,14 @@ class Planner:
         shape = self._shape
         l2_alone = shape.smooth_penalty and shape.condition < math.inf
         factor = self._joint_factor()
-        system = plan.OverClasses(factor, l2_alone, self._uses_residual_smoothing())
+        system = plan.OverClasses(factor, l2_alone)
         largest_sigma = math.inf if factor == "whole" else self._cg_sigma()
         lagrangian = plan.Lagrangian(min(self._schedule.first_sigma, largest_sigma), self._steps_on(system))
         valid = l2_alone and shape.ranks == 1 and not shape.on_disk
         easy = shape.condition_per_row <= self._limits.joint_condition_per_row and not shape.free_intercept
         if not self._uses("coordinate", valid, pays=easy or not self._few_columns):
             return (lagrangian,)
-        rival_passes = self._costs.joint_passes if self._few_columns else self._costs.unfactorised_passes
+        rival_passes = self._costs.joint_passes if self._few_columns else self._costs.wide_joint_passes
         return plan.JointDualAscent(rival_passes), lagrangian
 
     def _joint_factor(self) -> Literal["whole", "by class"] | None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.problem import Problem
-from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.arrays import Array, Floats, Integers
 
 
 class ColumnChange(Protocol):
@@ -60,22 +60,36 @@ class Presolved(NamedTuple):
         return x
 
 
-def screened(presolved: Presolved, most_columns: int) -> Presolved | None:
-    """Keeps the columns that l1 may leave nonzero. Returns None if they are too many, or cannot be known.
+def screened(presolved: Presolved, most_columns: int, drops_parallel: bool = False) -> Presolved | None:
+    """Keeps the columns that l1 may leave nonzero. Returns None if they are too many.
 
-    No multipliers give the others a gradient above l1, so the optimum is the same without them.
+    No multipliers give the others a gradient above l1, so the optimum is the same without them. merging.py
+    says why that also holds for a multiple of a longer column.
     """
     problem = presolved.problem
     oracle = problem.oracle
-    largest_multiplier = oracle.loss.largest_multiplier(math.inf)
-    if problem.regulariser.binding.constrains or largest_multiplier == math.inf:
+    if problem.regulariser.binding.constrains:
         return None
-    needed = problem.column_magnitudes * largest_multiplier > problem.regulariser.l1
+    largest_multiplier = oracle.loss.largest_multiplier(math.inf)
+    needed = np.ones(oracle.dimension, bool)
+    if largest_multiplier < math.inf:
+        needed = problem.column_magnitudes * largest_multiplier > problem.regulariser.l1
+    if drops_parallel:
+        needed[: oracle.matrix.columns] &= oracle.columns.shared("leading", lambda: _leading(oracle.columns))
     needed[oracle.matrix.columns :] = True
     kept = np.flatnonzero(needed)
     if not 0 < len(kept) <= most_columns:
         return None
     return _selected(presolved, kept, oracle.columns.latest_subset(kept))
+
+
+def _leading(columns: Columns) -> Array:
+    """Marks the longest of each group of parallel columns."""
+    from sps_cli.native.column_groups import ColumnGroups
+
+    is_leader = np.zeros(columns.matrix.columns, bool)
+    is_leader[ColumnGroups(columns.matrix, columns.factors, True, columns.threads).leaders] = True
+    return is_leader
 
 
 def restricted(problem: Problem, kept: Integers) -> Presolved:

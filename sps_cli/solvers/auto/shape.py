@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sps_cli.problem.columns import Columns
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
+from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.outer_products import outer_product_cost
 from sps_cli.system.mapping import exceeds_memory
 from sps_cli.system.resources import available_memory
@@ -71,6 +73,24 @@ class Shape(NamedTuple):
     def condition_per_row(self) -> float:
         """This is C times a row's mean square. Coordinate ascent needs about so many passes."""
         return self.condition / self.rows
+
+
+class Structure:
+    """Answers the questions that cost a look at the rows, and so are not part of the shape."""
+
+    def __init__(self, columns: Columns, constants: SystemConstants) -> None:
+        self._columns = columns
+        self._constants = constants
+
+    def has_dependent_columns(self) -> bool:
+        from sps_cli.solvers.linear_systems.dependence import has_dependent_columns
+
+        return has_dependent_columns(self._columns)
+
+    def has_field_groups(self, most_columns: int) -> bool:
+        from sps_cli.solvers.linear_systems.fields import field_groups
+
+        return field_groups(self._columns, most_columns, self._constants) is not None
 
 
 def measure_shape(problem: Problem, objective: float) -> Shape:

@@ -9,16 +9,16 @@ from sps_cli.solvers.linear_systems.curved_rows import CurvedRows
 from sps_cli.solvers.linear_systems.direct import factorise_hessian
 from sps_cli.solvers.linear_systems.gram import FrequentBlock
 from sps_cli.solvers.linear_systems.preconditioners import BlockJacobi, DiagonalMatrix, Jacobi, with_faces
-from sps_cli.solvers.linear_systems.protocols import AllowedGap, Direction, PenaltyHessian, Preconditioner
+from sps_cli.solvers.linear_systems.protocols import PenaltyHessian, Preconditioner
 from sps_cli.solvers.linear_systems.woodbury import Woodbury, sherman_morrison
 from sps_cli.system.arrays import Floats
 
 
 class CGSystem:
-    """Preconditions by the diagonal, and by a factor of the Hessian on the `block` if there is one.
+    """Preconditions by the diagonal, and by a factor of the Hessian on `block_size` frequent columns.
 
-    With `by_rows`, CG has one unknown for each curved row whenever those are fewer than the weights. That
-    needs l2 above 0. `allowed_gap` is that of `newton_direction`.
+    That block joins once a solve has cost `patience`. With `by_rows`, CG has one unknown for each curved row
+    whenever those are fewer than the weights. That needs l2 above 0.
     """
 
     name = "newton-cg"
@@ -28,30 +28,31 @@ class CGSystem:
         self,
         constants: SystemConstants,
         by_rows: bool = False,
-        block: FrequentBlock | None = None,
-        allowed_gap: AllowedGap | None = None,
+        block_size: int = 0,
+        patience: float = 0.0,
     ) -> None:
         self._constants = constants
         self._by_rows = by_rows
-        self._block = block
-        self._allowed_gap = allowed_gap
+        self._block_size = block_size
+        self._patience = patience
+        self._block: FrequentBlock | None = None
         self.work = 0.0
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         rows = CurvedRows(loss)
         if self._by_rows and rows.count < len(right) and penalty.faces is None:
-            direction = Direction(_solve_by_rows(rows, penalty, right, self._constants))
+            direction = _solve_by_rows(rows, penalty, right, self._constants)
         else:
             preconditioner = self._preconditioner(loss, rows, penalty, rough)
-            direction = newton_direction(
-                rows, penalty, preconditioner, right, self._constants, self._allowed_gap
-            )
+            direction = newton_direction(rows, penalty, preconditioner, right, self._constants)
         self.work = rows.work
         return direction
 
     def _preconditioner(
         self, loss: SmoothedLoss, rows: CurvedRows, penalty: PenaltyHessian, rough: bool
     ) -> Preconditioner:
+        if self._block is None and self._block_size and self.work >= self._patience:
+            self._block = FrequentBlock(loss.oracle, self._block_size, self._constants)
         block = self._block
         share = self._constants.jacobi_share if block is None else 1.0
         jacobi = Jacobi(1 / (share * rows.diagonal() + penalty.diagonal))

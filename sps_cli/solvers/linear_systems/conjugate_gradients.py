@@ -6,13 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sps_cli.solvers.linear_systems.constants import SystemConstants
-from sps_cli.solvers.linear_systems.protocols import (
-    AllowedGap,
-    Direction,
-    Hessian,
-    PenaltyHessian,
-    Preconditioner,
-)
+from sps_cli.solvers.linear_systems.protocols import Hessian, PenaltyHessian, Preconditioner
 from sps_cli.system.arrays import Floats
 
 
@@ -54,33 +48,21 @@ def newton_direction(
     preconditioner: Preconditioner,
     right: Floats,
     constants: SystemConstants,
-    allowed_gap: AllowedGap | None = None,
     tightening: float = 1.0,
-) -> Direction:
+) -> Floats:
     """Runs CG with one unknown for each weight, until the residual has fallen by the usual accuracy.
 
-    `tightening` divides that accuracy. With `allowed_gap`, CG aims for a full step that ends the run, once
-    that is near. The gradient alone must then decide the gap.
+    `tightening` divides that accuracy.
     """
-    accuracy = constants.cg_accuracy
-    final_gap = 0.0 if allowed_gap is None else constants.final_gap_share * allowed_gap()
-    smoothing = _ResidualSmoothing(right, penalty.diagonal) if final_gap else None
     steps = conjugate_gradients(
         _WithPenalty(of_loss, penalty), preconditioner, right, constants.cg_most_steps
     )
-    goal = math.inf
-    gap = math.inf
-    for count, (solution, residual, size) in enumerate(steps):
-        if count == 0:
-            goal = (accuracy / tightening) ** 2 * size
-        elif smoothing is not None:
-            gap = smoothing.add(solution, residual)
-            if gap <= final_gap and smoothing.solution.any():
-                return Direction(smoothing.solution, longest_step=1.0)
-        end_is_far = gap > constants.near_final_gap * final_gap
-        if size <= goal and (end_is_far or size <= accuracy**2 * goal):
+    solution, _, first_size = next(steps)
+    goal = (constants.cg_accuracy / tightening) ** 2 * first_size
+    for _, _, size in steps:
+        if size <= goal:
             break
-    return Direction(solution)
+    return solution
 
 
 class _WithPenalty:
@@ -99,31 +81,3 @@ class _WithPenalty:
         if normal is not None:
             product += normal * (normal @ vector)
         return product
-
-
-class _ResidualSmoothing:
-    """The mix of CG's iterates with the least residual (Zhou and Walker, SIAM J. Sci. Comput. 15, 1994).
-
-    A gradient r leaves the gap r' S^-1 r / 2, for the penalty's Hessian S. CG lets that jump about, and the
-    mix keeps it tens of times lower.
-    """
-
-    def __init__(self, right: Floats, diagonal: Floats) -> None:
-        self._roots = np.sqrt(0.5 / diagonal)
-        self._residual = self._roots * right
-        self.solution = np.zeros(len(right))
-
-    def add(self, solution: Floats, residual: Floats) -> float:
-        """Mixes in one more iterate, and returns the gap that the mix leaves."""
-        change = self._roots * residual
-        change -= self._residual
-        squared_length = float(change @ change)
-        overlap = -float(self._residual @ change)
-        share = min(overlap / squared_length, 1.0) if squared_length else 0.0
-        if share > 0:
-            change *= share
-            self._residual += change
-            np.subtract(solution, self.solution, out=change)
-            change *= share
-            self.solution += change
-        return float(self._residual @ self._residual)

@@ -15,10 +15,6 @@ class SystemConstants(Frozen):
     # The preconditioner holds this share of the loss's diagonal. In full it scatters the many eigenvalues
     # that l2 alone sets.
     jacobi_share: float = 0.05
-    # A last step aims at this share of the allowed gap. The rest is for what the quadratic model misses.
-    final_gap_share: float = 0.6
-    # Within this many times that aim CG goes on, as a restart would cost more.
-    near_final_gap: float = 10.0
     # In row space, a row whose curvature is less than this share of the penalty's is left to CG.
     light_row: float = 0.3
 

@@ -15,7 +15,7 @@ from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.curved_rows import CurvedRows
 from sps_cli.solvers.linear_systems.gram import Gram
-from sps_cli.solvers.linear_systems.protocols import Direction, IterativeSystem, NewtonSystem, PenaltyHessian
+from sps_cli.solvers.linear_systems.protocols import IterativeSystem, NewtonSystem, PenaltyHessian
 from sps_cli.system.arrays import Floats
 
 
@@ -49,11 +49,11 @@ class DirectSystem:
     def __init__(self, oracle: Oracle, constants: SystemConstants) -> None:
         self._gram = Gram(oracle, constants)
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         factor = factorise_hessian(self._gram, loss, penalty, rough)
         if factor is None:
-            return Direction(right / (CurvedRows(loss).diagonal() + penalty.diagonal))
-        return Direction(factor.solve(right))
+            return right / (CurvedRows(loss).diagonal() + penalty.diagonal)
+        return factor.solve(right)
 
 
 class EscalatingSystem:
@@ -68,7 +68,7 @@ class EscalatingSystem:
         self._system: NewtonSystem = iterative
         self.name = iterative.name
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         if self._system is self._iterative and self._iterative.work >= self._budget:
             self._system = DirectSystem(loss.oracle, self._constants)
             self.name = self._system.name

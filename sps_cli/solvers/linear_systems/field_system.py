@@ -14,35 +14,30 @@ from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.linear_systems.conjugate_gradients import newton_direction
 from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.fields import FieldGroup, FieldGroups
-from sps_cli.solvers.linear_systems.protocols import AllowedGap, Direction, PenaltyHessian
+from sps_cli.solvers.linear_systems.protocols import PenaltyHessian
 from sps_cli.system.arrays import Floats
 
 ROUNDING = 1e-12  # of the diagonal. The complement is a difference, and a smaller penalty is lost in it
 
 
 class FieldSystem:
-    """Runs CG through the groups. `allowed_gap` is that of `newton_direction`."""
+    """Runs CG through the groups."""
 
     name = "newton-cg"
     proximal_share = 1.0
 
-    def __init__(
-        self, fields: FieldGroups, constants: SystemConstants, allowed_gap: AllowedGap | None = None
-    ) -> None:
+    def __init__(self, fields: FieldGroups, constants: SystemConstants) -> None:
         self._fields = fields
         self._constants = constants
-        self._allowed_gap = allowed_gap
         self.work = 0.0
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         oracle = loss.oracle
         weights = loss.curvatures * (loss.curvature_factor / oracle.rows)
         hessian = GroupedHessian(self._fields, oracle, weights)
         preconditioner = _AdditiveSchwarz(self._fields, hessian, penalty.diagonal)
         oracle.work.count_factorisation(0)  # its blocks are small beside the passes
-        direction = newton_direction(
-            hessian, penalty, preconditioner, right, self._constants, self._allowed_gap
-        )
+        direction = newton_direction(hessian, penalty, preconditioner, right, self._constants)
         oracle.count(hessian.products * hessian.curved_rows)
         self.work = hessian.products * (2 * hessian.entries + 4 * oracle.dimension)
         return direction

@@ -15,7 +15,7 @@ from sps_cli.solvers.linear_systems.conjugate_gradients import newton_direction
 from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.joint_hessian import JointHessian
 from sps_cli.solvers.linear_systems.outer_products import outer_product_cost
-from sps_cli.solvers.linear_systems.protocols import AllowedGap, Direction, PenaltyHessian, Preconditioner
+from sps_cli.solvers.linear_systems.protocols import PenaltyHessian, Preconditioner
 from sps_cli.system.arrays import Floats
 
 
@@ -23,7 +23,6 @@ class JointSystem:
     """`factor` says what may be factorised: the whole Hessian, a block for each class, or nothing.
 
     With `reuses_factor`, the penalty's Hessian is steady, so that a factor may serve several steps.
-    `allowed_gap` is that of `newton_direction`.
     """
 
     name = "newton-cg"
@@ -35,14 +34,12 @@ class JointSystem:
         factor: Literal["whole", "by class"] | None,
         reuses_factor: bool,
         constants: SystemConstants,
-        allowed_gap: AllowedGap | None = None,
     ) -> None:
         self._oracle = oracle
         self._may_factorise = factor is not None
         self._whole = factor == "whole"
         self._reuses_factor = reuses_factor
         self._constants = constants
-        self._allowed_gap = allowed_gap
         self._factorised: Preconditioner | None = None
         self._spent = 0.0  # on CG since the last factorisation
 
@@ -52,7 +49,7 @@ class JointSystem:
         classes = self._oracle.scores_per_row
         return uniform(rows * classes, self._oracle.team.rank).reshape(rows, classes)
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         constants = self._constants
         hessian = JointHessian(self._oracle, loss, constants)
         if self._may_factorise and (self._factor_misleads(loss) or self._spent >= self._factor_cost(hessian)):
@@ -63,9 +60,7 @@ class JointSystem:
         if preconditioner is None:
             preconditioner = joint_preconditioners.by_diagonal(hessian, penalty, constants)
         tightening = constants.kinks_tightening if self._whole and self._oracle.loss.has_kinks else 1.0
-        direction = newton_direction(
-            hessian, penalty, preconditioner, right, constants, self._allowed_gap, tightening
-        )
+        direction = newton_direction(hessian, penalty, preconditioner, right, constants, tightening)
         self._spent += hessian.products * self._step_cost(hessian)
         return direction
 

@@ -14,7 +14,7 @@ from sps_cli.numerics.cholesky import CholeskyFactor
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.linear_systems.protocols import Direction, PenaltyHessian
+from sps_cli.solvers.linear_systems.protocols import PenaltyHessian
 from sps_cli.system.arrays import Floats, Integers
 
 BLOCK_ENTRIES = 1 << 20  # of C, at a time
@@ -38,12 +38,12 @@ class OrthogonalSystem:
         if not has_penalty and oracle.columns.count <= WIDE * oracle.rows:
             self._least_roots += np.repeat(_dampings(oracle), oracle.scores_per_row)
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         direction = self._direction(loss, penalty, right)
         if loss.oracle.scores_per_row > 1:
             unheld = direction[self._first_unheld :].reshape(-1, loss.oracle.scores_per_row)
             unheld -= unheld.mean(axis=1, keepdims=True)
-        return Direction(direction)
+        return direction
 
     def _direction(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats) -> Floats:
         oracle = loss.oracle

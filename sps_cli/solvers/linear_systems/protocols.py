@@ -5,15 +5,10 @@ S is the Hessian of everything but the loss. A `NewtonSystem` finds d, either by
 conjugate gradients, which need only a `Hessian` and a `Preconditioner`.
 """
 
-import math
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.system.arrays import Floats, Integers
-
-# Returns the absolute gap that would end the run now.
-AllowedGap = Callable[[], float]
 
 
 class Hessian(Protocol):
@@ -42,18 +37,13 @@ class PenaltyHessian(NamedTuple):
     face_columns: Integers | None = None
 
 
-class Direction(NamedTuple):
-    vector: Floats
-    longest_step: float = math.inf  # a longer step would descend further, and leave a larger gap
-
-
 class NewtonSystem(Protocol):
     """One way to find Newton directions."""
 
     name: str  # of the phase, in the log
     proximal_share: float  # of the schedule's proximal weight, on weights that l2 already holds
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         """`rough` says that the optimum is still far, so that an approximate Hessian will do."""
 
 

@@ -18,7 +18,7 @@ from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.curved_rows import CurvedRows
 from sps_cli.solvers.linear_systems.kernel_matrix import factorise_capacitance, heavy_rows, kernel_matrix
 from sps_cli.solvers.linear_systems.preconditioners import DiagonalMatrix
-from sps_cli.solvers.linear_systems.protocols import Direction, PenaltyHessian, Preconditioner
+from sps_cli.solvers.linear_systems.protocols import PenaltyHessian, Preconditioner
 from sps_cli.solvers.linear_systems.woodbury import Woodbury, sherman_morrison
 from sps_cli.system.arrays import Floats
 
@@ -38,7 +38,7 @@ class RowSpaceSystem:
         penalised_constant = columns.constant if self._size > columns.matrix.columns else 0.0
         self._row_squares = columns.row_squares(problem.oracle.threads) + penalised_constant**2
 
-    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Direction:
+    def solve(self, loss: SmoothedLoss, penalty: PenaltyHessian, right: Floats, rough: bool) -> Floats:
         rows = CurvedRows(loss)
         least_penalty = penalty.diagonal[: self._size].min()
         relative_curvatures = rows.weights * self._row_squares[rows.places] / least_penalty
@@ -46,7 +46,7 @@ class RowSpaceSystem:
         inverse = self._inverse(CurvedRows(loss, rows.places[heavy]), penalty)
         if len(heavy) < rows.count:
             return newton_direction(rows, penalty, inverse, right, self._constants)
-        return Direction(inverse.solve(right))
+        return inverse.solve(right)
 
     def _inverse(self, rows: CurvedRows, penalty: PenaltyHessian) -> Preconditioner:
         """Returns the inverse of the Hessian that has only these rows."""

@@ -9,15 +9,19 @@ LEAST_GAP = 1e-14  # rounding allows no smaller one, whatever the tolerance
 
 
 class Pacing:
-    """The next sweeps may take `passes` of work, and end sooner once the rows' gaps sum to `goal`."""
+    """The next sweeps may take `passes` of work, and end sooner once the rows' gaps sum to `goal`.
 
-    def __init__(self, problem: Problem, pace: Pace, rival_passes: float) -> None:
+    They may always take `least_passes`, which is what a certificate's Python costs.
+    """
+
+    def __init__(self, problem: Problem, pace: Pace, rival_passes: float, least_passes: float = 0.0) -> None:
         self._rows = problem.oracle.rows
         self._tol = problem.tol
         self._pace = pace
         self._rival_passes = rival_passes
         self._history: list[tuple[float, float]] = []  # the passes so far, and the gap's logarithm
-        self.passes = pace.first_passes
+        self.passes = max(pace.first_passes, least_passes)
+        self._most_passes = max(pace.most_passes, 2 * least_passes)
         self.goal = 0.0
 
     def advance(self, objective: float, bound: float) -> None:
@@ -25,15 +29,13 @@ class Pacing:
         pace = self._pace
         mean_goal = max(pace.gap_share * (objective - bound), pace.tol_share * self._tol * objective)
         self.goal = self._rows * mean_goal
-        self.passes = min(2 * self.passes, pace.most_passes)
+        self.passes = min(2 * self.passes, self._most_passes)
 
     def should_hand_over(self, spent: float, gap: float | None) -> bool:
         """Says whether the rival would be done sooner, given the passes spent and the run's relative gap."""
         pace = self._pace
         if not gap:
             gap = 1e-300
-        if pace.tail_gap is not None and gap < pace.tail_gap:
-            self._rival_passes = min(self._rival_passes, pace.tail_passes)
         rival = self._rival_passes
         self._history.append((spent, math.log(gap)))
         remaining = self._remaining_passes()
@@ -41,6 +43,11 @@ class Pacing:
         had_its_trial = len(self._history) > 1 and spent > pace.trial_share * rival
         slow = had_its_trial and remaining > pace.remaining_share * rival
         return stuck or slow or spent > rival
+
+    def is_far_from_done(self) -> bool:
+        """Says whether the rest of the way looks longer than the way so far."""
+        spent, _ = self._history[-1]
+        return len(self._history) > 1 and self._remaining_passes() > spent
 
     def _remaining_passes(self) -> float:
         """Extrapolates the linear rate of the second half of the certificates."""

@@ -31,6 +31,11 @@ class ProximalTerms:
         """Sets the first metric, which is for scores of 0."""
         self._choose(rows, self._problem.oracle.by_rows(), same_for_all_classes)
 
+    def damp_frequent(self) -> None:
+        if not self._damps_frequent:
+            self._damps_frequent = True
+            self.expire()
+
     def expire(self) -> None:
         self._free_rows = None
 

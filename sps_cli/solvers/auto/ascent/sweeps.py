@@ -9,7 +9,7 @@ import numpy as np
 from sps_cli.problem.oracle import Oracle
 from sps_cli.solvers.auto.ascent.dual_point import DualPoint
 from sps_cli.solvers.auto.constants import AscentConstants
-from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.arrays import Integers
 
 WORK_BETWEEN_STOP_CHECKS = 1e8  # larger sweeps go in interleaved parts, so that no signal waits long
 

@@ -7,7 +7,7 @@ from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.newton.steps import NewtonSteps, SemismoothSteps
 from sps_cli.solvers.auto.phase import PhaseContext
 from sps_cli.solvers.linear_systems.constants import SystemConstants
-from sps_cli.solvers.linear_systems.protocols import AllowedGap, IterativeSystem, NewtonSystem
+from sps_cli.solvers.linear_systems.protocols import IterativeSystem, NewtonSystem
 from sps_cli.system.arrays import Floats
 
 
@@ -56,24 +56,19 @@ def _make_system(problem: Problem, choice: plan.SystemChoice, context: PhaseCont
         from sps_cli.solvers.linear_systems.row_space import RowSpaceSystem
 
         return RowSpaceSystem(problem, choice.most_rows, constants)
-
-    def gap_that_ends_the_run() -> float:
-        return problem.tol * context.best.objective
-
-    allowed_gap = gap_that_ends_the_run if choice.residual_smoothing else None
     if isinstance(choice, plan.OverClasses):
         from sps_cli.problem.joint import JointOracle
         from sps_cli.solvers.linear_systems.joint_system import JointSystem
 
         assert isinstance(problem.oracle, JointOracle)
-        return JointSystem(problem.oracle, choice.factor, choice.reuses_factor, constants, allowed_gap)
+        return JointSystem(problem.oracle, choice.factor, choice.reuses_factor, constants)
 
     from sps_cli.solvers.linear_systems.direct import DirectSystem, EscalatingSystem
 
     budget = cg_budget(choice.factorising, problem.oracle.dimension, constants)
     if budget == 0:
         return DirectSystem(problem.oracle, constants)
-    return EscalatingSystem(_make_iterative(problem, choice, constants, allowed_gap), budget, constants)
+    return EscalatingSystem(_make_iterative(problem, choice, constants), budget, constants)
 
 
 def cg_budget(factorising: plan.Factorising | None, columns: int, constants: SystemConstants) -> float:
@@ -86,7 +81,7 @@ def cg_budget(factorising: plan.Factorising | None, columns: int, constants: Sys
 
 
 def _make_iterative(
-    problem: Problem, choice: plan.InColumnSpace, constants: SystemConstants, allowed_gap: AllowedGap | None
+    problem: Problem, choice: plan.InColumnSpace, constants: SystemConstants
 ) -> IterativeSystem:
     if choice.group_columns is not None:
         from sps_cli.solvers.linear_systems.field_system import FieldSystem
@@ -95,10 +90,10 @@ def _make_iterative(
         fields = field_groups(problem.oracle.columns, choice.group_columns, constants)
         if fields is None:
             raise ValueError("the plan names groups of fields, and the data has none")
-        return FieldSystem(fields, constants, allowed_gap)
+        return FieldSystem(fields, constants)
 
     from sps_cli.solvers.linear_systems.cg_system import CGSystem
-    from sps_cli.solvers.linear_systems.gram import FrequentBlock
 
-    block = None if choice.block is None else FrequentBlock(problem.oracle, choice.block, constants)
-    return CGSystem(constants, choice.cg_by_rows, block, allowed_gap)
+    if choice.block is None:
+        return CGSystem(constants, choice.cg_by_rows)
+    return CGSystem(constants, choice.cg_by_rows, choice.block.size, choice.block.patience)

@@ -8,6 +8,7 @@ from sps_cli.native.column_programme import ColumnProgramme
 from sps_cli.native.rearrange import column_counts, selected, transposed
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
+from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.step_programmes import dense_hessian
 from sps_cli.solvers.linear_systems.active_set import ActiveSetSolver
@@ -21,12 +22,21 @@ BlockStep = Callable[[], float]
 
 
 class ColumnDescent:
-    """`block_size` is the number of frequent columns to solve together."""
+    """`block` holds the frequent columns, from when they are solved together."""
 
-    def __init__(self, oracle: Oracle, block_size: int | None, constants: AutoConstants) -> None:
+    def __init__(self, oracle: Oracle, choice: plan.BlockOfColumns | None, constants: AutoConstants) -> None:
         self._oracle = oracle
         self._few_curved = constants.proximal.few_curved
-        self.block = None if block_size is None else FrequentBlock(oracle, block_size, constants.systems)
+        self._choice = choice
+        self._systems = constants.systems
+        self._work = 0.0  # of the latest descent
+        self.block: FrequentBlock | None = None
+        self.consider_block()
+
+    def consider_block(self) -> None:
+        """Takes up the block if descent has proved slow without it. It is called between steps."""
+        if self.block is None and self._choice is not None and self._work >= self._choice.patience:
+            self.block = FrequentBlock(self._oracle, self._choice.size, self._systems)
 
     def programme(self, curvatures: Floats, kept: Integers, variables: Array, seed: int) -> ColumnProgramme:
         """Gathers the kept columns' entries in the rows with curvature, by whichever way is cheaper."""
@@ -88,7 +98,8 @@ class ColumnDescent:
             gain = self._round(programme, block_step, goal, int(left) if block_step is None else 0)
         if block_step is not None:  # the block has the last word, as any sweep upsets it
             block_step()
-        oracle.count(oracle.rows * (programme.work - first_work) / (2 * oracle.nonzeros))
+        self._work = programme.work - first_work
+        oracle.count(oracle.rows * self._work / (2 * oracle.nonzeros))
         return gain <= goal
 
     def _round(

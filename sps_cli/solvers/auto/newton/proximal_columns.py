@@ -68,6 +68,7 @@ class ColumnProximalSteps(ProximalSteps):
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
     ) -> tuple[Integers, Array]:
         constants = self._constants
+        self._descent.consider_block()
         kept = self._working_set(x, downhill)
         variables = self._programmes.variables(kept, x, ridge, downhill)
         if not len(kept):

@@ -69,7 +69,7 @@ class SplittingSteps(SemismoothSteps):
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
     ) -> NewtonStep | None:
         downhill[: self._size] -= self.gradient
-        direction = self._system.solve(loss, self._penalty_hessian(ridge), downhill, rough).vector
+        direction = self._system.solve(loss, self._penalty_hessian(ridge), downhill, rough)
         decrement = float(downhill @ direction)
         if not 0 < decrement < math.inf:
             return None

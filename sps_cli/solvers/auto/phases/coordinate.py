@@ -33,17 +33,16 @@ LEAST_AVERAGED = 4  # sweeps. Over fewer, the weights still travel more than the
 def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: PhaseContext) -> PhaseRun:
     oracle = problem.oracle
     constants = context.constants
-    paces = {"narrow": constants.narrow_pace, "wide": constants.wide_pace, "team": constants.team_pace}
-    pace = paces[choice.pace]
-    pacing = Pacing(problem, pace, choice.rival_passes)
+    pace = constants.narrow_pace if choice.pace == "narrow" else constants.wide_pace
     one_pass = constants.costs.one_pass(oracle.rows, oracle.nonzeros)
+    pacing = Pacing(problem, pace, choice.rival_passes, constants.costs.step_overhead / one_pass)
     ball = RidgeSearch(problem, constants.ascent) if choice.ridge_search else None
     point = DualPoint(problem, start, context.seed, pace.revisit_gain)
     if choice.shared:
         point.share_sweeps()
     if ball is not None:
         point.ridge = ball.ridge
-    proximal_terms = ProximalTerms(problem, point, choice.damping, constants.ascent)
+    proximal_terms = ProximalTerms(problem, point, choice.damping == "at once", constants.ascent)
     sweeps = Sweeps(oracle, point, one_pass, choice.subspace_steps, constants.ascent)
 
     active = np.flatnonzero(oracle.weights > 0)
@@ -62,7 +61,7 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
         else:
             record, scores = _certify(problem, point, x, ball)
         lag = proximal_terms.lag(x)
-        passes = max(passes + 1, point.kernel.work / one_pass)
+        passes = max(passes + 1, (point.kernel.work + point.waiting(constants.costs.join_latency)) / one_pass)
         iterate = Iterate(record, point.multipliers.copy())
         yield iterate
         if pacing.should_hand_over(passes, context.best.gap):
@@ -78,6 +77,8 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
         objective = record.sample_objective
         bound = record.lower_bound or 0.0
         proximal_terms.balance(lag, objective - bound, bound_fell=bound <= earlier_bound and ball is None)
+        if choice.damping == "if slow" and pacing.is_far_from_done():
+            proximal_terms.damp_frequent()
         proximal_terms.renew(scores)
         pacing.advance(objective, bound)
         earlier_bound = bound
