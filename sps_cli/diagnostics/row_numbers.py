@@ -33,6 +33,8 @@ def row_number_columns(data: RawData, all_rows: int) -> list[int]:
     places = np.arange(data.rows) if data.global_rows is None else data.global_rows
     found = []
     candidates = np.array(_candidates(data, np.diff(places[:SAMPLED_ROWS]), all_rows)[:MOST_CANDIDATES], int)
+    if not len(candidates):
+        return []
     for column, values in zip(candidates.tolist(), _entries(data.matrix, candidates).T, strict=True):
         if (values != np.rint(values)).any():
             continue
@@ -53,7 +55,7 @@ def _entries(matrix: Matrix, columns: Integers) -> Floats:
     """Returns these columns whole. It copies a few rows at a time, as all may not fit in memory."""
     entries = np.empty((matrix.rows, len(columns)))
     length = _rows_at_once(matrix)
-    for first in range(0, matrix.rows if len(columns) else 0, length):
+    for first in range(0, matrix.rows, length):
         part = selected(matrix.take(slice(first, first + length)), columns)
         out = entries[first : first + length]
         part.densify(np.arange(part.rows), np.ones(part.rows), np.ones(len(columns)), out)
@@ -74,6 +76,8 @@ def _candidates(data: RawData, steps: Floats, all_rows: int) -> list[int]:
     sample = _entries(leading, kept)
     whole = (sample == np.rint(sample)) & (np.abs(sample) < 2**53)
     possible = whole.all(axis=0) & (np.ptp(sample, axis=0) >= LEAST_SPAN)
+    if not possible.any():
+        return []
     kept = kept[possible]
     sample = sample.T[possible]
     in_step = np.mean(np.diff(sample) == steps[: count - 1], axis=1) >= IN_STEP

@@ -12,6 +12,8 @@ def conjugate_curvatures(terms: Terms, scores: Floats) -> Floats: ...
 class Ascent:
     revisit_gain: float
     margin: float
+    least_share: float
+    gained: float
     products: int
     work: int
     averaged: int

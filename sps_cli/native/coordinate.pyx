@@ -7,7 +7,7 @@ Threads or ranks share a visit as joins.pyx describes.
 
 cimport cython
 from cython.parallel cimport prange
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, isnan
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memmove
 
@@ -44,6 +44,7 @@ cdef enum:
 
 cdef double HOT_SHARE = 0.6  # of a visit's cost, spent again on its hot rows
 cdef double MARGIN_SHARE = 0.3  # of the worst violation: a row with more slack is set aside
+cdef double LINEAR_DISTANCE = 0.3  # of a score. Within it, a curvature changes by a third at most
 
 
 cdef struct Visit:
@@ -87,12 +88,14 @@ cdef inline double slack(const Loss *loss, double y, double u, double residual) 
 
 
 cdef inline double smooth_step(const Loss *loss, double y, double u, double score, double curvature,
-                               double *root) noexcept nogil:
+                               double *root, bint is_that_of_u) noexcept nogil:
     """The multiplier at the score t = score + curvature * (multiplier(t) - u). `root` holds a guess of t."""
     cdef double low = score - curvature * (1 + u), high = score + curvature * (1 - u)
     cdef double t = smaller(larger(root[0], low), high), wanted = u, error, change
     for _ in range(MOST_ROOT_STEPS):
-        wanted = multiplier_at(loss, y, t)
+        if not (is_that_of_u and t == root[0]):
+            wanted = multiplier_at(loss, y, t)
+        is_that_of_u = False
         error = t - score - curvature * (wanted - u)
         change = error / (1 + curvature * curvature_at(loss, y, wanted))
         low, high = (low, t) if error > 0 else (t, high)
@@ -166,6 +169,9 @@ cdef class Ascent:
     cdef public double revisit_gain  # a row is hot if its gain for its cost is this many times the mean
     cdef public double margin  # a row with more slack than this is set aside
     cdef readonly int64_t products, work
+    cdef readonly double gained  # by the dual in all visits, times the rows
+    cdef public double least_share  # of that. If it is set, no goal is smaller, and gaps are `foreseen`
+    cdef double last_gap
 
     def __init__(self, Terms terms, double[::1] x, double[::1] multipliers, Mapped[::1] mapped,
                  uint64_t seed):
@@ -173,7 +179,7 @@ cdef class Ascent:
         require(x.shape[0] == terms.matrix.columns + 1, "x has the wrong length")
         require(mapped is None or mapped.shape[0] == x.shape[0], "one mapping a weight")
         self.terms, self.x, self.multipliers, self.seed, self.margin = terms, x, multipliers, seed, INFINITY
-        self.gains, self.roots = np.empty(terms.matrix.rows), np.zeros(terms.matrix.rows)
+        self.gains, self.roots = np.empty(terms.matrix.rows), np.full(terms.matrix.rows, np.nan)
         self.scattered = terms.matrix.columns > CACHED_COLUMNS
         self.row_cost = ROW_COST + terms.matrix.nonzeros / max(terms.matrix.rows, 1.0)
         self.fetched_entries = <int64_t>(1.5 * (self.row_cost - ROW_COST))
@@ -302,6 +308,9 @@ cdef class Ascent:
             while True:
                 visit = self.visit(&active[0], count, self.margin)
                 count, self.margin = visit.kept, MARGIN_SHARE * visit.worst
+                if self.least_share > 0 and budget:
+                    visit.gap = self.foreseen(visit)
+                    goal = larger(goal, self.least_share * self.gained)
                 if visit.gap > goal:
                     self.revisit(&active[0], visit, 1)
                 if budget:
@@ -312,6 +321,12 @@ cdef class Ascent:
         if self.is_shared:
             self.joins.raise_any_error()
         return count, visit.gap
+
+    cdef double foreseen(self, Visit visit) noexcept nogil:
+        """A row's gap is taken before its step. So what a visit leaves is its gap times the latest rate."""
+        cdef double rate = smaller(visit.gap / self.last_gap, 1.0) if self.last_gap > 0 else 1.0
+        self.last_gap = visit.gap
+        return rate * visit.gap
 
     def average_in(self, double[::1] average):
         """From now on, `average` is kept at a mean of x over the sweeps, which favours the later ones."""
@@ -379,6 +394,7 @@ cdef class Ascent:
             self.visit_rows(&workers[n], active, workers[n].last, margin)
         cdef Visit visit = self.gathered(workers, count, active)
         self.products += visit.rows
+        self.gained += visit.gain
         self.work += visit.cost + visit.updates
         return visit
 
@@ -461,7 +477,7 @@ cdef class Ascent:
         cdef double *gains = &self.gains[0] + worker.first
         cdef Visit visit = worker.visit
         cdef int64_t n, m, i, length
-        cdef double y, u, score, room, curvature, wanted, change, gain, dual
+        cdef double y, u, score, room, curvature, wanted, change, gain, gap, dual, distance
         for n in range(worker.done, stop):
             if n + 10 < worker.last:
                 i = active[n + 10]
@@ -496,19 +512,34 @@ cdef class Ascent:
             if room >= 0:
                 continue
             curvature = larger(self.caution * weights[i] * self.squares[i], 1e-300)
-            dual = dual_value(&loss, y, u)
-            if loss.formula:
-                wanted = smooth_step(&loss, y, u, score, curvature, &self.roots[i])
+            if loss.formula and self.least_share > 0 and not isnan(self.roots[i]):
+                # The root is the score that u belongs to. Their distance tells the gain and the gap to
+                # the second order, and spares five logarithms.
+                distance = self.roots[i] - score
+                wanted = smooth_step(&loss, y, u, score, curvature, &self.roots[i], True)
+                change = wanted - u
+                gain = 0.5 * fabs(change * distance)
+                if fabs(distance) < LINEAR_DISTANCE:
+                    gap = 0.5 * curvature_at(&loss, y, wanted) * distance * distance
+                else:
+                    gap = 0.5 * fabs((multiplier_at(&loss, y, score) - u) * distance)
+            elif loss.formula:
+                if isnan(self.roots[i]):
+                    self.roots[i] = score
+                dual = dual_value(&loss, y, u)
+                wanted = smooth_step(&loss, y, u, score, curvature, &self.roots[i], False)
                 change = wanted - u
                 gain = dual_value(&loss, y, wanted) - dual - change * (score + 0.5 * curvature * change)
+                gap = loss_value(&loss, y, score) - dual + u * score
             else:
+                gap = loss_value(&loss, y, score) - dual_value(&loss, y, u) + u * score
                 wanted = shrink(curvature * u + y - score, loss.epsilon) / (curvature + loss.quadratic)
                 wanted = clip(&loss, y, wanted)
                 change = wanted - u
                 gain = fabs(change) * (-room - 0.5 * (curvature + loss.quadratic) * fabs(change))
             multipliers[i], gains[visit.kept - 1] = wanted, weights[i] * gain
             visit.gain += weights[i] * gain
-            visit.gap += weights[i] * (loss_value(&loss, y, score) - dual + u * score)
+            visit.gap += weights[i] * gap
             visit.worst = larger(visit.worst, -room)
             self.add_row(x, i, weights[i] * change)
             visit.updates += length

@@ -34,6 +34,7 @@ class Best:
         self._from_scratch = from_scratch
         self._shift = shift
         self.zero_rule = zero_rule
+        self._running_rule = zero_rule.while_running
         self.contradicted = False  # a bound exceeded the objective of a feasible point, so none is believed
         self._scores: Floats | None = None  # once the objective is recomputed
 
@@ -50,9 +51,10 @@ class Best:
         """The relative gap. With a shift, it is the larger of the solver's own and the reported one."""
         if self.bound is None or self.objective == math.inf:
             return None
-        zero = self.zero_rule.while_running
-        own = relative_gap(self.objective, self.bound, zero)
-        reported = relative_gap(self.objective - self._shift, self.bound - self._shift, zero)
+        own = relative_gap(self.objective, self.bound, self._running_rule)
+        if not self._shift:
+            return own
+        reported = relative_gap(self.objective - self._shift, self.bound - self._shift, self._running_rule)
         assert own is not None and reported is not None
         return max(own, reported)
 

@@ -140,12 +140,12 @@ class Pace(Frozen):
     """
 
     # The passes of work between certificates, each of which costs about two. They double from the first.
-    first_passes: float = 4.0
+    first_passes: float = 8.0
     most_passes: float = 16.0
     # The active rows are solved to this share of the gap, or of the tolerance. Less is lost on rows that
     # were wrongly set aside.
     gap_share: float = 0.01
-    tol_share: float = 0.3
+    tol_share: float = 0.4
     # A row that gains this many times the mean is revisited. Fewer such rows get more visits each.
     revisit_gain: float = 10.0
     # It hands over after this share of its rival's cost, if the rest of its way looks longer than that share.
@@ -364,7 +364,7 @@ class AutoConstants(Frozen):
     # On few columns a certificate is cheap, and one pass is often enough.
     narrow_pace: Pace = Pace(first_passes=1.0, most_passes=8.0, gap_share=0.03, revisit_gain=3.0)
     # A certificate over all classes is dearer still.
-    joint_pace: Pace = Pace(most_passes=64.0)
+    joint_pace: Pace = Pace(first_passes=4.0, most_passes=64.0)
     ascent: AscentConstants = AscentConstants()
     schedule: Schedule = Schedule()
     proximal: ProximalConstants = ProximalConstants()

@@ -147,7 +147,7 @@ def _free_bytes(oracle: Oracle) -> float:
         own = SURELY_FREE
     else:
         classifiers_at_once = max(1, oracle.columns.threads // oracle.threads)
-        own = available_memory() / classifiers_at_once
+        own = oracle.columns.shared("free bytes", available_memory) / classifiers_at_once
     return min(oracle.team.gather(own))
 
 

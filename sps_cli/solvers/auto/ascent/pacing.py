@@ -23,12 +23,14 @@ class Pacing:
         self.passes = max(pace.first_passes, least_passes)
         self._most_passes = max(pace.most_passes, 2 * least_passes)
         self.goal = 0.0
+        self.least_share = pace.tol_share * problem.tol  # of the objective: no goal is smaller
 
-    def advance(self, objective: float, bound: float) -> None:
+    def advance(self, objective: float, bound: float, reached_goal: bool = False) -> None:
         """Sets the next sweeps' limits from the latest certificate."""
-        pace = self._pace
-        mean_goal = max(pace.gap_share * (objective - bound), pace.tol_share * self._tol * objective)
-        self.goal = self._rows * mean_goal
+        by_gap = self._pace.gap_share * (objective - bound)
+        if reached_goal and by_gap < self.least_share * objective:  # the sweeps' own gaps were too hopeful
+            self.least_share /= 2
+        self.goal = self._rows * max(by_gap, self.least_share * objective)
         self.passes = min(2 * self.passes, self._most_passes)
 
     def should_hand_over(self, spent: float, gap: float | None) -> bool:
@@ -37,7 +39,8 @@ class Pacing:
         if not gap:
             gap = 1e-300
         rival = self._rival_passes
-        self._history.append((spent, math.log(gap)))
+        # As a share of the objective, a gap near 1 would hide all progress.
+        self._history.append((spent, math.log(gap / max(1 - gap, LEAST_GAP))))
         remaining = self._remaining_passes()
         stuck = spent > pace.stuck_passes and gap < pace.stuck_gap and remaining > pace.stuck_ratio * spent
         had_its_trial = len(self._history) > 1 and spent > pace.trial_share * rival
@@ -45,9 +48,9 @@ class Pacing:
         return stuck or slow or spent > rival
 
     def is_far_from_done(self) -> bool:
-        """Says whether the rest of the way looks longer than the way so far."""
-        spent, _ = self._history[-1]
-        return len(self._history) > 1 and self._remaining_passes() > spent
+        """Says whether the latest gap has less than half of the tolerance's digits."""
+        _, log_gap = self._history[-1]
+        return log_gap > math.log(max(self._tol, LEAST_GAP)) / 2
 
     def _remaining_passes(self) -> float:
         """Extrapolates the linear rate of the second half of the certificates."""

@@ -31,7 +31,8 @@ class Sweeps:
         self._subspace_steps = subspace_steps
         self._constants = constants
 
-    def run(self, active: Integers, goal: float, budget: float) -> None:
+    def run(self, active: Integers, goal: float, budget: float) -> bool:
+        """Returns whether the sweeps ended for their goal, and not for their budget."""
         kernel = self._point.kernel
         first_products = kernel.products
         stop = kernel.work + budget
@@ -40,7 +41,7 @@ class Sweeps:
         next_subspace_step = kernel.work + interval
         while kernel.work < stop and self._oracle.total_of(len(active)):
             active, gap = self._sweep(active, goal, min(stop - kernel.work, interval))
-            if not gap > goal:
+            if not gap > max(goal, kernel.least_share * kernel.gained):
                 break
             if self._subspace_steps and kernel.work >= next_subspace_step:
                 from sps_cli.solvers.auto.ascent.subspace_step import subspace_step  # most runs end sooner
@@ -49,6 +50,7 @@ class Sweeps:
                 earlier_multipliers = self._point.multipliers.copy()
                 next_subspace_step = kernel.work + interval
         self._oracle.count(kernel.products - first_products)
+        return kernel.work < stop
 
     def _sweep(self, active: Integers, goal: float, budget: float) -> tuple[Integers, float]:
         """Returns the rows that are still active, and the sum of their gaps."""

@@ -54,7 +54,8 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
     while True:
         if average is not None:
             point.kernel.average_in(average)
-        sweeps.run(active, pacing.goal, pacing.passes * one_pass)
+        point.kernel.least_share = pacing.least_share
+        reached_goal = sweeps.run(active, pacing.goal, pacing.passes * one_pass)
         x = oracle.columns.from_data(point.raw)
         if average is not None and point.kernel.averaged >= LEAST_AVERAGED:
             record, scores = _certify(problem, point, oracle.columns.from_data(average), ball)
@@ -80,7 +81,7 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
         if choice.damping == "if slow" and pacing.is_far_from_done():
             proximal_terms.damp_frequent()
         proximal_terms.renew(scores)
-        pacing.advance(objective, bound)
+        pacing.advance(objective, bound, reached_goal)
         earlier_bound = bound
 
 
