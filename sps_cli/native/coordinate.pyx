@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy, memmove
 
 from sps_cli._kernels cimport Terms
-from sps_cli.native.joins cimport MOST_THREADS, Copy, Joins, Metric
+from sps_cli.native.joins cimport LEAST_JOINS, MOST_THREADS, Copy, Joins, Metric
 from sps_cli.native.losses cimport (
     Loss,
     clip,
@@ -44,6 +44,7 @@ cdef enum:
 
 cdef double HOT_SHARE = 0.6  # of a visit's cost, spent again on its hot rows
 cdef double MARGIN_SHARE = 0.3  # of the worst violation: a row with more slack is set aside
+cdef double NUMBERS_A_MESSAGE = 1e4  # take as long to send as a message takes to arrive
 cdef double LINEAR_DISTANCE = 0.3  # of a score. Within it, a curvature changes by a third at most
 
 
@@ -159,7 +160,7 @@ cdef class Ascent:
     cdef double coupling
     cdef Joins joins
     cdef double[:, ::1] copies  # of x, for the threads after the first
-    cdef double row_cost, caution
+    cdef double row_cost, caution, message_cost
     cdef bint is_shared, averages
     cdef double[::1] average
     cdef int64_t next_average
@@ -187,11 +188,12 @@ cdef class Ascent:
         if mapped is not None:
             self.mapping, self.mapped = mapped, &mapped[0]
 
-    def share_by(self, Joins joins):
+    def share_by(self, Joins joins, double message_cost):
         """Shares all later visits among threads or ranks. Ranks must then make the same calls."""
         require(joins.length == self.x.shape[0], "one place in the order for each weight")
         require(not self.centred and (joins.threads == 1 or self.mapped == NULL), "threads copy only x")
         self.joins = joins
+        self.message_cost = message_cost
         self.is_shared = True
         self.copies = np.empty((joins.threads - 1, self.x.shape[0]))
 
@@ -303,7 +305,7 @@ cdef class Ascent:
         require(self.metric is not None, "set the metric first")
         cdef int64_t count = active.shape[0], stop = self.work + budget
         cdef Visit visit
-        visit.gap = 0
+        cdef double reach
         with nogil:
             while True:
                 visit = self.visit(&active[0], count, self.margin)
@@ -311,7 +313,11 @@ cdef class Ascent:
                 if self.least_share > 0 and budget:
                     visit.gap = self.foreseen(visit)
                     goal = larger(goal, self.least_share * self.gained)
-                if visit.gap > goal:
+                if visit.gap > goal and self.is_shared:
+                    reach = self.joins.reach  # hot rows are far more alike than the others
+                    self.revisit(&active[0], visit, 1)
+                    self.joins.reach = reach
+                elif visit.gap > goal:
                     self.revisit(&active[0], visit, 1)
                 if budget:
                     visit.gap += self.move_centres()
@@ -347,11 +353,21 @@ cdef class Ascent:
         self.averaged += 1
         self.next_average = self.work + 2 * self.x.shape[0]  # so that it costs less than the sweeps
 
+    cpdef int64_t spent(self) noexcept nogil:
+        """The work, and what the ranks could have done while they waited for their joins."""
+        if not self.is_shared:
+            return self.work
+        cdef double waited = self.joins.messages + self.joins.numbers_sent / NUMBERS_A_MESSAGE
+        return self.work + <int64_t>(self.joins.members * self.message_cost * waited)
+
     cdef void revisit(self, int64_t *rows, Visit last, int depth) noexcept nogil:
         cdef const Rows *raw = &self.terms.matrix.raw
-        cdef int64_t n, i, hot = 0, stop = self.work + <int64_t>(HOT_SHARE * last.cost)
+        cdef int64_t n, i, hot = 0, stop = self.spent() + <int64_t>(HOT_SHARE * last.cost)
         cdef double threshold = self.revisit_gain * last.gain / last.cost
         cdef Visit visit
+        if self.is_shared and self.joins.members > 1:
+            if self.joins.members * self.message_cost * LEAST_JOINS > HOT_SHARE * last.cost:
+                return  # the joins of a single visit would cost more
         for n in range(last.kept):
             i = rows[n]
             if self.gains[n] > threshold * (raw.ends[i] - raw.starts[i] + ROW_COST):
@@ -360,7 +376,7 @@ cdef class Ascent:
         for _ in range(MOST_REPEATS if self.in_team(hot) > 1 else 0):
             visit = self.visit(rows, hot, INFINITY)
             # Once these rows gain less than the others did, the work is better spent on all.
-            if self.work >= stop or visit.gain * last.cost < 0.1 * last.gain * visit.cost:
+            if self.spent() >= stop or visit.gain * last.cost < 0.1 * last.gain * visit.cost:
                 break
             if depth < DEEPEST:
                 self.revisit(rows, visit, depth + 1)
@@ -428,7 +444,7 @@ cdef class Ascent:
             memcpy(workers[n].x, &self.x[0], self.x.shape[0] * sizeof(double))
         cdef bint is_last = rows == 0
         while not is_last:
-            share = smaller(share + self.joins.batch(count, self.row_cost) / rows, 1.0)
+            share = smaller(share + self.joins.batch(count, rows, self.row_cost) / rows, 1.0)
             is_last = share == 1 or self.joins.should_go_alone(self.row_cost)
             turn += 1
             earlier_due = due
@@ -437,9 +453,9 @@ cdef class Ascent:
             for n in prange(count, num_threads=count, schedule="static"):
                 self.take_turn(&workers[n], n, count, turn, earlier_due, due, active, share, margin)
             self.joins.exchange(turn, due)
-            self.joins.adapt(rows)
-        if turn:
-            self.absorb(&workers[0], 0, count, turn, due)
+            if is_last:
+                self.absorb(&workers[0], 0, count, turn, due)
+            self.joins.adapt(rows, is_last)
 
     cdef void take_turn(self, Worker *worker, int number, int count, int64_t turn, int64_t earlier_due,
                         int64_t due, int64_t *active, double share, double margin) noexcept nogil:

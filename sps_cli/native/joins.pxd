@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 
 cdef enum:
     MOST_THREADS = 8  # each reads the changes of all, and holds four vectors
+    LEAST_JOINS = 64  # in a sweep of ranks. With fewer, it ends on weights that all of them have overshot
 
 
 # A worker's own copy of the sums that the weights are made of, which lie `stride` numbers apart.
@@ -31,10 +32,10 @@ cdef class Joins:
     cdef int looks
     cdef object error
     cdef readonly double reach
-    cdef readonly int64_t count
+    cdef readonly int64_t messages, numbers_sent
 
     cdef int workers_for(self, int64_t rows, double row_cost) noexcept nogil
-    cdef double batch(self, int workers, double row_cost) noexcept nogil
+    cdef double batch(self, int workers, int64_t rows, double row_cost) noexcept nogil
     cdef double caution(self) noexcept nogil
     cdef bint should_go_alone(self, double row_cost) noexcept nogil
     cdef int64_t due(self, int64_t turn) noexcept nogil
@@ -42,5 +43,5 @@ cdef class Joins:
     cdef void publish(self, int worker, int64_t turn, int64_t due, Copy copy, double gain) noexcept nogil
     cdef void exchange(self, int64_t turn, int64_t due) noexcept nogil
     cdef void absorb(self, int worker, int workers, int64_t turn, int64_t due, Copy copy) noexcept nogil
-    cdef void adapt(self, int64_t rows) noexcept nogil
+    cdef void adapt(self, int64_t rows, bint is_last) noexcept nogil
     cdef void total(self, double *numbers, int64_t count) noexcept nogil

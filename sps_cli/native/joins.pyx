@@ -27,12 +27,14 @@ cdef extern from *:
 
 cdef enum:
     HEADER = 2  # numbers before a worker's changes: their squared length, and its gain
-    ALWAYS_JOINED = 128  # columns. In text, these are in about every tenth row
     BATCH_WORK = 8000  # nonzeros for each thread. On fewer, a join costs more than a fifth of the batch
+    # The columns of every join. Between ranks, so many cost no more than the wait for a message.
+    ALWAYS_JOINED = 256
+    ALWAYS_SENT = 512
     JOINS_A_LOOK = 8  # fewer tell too little of the share that is lost
 
 # Above this share the reach is halved, and below a third of it the reach grows by a quarter.
-cdef double MOST_LOST = 0.4
+cdef double MOST_LOST = 0.3
 
 
 @cython.final
@@ -66,10 +68,10 @@ cdef class Joins:
             return 1
         return <int>max(2, min(self.threads, affordable, self.reach * row_cost / BATCH_WORK))
 
-    cdef double batch(self, int workers, double row_cost) noexcept nogil:
+    cdef double batch(self, int workers, int64_t rows, double row_cost) noexcept nogil:
         """The rows of all workers until the next join."""
         if self.members > 1:
-            return max(self.reach, self.members)
+            return max(min(self.reach, rows / <double>LEAST_JOINS), self.members)
         return max(self.reach, workers * BATCH_WORK / row_cost)
 
     cdef double caution(self) noexcept nogil:
@@ -82,7 +84,8 @@ cdef class Joins:
 
     cdef int64_t due(self, int64_t turn) noexcept nogil:
         """The number of columns in this join of a sweep, counting from 1."""
-        return min(<int64_t>ALWAYS_JOINED << trailing_zeros(turn), self.length)
+        cdef int64_t least = ALWAYS_SENT if self.members > 1 else ALWAYS_JOINED
+        return min(least << trailing_zeros(turn), self.length)
 
     cdef void begin(self, int worker, Copy copy) noexcept nogil:
         cdef const int32_t *order = &self.order[0]
@@ -107,8 +110,9 @@ cdef class Joins:
 
     cdef void exchange(self, int64_t turn, int64_t due) noexcept nogil:
         """Replaces this rank's published changes by the team's."""
-        self.count += 1
         if self.members > 1:
+            self.messages += 1
+            self.numbers_sent += due
             self.total(&self.changes[turn % 2, 0, 0], HEADER + due)
 
     cdef void absorb(self, int worker, int workers, int64_t turn, int64_t due, Copy copy) noexcept nogil:
@@ -131,10 +135,10 @@ cdef class Joins:
                 self.gained += header[other * apart + 1]
             self.lost += square / 2
 
-    cdef void adapt(self, int64_t rows) noexcept nogil:
+    cdef void adapt(self, int64_t rows, bint is_last) noexcept nogil:
         """Sets the reach after a join, in a sweep of so many rows. A dual that falls is heeded at once."""
         self.looks += 1
-        if self.looks < JOINS_A_LOOK and not self.lost > self.gained:
+        if self.looks < JOINS_A_LOOK and not (is_last or self.lost > self.gained):
             return
         if self.lost > MOST_LOST * self.gained:
             self.reach = min(self.reach, rows) / 2

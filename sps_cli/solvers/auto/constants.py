@@ -93,7 +93,7 @@ class Costs(Frozen):
     proximal_passes: float = 300.0  # what proximal Newton steps are taken to cost on many columns
     joint_passes: float = 200.0  # and Newton-CG over all classes with a factorised preconditioner
     wide_joint_passes: float = 3000.0  # and without one
-    join_latency: float = 3e4  # of one sum over ranks
+    message: float = 3e4  # the wait for a short sum over ranks
     fallback_steps: int = 50  # the fallback's, on a problem that is hard enough to need it
     orthogonal_speed: float = (
         5.0  # a QR factorisation costs its long side times the short one squared over this

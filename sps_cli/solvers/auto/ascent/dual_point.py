@@ -54,20 +54,13 @@ class DualPoint:
         order_seed = derive_seed(seed, ORDER_STREAM) ^ oracle.team.rank
         self.kernel = Ascent(oracle.terms, self.raw, self.multipliers, self._prox, order_seed)
         self.kernel.revisit_gain = revisit_gain
-        self._joins: Joins | None = None
 
-    def share_sweeps(self) -> None:
+    def share_sweeps(self, message_cost: float) -> None:
         """Has the ranks or else the threads share each sweep. A team must do so."""
         oracle = self._problem.oracle
         columns = oracle.columns
         order = columns.shared("order of joins", lambda: _by_frequency(columns))
-        self._joins = Joins(order, oracle.threads, oracle.team)
-        self.kernel.share_by(self._joins)
-
-    def waiting(self, latency: float) -> float:
-        """Returns the work that the ranks could have done while they waited for their joins."""
-        ranks = self._problem.oracle.team.size
-        return 0.0 if self._joins is None or ranks == 1 else ranks * latency * self._joins.count
+        self.kernel.share_by(Joins(order, oracle.threads, oracle.team), message_cost)
 
     @property
     def sums(self) -> Floats:

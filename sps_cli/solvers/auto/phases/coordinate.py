@@ -39,7 +39,7 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
     ball = RidgeSearch(problem, constants.ascent) if choice.ridge_search else None
     point = DualPoint(problem, start, context.seed, pace.revisit_gain)
     if choice.shared:
-        point.share_sweeps()
+        point.share_sweeps(constants.costs.message)
     if ball is not None:
         point.ridge = ball.ridge
     proximal_terms = ProximalTerms(problem, point, choice.damping == "at once", constants.ascent)
@@ -62,7 +62,7 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
         else:
             record, scores = _certify(problem, point, x, ball)
         lag = proximal_terms.lag(x)
-        passes = max(passes + 1, (point.kernel.work + point.waiting(constants.costs.join_latency)) / one_pass)
+        passes = max(passes + 1, point.kernel.spent() / one_pass)
         iterate = Iterate(record, point.multipliers.copy())
         yield iterate
         if pacing.should_hand_over(passes, context.best.gap):
