@@ -14,10 +14,13 @@ from benchmarks.sizing import has_package, sized, some
 from sps_cli.study.plots import COLOURS, new_figure, save
 
 SHAPES = {
-    "text": ["imdb-tfidf", "imdb-bigrams", "ohsumed", "news20"],
-    "one-hot": ["flights", "frappe"],
-    "few rows": ["coil20", "arcene"],
-    "tall": "fashion mnist10k letter connect4 skin a9a w8a mushrooms splice svmguide1 heart_scale".split(),  # noqa: SIM905
+    "text": ["imdb-tfidf", "imdb-bigrams", "ohsumed", "news20", "airline-counts", "banking77-tfidf"],
+    "one-hot": ["flights", "frappe", "amazon-pairs", "diabetes-mixed", "diabetes-hashed-unit"],
+    "few rows": ["coil20", "arcene", "gordon-lung"],
+    "tall": [
+        *("fashion", "mnist10k", "letter", "connect4", "skin", "credit-unscaled", "a9a", "w8a"),
+        *("mushrooms", "splice", "svmguide1", "heart_scale"),
+    ],
 }
 PACKAGES = {"Snap ML": "snapml", "Cyanure": "cyanure"}
 COUNTED = sized(0.02, 0.0)  # seconds that one side must take, for a case to enter a mean
@@ -70,12 +73,13 @@ def report(cases: list[Case]) -> None:
         [
             shape,
             *(mean(c for c in own if c.task == task) for task in TASKS),
+            mean(c for c in own if not TASKS[c.task].l1),
             mean(c for c in own if TASKS[c.task].l1),
             mean(own),
         ]
         for shape, own in groups.items()
     ]
-    print_table(["Shape", *TASKS, "both with l1", "all five"], rows)
+    print_table(["Shape", *TASKS, "l2 alone", "both with l1", "all five"], rows)
     names = dict.fromkeys(case.name for case in cases)
     print_table(
         ["Set", *TASKS], [[name, *(case.cell() for case in cases if case.name == name)] for name in names]
@@ -87,7 +91,7 @@ def report(cases: list[Case]) -> None:
             f"\nSlower where LIBLINEAR takes over 50 ms and ends {words} 1%: {'; '.join(found) or 'nowhere'}"
         )
     rows = []
-    for peer in list(RUNNERS)[2:]:
+    for peer in list(cases[0].runs)[2:]:
         solved = [case for case in cases if case.runs[peer] and case.excess(peer) <= NEAR]
         sooner = [
             f"{c.name}, {c.task} ({c.ratio(peer):.1f}×)"
@@ -103,7 +107,7 @@ def report(cases: list[Case]) -> None:
 
 def draw(cases: list[Case]) -> None:
     names = list(dict.fromkeys(case.name for case in cases))
-    with new_figure(1, len(TASKS), width=2.3, height=4.4) as (figure, (row,)):
+    with new_figure(1, len(TASKS), width=2.3, height=5.6) as (figure, (row,)):
         for axes, task in zip(row, TASKS, strict=True):
             for case in (case for case in cases if case.task == task and case.counts()):
                 colour = COLOURS[list(SHAPES).index(case.shape)]
@@ -131,13 +135,16 @@ def draw(cases: list[Case]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", help="only these")
-    wanted = parser.parse_args().sets or some(name for names in SHAPES.values() for name in names)
+    parser.add_argument("--liblinear-alone", action="store_true", help="leave out the other peers")
+    arguments = parser.parse_args()
+    solvers = list(RUNNERS)[:2] if arguments.liblinear_alone else list(RUNNERS)
+    wanted = arguments.sets or some(name for names in SHAPES.values() for name in names)
     print_machine()
     OUTPUT.mkdir(parents=True, exist_ok=True)
     cases = []
     for shape, names in SHAPES.items():
         for name in (name for name in names if name in wanted):
-            runs = {solver: measure(solver, name) for solver in RUNNERS}
+            runs = {solver: measure(solver, name) for solver in solvers}
             cases += [
                 Case(shape, name, task, {solver: runs[solver][task] for solver in runs}) for task in TASKS
             ]

@@ -86,7 +86,8 @@ def with_classes(shape, count):
 
 def problem_of(X, y, **options):
     settings = Settings(**options)
-    return formulate(dataset_of(X, y, settings.labels), settings).problem(0, 1, Watch()), settings
+    formulation = formulate(dataset_of(X, y, settings.labels), settings)
+    return formulation.problem(0, settings.threads or 1, Watch()), settings
 
 
 def named(problem, settings, start):

@@ -236,7 +236,7 @@ cdef class ColumnGroups:
         return 0
 
     def summed(self, const double[::1] x):
-        """For each group, the sum of ratios[j] * x[j]. Of the ratios themselves, that is its squared length."""
+        """For each group, the sum of ratios[j] * x[j]."""
         require(x.shape[0] == self.matrix.columns, "one number a column")
         result = np.zeros(len(self.leaders))
         cdef double[::1] sums = result
@@ -250,7 +250,8 @@ cdef class ColumnGroups:
 
     def spread(self, const double[::1] by_group, double[::1] out):
         """out[j] = ratios[j] * by_group[groups[j]]."""
-        require(by_group.shape[0] == len(self.leaders) and out.shape[0] == self.matrix.columns, "wrong length")
+        require(by_group.shape[0] == len(self.leaders), "one number a group")
+        require(out.shape[0] == self.matrix.columns, "one place a column")
         cdef const int32_t[::1] groups = self.groups
         cdef const double[::1] ratios = self.ratios
         cdef int64_t j

@@ -170,9 +170,9 @@ cdef class Ascent:
     cdef public double revisit_gain  # a row is hot if its gain for its cost is this many times the mean
     cdef public double margin  # a row with more slack than this is set aside
     cdef readonly int64_t products, work
-    cdef readonly double gained  # by the dual in all visits, times the rows
-    cdef public double least_share  # of that. If it is set, no goal is smaller, and gaps are `foreseen`
-    cdef double last_gap
+    cdef public double least_share  # see `least_goal`. If it is set, gaps are estimated and `foreseen`
+    cdef public double best_objective  # times the rows
+    cdef double gained, last_gap
 
     def __init__(self, Terms terms, double[::1] x, double[::1] multipliers, Mapped[::1] mapped,
                  uint64_t seed):
@@ -312,7 +312,7 @@ cdef class Ascent:
                 count, self.margin = visit.kept, MARGIN_SHARE * visit.worst
                 if self.least_share > 0 and budget:
                     visit.gap = self.foreseen(visit)
-                    goal = larger(goal, self.least_share * self.gained)
+                    goal = larger(goal, self.least_goal())
                 if visit.gap > goal and self.is_shared:
                     reach = self.joins.reach  # hot rows are far more alike than the others
                     self.revisit(&active[0], visit, 1)
@@ -327,6 +327,10 @@ cdef class Ascent:
         if self.is_shared:
             self.joins.raise_any_error()
         return count, visit.gap
+
+    cpdef double least_goal(self) noexcept nogil:
+        """A share of the optimum. Before any certificate, the dual's gain is the best guess of that."""
+        return self.least_share * smaller(self.gained, self.best_objective)
 
     cdef double foreseen(self, Visit visit) noexcept nogil:
         """A row's gap is taken before its step. So what a visit leaves is its gap times the latest rate."""

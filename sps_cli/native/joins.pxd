@@ -24,7 +24,7 @@ cdef class Joins:
     cdef int64_t length
     cdef object team
     cdef int members
-    cdef int threads
+    cdef int threads, latest_workers
     cdef double[:, ::1] agreed
     cdef double[:, :, ::1] changes
     cdef Metric metric

@@ -46,11 +46,12 @@ cdef class Joins:
         self.length = order.shape[0]
         require(0 <= np.min(order) and np.max(order) < self.length, "column out of range")
         self.team = team
+        self.latest_workers = 1
         self.members = team.size
         self.threads = 1 if self.members > 1 else min(threads, MOST_THREADS)
         # Pages that stay unused take no memory.
         self.agreed = np.empty((self.threads, self.length))
-        self.changes = np.empty((2, self.threads, HEADER + self.length))  # one is read as the other is written
+        self.changes = np.empty((2, self.threads, HEADER + self.length))  # of the last join and of the next
         self.reach = self.members if self.members > 1 else BATCH_WORK / 32
 
     def raise_any_error(self):
@@ -66,13 +67,16 @@ cdef class Joins:
         if self.should_go_alone(row_cost):
             self.reach *= 1.25  # so that a later sweep, on other rows, tries again
             return 1
-        return <int>max(2, min(self.threads, affordable, self.reach * row_cost / BATCH_WORK))
+        # The reach that suits some threads may be far too long for many more.
+        affordable = min(affordable, self.threads, 2 * self.latest_workers)
+        self.latest_workers = <int>max(2, min(affordable, self.reach * row_cost / BATCH_WORK))
+        return self.latest_workers
 
     cdef double batch(self, int workers, int64_t rows, double row_cost) noexcept nogil:
         """The rows of all workers until the next join."""
         if self.members > 1:
             return max(min(self.reach, rows / <double>LEAST_JOINS), self.members)
-        return max(self.reach, workers * BATCH_WORK / row_cost)
+        return max(self.reach, workers if workers > 2 else workers * BATCH_WORK / row_cost)
 
     cdef double caution(self) noexcept nogil:
         """The factor by which steps are shortened."""

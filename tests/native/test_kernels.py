@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import entr, expit, xlog1py
 
 from sps_cli._kernels import Terms
+from sps_cli.native.column_groups import ColumnGroups
 from sps_cli.native.dense import cholesky_solve
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import column_counts, transposed
@@ -101,7 +102,8 @@ def test_rearranged_copies_keep_every_bit(layout, seed, rows, columns):
     assert_array_equal(counts, np.count_nonzero(dense, axis=0))
     assert_array_equal(as_dense(transposed(matrix, by_part)), dense.T)
     assert_array_equal(as_dense(Columns(matrix, 0, False).subset(kept).matrix), dense[:, kept])
-    order, ordered = Columns(matrix, 0, False).by_frequency()
+    order = ColumnGroups(matrix, np.ones(columns), False, 1).leaders
+    ordered = Columns(matrix, 0, False).subset(order)
     assert_array_equal(as_dense(ordered.matrix), dense[:, order])
     assert sorted(order) == list(range(columns)) and (counts[order][1:] <= 2 * counts[order][:-1]).all()
     gram = np.zeros((columns, columns))

@@ -1,6 +1,7 @@
 """Training across MPI ranks, under a real mpiexec."""
 
 import gzip
+import json
 import os
 import shutil
 import signal
@@ -45,6 +46,27 @@ def ranks(count):
 
 def together(count, *arguments):
     return sps_json(*arguments, "--mpi", **ranks(count))
+
+
+STEERED = """
+import json, sys
+from sps_cli.cli.main import main
+from sps_cli.solvers.auto.constants import AutoConstants
+from sps_cli.solvers.auto.overrides import Overrides, overriding
+pools = {"forced" if sys.argv.pop(1) == "pooled" else "off": {"pooling"}}
+with overriding(Overrides(**pools, constants=AutoConstants().with_values({"costs.message": 0}))):
+    main()
+"""
+
+
+def steered(count, rows, *arguments):
+    """Trains with the `rows` either "pooled" or "apart". Messages count as free, as on much data."""
+    job = [*ranks(count)["launcher"], sys.executable, "-c", STEERED, rows, *map(str, arguments)]
+    done = subprocess.run(
+        [*job, "--mpi", "--json"], stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
 
 
 def test_an_encoding_is_that_of_all_ranks_rows():
@@ -226,15 +248,58 @@ def test_coordinate_ascent_across_ranks_on_a_converted_file(options):
     X, y = arrays("text")
     sps("convert", write_svm("text", X[:600].toarray(), y[:600]), "-o", "text.sps")
     alone = sps_json("train", "text", "-c", 1, *options)
-    shared = together(
-        2, "train", "text.sps", "-c", 1, *options, "--strict", "--log", "log.jsonl", "--test", "text.sps"
-    )
+    outputs = ["--log", "log.jsonl", "--test", "text.sps"]
+    shared = steered(2, "apart", "train", "text.sps", "-c", 1, *options, "--strict", *outputs)
     assert (
         shared["objective"] == pytest.approx(alone["objective"], rel=2e-4)
         and shared["lower_bound"] <= alone["objective"]
     )
     assert shared["test"]["objective"] == pytest.approx(shared["objective"])
     assert min(row["gap"] for row in read_log("log.jsonl") if row["phase"] == "coordinate") < 0.01
+
+
+@pytest.mark.parametrize("count", [2, slow(4), slow(8)])
+def test_ranks_with_their_own_rows_need_at_most_twice_the_passes(count):
+    X, y = arrays("text")
+    run = ["train", write_svm("text", X.toarray(), y), "-c", 1, "--threads", 1, "--strict"]
+    assert steered(count, "apart", *run)["fev"] <= 2 * sps_json(*run)["fev"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--intercept", "--scale"],
+        ["--l1", 0.01, "--l2", 0, "--weights", "weights"],
+        slow(["--loss", "multinomial", "--calibrate"]),
+        slow(["--loss", "one-class"]),
+        slow(["--loss", "squared", "--l2", 0]),
+    ],
+    ids=str,
+)
+def test_pooled_rows_give_the_model_of_one_process(options):
+    write("weights", "".join(f"{k % 7}\n" for k in range(len(LINES))))
+    run = ["train", TRAIN, *options, "--tol", 1e-7, "--strict"]
+    alone = sps_json(*run)
+    pooled = steered(3, "pooled", *run)
+    assert pooled["objective"] == pytest.approx(alone["objective"], rel=1e-6)
+    assert pooled["lower_bound"] <= alone["objective"] and pooled["ranks"] == 3
+
+
+@pytest.mark.parametrize("later_values", [[1.0], [2.0, 3.0], np.linspace(2, 3, 999)], ids=len)
+def test_wide_rows_are_pooled_however_each_rank_stores_its_values(later_values):
+    X, y = arrays("text")
+    X = (X[:200] != 0).toarray().astype(float)
+    X[150:] *= np.random.default_rng(0).choice(later_values, X[150:].shape)
+    run = ["train", write_svm("text", X, y[:200]), "--l1", 1e-3, "--l2", 0, "--loss", "logistic", "--strict"]
+    pooled = together(2, *run, "--log", "log.jsonl")
+    assert read_log("log.jsonl")[-1]["phase"] == "proximal-newton"  # which a team lacks on wide data
+    assert pooled["objective"] == pytest.approx(sps_json(*run)["objective"], rel=1e-4)
+
+
+def test_the_time_limit_ends_a_pooled_run_on_all_ranks():
+    X, y = arrays("text")
+    run = ["train", write_svm("text", X.toarray(), y), "--l1", 1e-5, "--l2", 0, "--tol", 0]
+    assert steered(2, "pooled", *run, "--max-time", 0.05)["stop_reason"] == "max_time"
 
 
 def test_only_rank_0_prints():

@@ -68,12 +68,18 @@ class Estimates:
         """Returns the likely cost of coordinate ascent on a loss without kinks.
 
         The multipliers settle slowly in the directions that change no weight. Those exist as far as the rows
-        outnumber the columns.
+        outnumber the columns. Of a loss with a flat part, about half of the rows are set aside.
         """
         shape = self._shape
-        surplus = max(0.0, 1 - shape.columns / shape.rows)
+        active_rows = shape.rows / 2 if shape.has_prox else shape.rows
+        surplus = max(0.0, 1 - shape.columns / active_rows)
         passes = self._costs.easy_passes + surplus * shape.condition_per_row
         return passes if shape.has_prox else passes * self._costs.smooth_visit
+
+    def can_afford_level_lines(self) -> bool:
+        """Each field's lines cost about a step's Python, which must be little beside the run."""
+        fields = self._shape.nonzeros / self._shape.rows
+        return fields * self._costs.step_overhead <= self._costs.easy_passes * self._one_pass
 
     def has_much_column_work(self) -> bool:
         """Says whether the work on the weights, as against the rows, would outweigh a copy of the rows."""

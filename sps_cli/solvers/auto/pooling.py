@@ -22,7 +22,7 @@ CHECK_STOP = "check stop"
 ENDED = "ended"
 
 
-class _Entries(NamedTuple):
+class _RankRows(NamedTuple):
     """One rank's rows, without gaps between them."""
 
     lengths: Integers
@@ -97,7 +97,7 @@ def _pooled_problem(problem: Problem) -> Problem | None:
 def _pooled_columns(columns: Columns) -> Columns | None:
     own = selected(columns.matrix, np.arange(columns.matrix.columns))
     assert own.indices is not None
-    parts = columns.team.collect(_Entries(own.ends - own.starts, own.indices, own.values, own.table))
+    parts = columns.team.collect(_RankRows(own.ends - own.starts, own.indices, own.values, own.table))
     if not parts:
         return None
     ends = np.cumsum(np.concatenate([part.lengths for part in parts]))
@@ -106,7 +106,7 @@ def _pooled_columns(columns: Columns) -> Columns | None:
     return columns.of_all_rows(Matrix(np.append(0, ends[:-1]), ends, indices, values, table, own.columns))
 
 
-def _joined_values(parts: list[_Entries]) -> tuple[Array | None, Floats | None]:
+def _joined_values(parts: list[_RankRows]) -> tuple[Array | None, Floats | None]:
     """Returns the values and their table, in the most compact storage that suits all ranks."""
     if all(part.values is None for part in parts):
         return None, None

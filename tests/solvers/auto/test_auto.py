@@ -139,7 +139,8 @@ def test_renumbered_columns_come_back_in_their_places(options):
     X = rows_of(rng.permutation(200_000)[zipf(rng, 200_000, (4500, 100))], 200_000)
     y = np.sign(rng.normal(size=4500) + X @ rng.normal(size=200_000) / 30)
     options = {"l2": 0.1} | options
-    model = sps_cli.train(X, y, **options)
+    with overriding(Overrides(forced={"merging"})):
+        model = sps_cli.train(X, y, **options)
     x = model.coef[0] * (np.maximum(X.max(axis=0).toarray().ravel(), 1) if "scale" in options else 1)
     loss = np.maximum(0, 1 - y * (X @ model.coef[0] + model.intercept[0])).mean()
     assert model.result["objective"] == pytest.approx(0.1 * x @ x + loss, rel=1e-11)
@@ -244,8 +245,10 @@ def test_screened_and_then_renumbered_columns_come_back_in_their_places():
     y = y[:300]
     options = {"l1": 1e-3, "l2": 1e-3, "intercept": True}
     plans = []
-    constants = {"thresholds.renumbered_columns": 100, "thresholds.few_columns": 50}
-    outcome, _ = solve(X, y, steered(constants, observe=plans.append), tol=1e-6, **options)
+    constants = {"thresholds.few_columns": 50}
+    outcome, _ = solve(
+        X, y, steered(constants, forced={"merging"}, observe=plans.append), tol=1e-6, **options
+    )
     assert plans[0].screening is not None and isinstance(plans[0].stages[0], plan.Renumbering)
     assert outcome.objective == pytest.approx(cvxpy_optimum(X.toarray(), y, **options), rel=2e-6)
 
@@ -254,7 +257,7 @@ def test_linear_constraints_follow_their_columns_through_renumbering():
     X, y = arrays("text")
     X = X[:200, np.random.default_rng(0).permutation(300)]
     y = y[:200]
-    with overriding(Overrides(forced={"renumbering"})):
+    with overriding(Overrides(forced={"merging"})):
         model = sps_cli.train(X, y, linear=["w3 + w40 >= 5", "w7 <= w200 - 1"], tol=1e-7)
     x = model.coef[0]
     assert x[3] + x[40] >= 5 - 1e-10 and x[7] <= x[200] - 1 + 1e-10

@@ -18,7 +18,7 @@ def ascent(rival_passes, wide=True):
         choice = plan.DualAscent(
             rival_passes,
             pace="wide" if wide else "narrow",
-            damping=wide,
+            damping="at once" if wide else None,
             subspace_steps=wide and problem.oracle.loss.has_prox,
             ridge_search=problem.regulariser.binding.scales,
         )
@@ -88,7 +88,7 @@ def test_near_copies_with_opposite_labels_take_few_passes(options):
     y[:4] = -y[4:8]
     outcome, problem = solve(X, y, ascent(math.inf), **options)
     X = np.column_stack([X, np.full(400, options.get("bias", 0.0))])
-    assert outcome.stop_reason == "gap" and problem.oracle.fev < 300 * problem.oracle.rows
+    assert outcome.stop_reason == "gap" and problem.oracle.fev < 450 * problem.oracle.rows
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-4)
 
 

@@ -53,6 +53,7 @@ class Case(NamedTuple):
 
 
 WIDE = {"thresholds.few_columns": 10}
+NOT_ONE_HOT = {"thresholds.block_columns_per_row": 0, "costs.easy_passes": 1e9}
 L1 = {"l2": 0, "l1": 2e-3}
 LOGISTIC = {"loss": "logistic"}
 NO_ASCENT = frozenset({"coordinate"})
@@ -61,8 +62,12 @@ ASCENT = frozenset({"coordinate"})
 NO_KERNEL = frozenset({"kernel-dual"})
 CASES = {
     "screening": Case("screened", "text", L1, against={"costs.column_work": 0}),
-    "renumbering": Case(
-        "renumbered", "text", {}, {"thresholds.renumbered_columns": 9}, {"thresholds.renumbered_columns": 1e9}
+    "merging": Case(
+        "ColumnMerge.back",
+        "text",
+        {"l2": 1e-4},
+        {"thresholds.cached_columns": 9},
+        {"thresholds.cached_columns": 1e9},
     ),
     "opening": Case(
         "opening.run",
@@ -81,8 +86,12 @@ CASES = {
     "kernel-newton": Case("kernel_newton.run", "few rows", LOGISTIC, against={"thresholds.kernel_cost": 0}),
     "coordinate": Case("coordinate.run", "tall", {"l2": 1}, against={"thresholds.coordinate_share": 0}),
     "damping": Case(
-        "_frequent_columns", "text", {}, WIDE, {"thresholds.damping_condition_per_row": 1e9}, off=NO_KERNEL
+        "_frequent_columns", "text", {}, WIDE, {"thresholds.few_columns": 1200}, off=NO_KERNEL, forced=ASCENT
     ),
+    "shared-sweeps": Case(
+        "DualPoint.share_sweeps", "text", {}, WIDE, {"thresholds.few_columns": 1200}, {}, NO_KERNEL, ASCENT
+    ),
+    "averaging": Case("DualPoint.start_average", "text", {}, WIDE, elsewhere=LOGISTIC, off=NO_KERNEL),
     "subspace-steps": Case(
         "subspace_step",
         "copies",
@@ -118,9 +127,7 @@ CASES = {
     "factorisation": Case(
         "DirectSystem.solve", "tall", {}, against=WIDE | {"thresholds.escalation": 1e9}, off=NO_ASCENT
     ),
-    "frequent-block": Case(
-        "BlockJacobi.solve", "sales", LOGISTIC, WIDE, {"thresholds.short_row": 0}, off=ONLY_CG
-    ),
+    "frequent-block": Case("BlockJacobi.solve", "sales", LOGISTIC, WIDE, NOT_ONE_HOT, off=ONLY_CG),
     "field-groups": Case(
         "FieldSystem.solve",
         "sales",
@@ -139,11 +146,15 @@ CASES = {
         off=NO_ASCENT,
     ),
     "level-lines": Case(
-        "LevelLines.descend", "sales", L1, WIDE, {"thresholds.short_row": 0}, off=frozenset({"screening"})
+        "LevelLines.descend",
+        "sales",
+        L1,
+        WIDE | {"costs.step_overhead": 0},
+        NOT_ONE_HOT,
+        off=frozenset({"screening"}),
     ),
     # The plan uses these wherever they are valid, so there is nothing to force.
     "centring": Case("InterceptShift.back", "far", {"intercept": True}),
-    "residual-smoothing": Case("_ResidualSmoothing.add", "text", LOGISTIC, off=ONLY_CG),
     "multiplier-repair": Case(
         "MultiplierRepair._project",
         "text",
@@ -168,7 +179,7 @@ def runs_mechanism(case, off=(), forced=()):
     X, y = small(case.data)
     make = steered(case.constants, off=case.off.union(off), forced=case.forced.union(forced))
     with cProfile.Profile() as profile:
-        outcome, _ = solve(X, y, make, tol=1e-6, threads=1, **case.options)
+        outcome, _ = solve(X, y, make, tol=1e-6, threads=2, **case.options)
     optimum = optimum_of(case.data, **case.options)
     assert outcome.stop_reason == "gap" and outcome.lower_bound <= optimum
     assert outcome.objective == pytest.approx(optimum, rel=2e-6)
@@ -181,7 +192,7 @@ def optimum_of(data, **options):
     return cvxpy_optimum(X if isinstance(X, np.ndarray) else X.toarray(), y, **options)
 
 
-@pytest.mark.parametrize("mechanism", MECHANISMS)
+@pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name != "pooling"])  # see test_mpi.py
 def test_a_mechanism_can_be_switched_off(mechanism):
     case = CASES[mechanism]
     assert runs_mechanism(case)

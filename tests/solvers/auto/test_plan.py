@@ -1,6 +1,7 @@
 """The plan of `auto`, as a function of the shape alone."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -19,6 +20,7 @@ TALL = Shape(
     nonzeros=5_000_000,
     classifiers=1,
     ranks=1,
+    threads=2,
     free_bytes=1e10,
     on_disk=False,
     outer_product_cost=400,
@@ -44,8 +46,12 @@ L1 = {"has_l2": False, "condition": math.inf, "sparse_solution": True, "l1_condi
 BALL = {"has_set": True, "separable": False, "is_ball": True}
 
 
-def planner(shape, overrides=NO_OVERRIDES, has_groups=False):
-    return Planner(shape, overrides, lambda most_columns: has_groups)
+def planner(shape, overrides=NO_OVERRIDES, has_groups=False, dependent=False):
+    structure = SimpleNamespace(
+        has_field_groups=lambda most_columns: has_groups,
+        has_dependent_columns=lambda: dependent or has_groups,
+    )
+    return Planner(shape, overrides, structure)
 
 
 def last_system(shape, **more):
@@ -81,6 +87,14 @@ def outline(stages):
         (TEXT._replace(**L1, free_bytes=1e7), "WorkingSet"),
         (ONE_HOT, "DualAscent InColumnSpace"),
         (ONE_HOT._replace(has_kinks=False), "InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, condition=3.6e6), "InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, condition=3.4e6), "DualAscent InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, has_prox=False, condition=7e5), "InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, has_prox=False, condition=5e5), "DualAscent InColumnSpace"),
+        (TEXT._replace(columns=10**6, condition=4e4), "DualAscent InColumnSpace"),
+        (TEXT._replace(columns=10**6, condition=4e4, classifiers=3), "Renumbering DualAscent InColumnSpace"),
+        (ONE_HOT._replace(**L1, has_kinks=False, columns=800), "ProximalByGram"),
+        (ONE_HOT._replace(**L1, has_kinks=False, columns=1000), "ProximalByColumns"),
         (ONE_HOT._replace(has_kinks=False, condition=500), "DualAscent InColumnSpace"),
         (FEW_ROWS, "KernelDual InRowSpace"),
         (FEW_ROWS._replace(has_prox=False, has_kinks=False), "KernelNewton InRowSpace"),
@@ -102,14 +116,43 @@ def test_phases(shape, expected):
     assert outline(planner(shape).stages()) == expected.split()
 
 
-def test_only_short_rows_get_a_block_of_frequent_columns():
-    assert last_system(ONE_HOT).block > 0
-    assert last_system(TEXT).block is None
+@pytest.mark.parametrize("entries_a_row", [5, 39, 47, 300])
+def test_dependent_columns_get_their_block_at_once_however_long_the_rows(entries_a_row):
+    shape = ONE_HOT._replace(nonzeros=entries_a_row * ONE_HOT.rows, has_kinks=False)
+    assert last_system(shape, dependent=True).block.patience == 0
+    assert last_system(shape).block.patience > 0
+
+
+@pytest.mark.parametrize("columns, has_block", [(490_000, True), (510_000, False)])
+def test_very_wide_data_gets_no_block_with_kinks(columns, has_block):
+    assert (last_system(ONE_HOT._replace(columns=columns), dependent=True).block is not None) == has_block
+
+
+@pytest.mark.parametrize("condition_per_row, damping", [(0.9, "if slow"), (1.1, "at once")])
+def test_damping_waits_under_a_strong_penalty(condition_per_row, damping):
+    assert planner(TEXT._replace(condition=condition_per_row * TEXT.rows)).stages()[0].damping == damping
+
+
+@pytest.mark.parametrize(
+    "shape, pools",
+    [
+        (TEXT._replace(ranks=2), False),
+        (TEXT._replace(ranks=2, columns=200_000), True),
+        (TEXT._replace(**L1, ranks=2), True),
+        (TEXT._replace(**L1, ranks=2, free_bytes=1e8), False),
+        (TEXT._replace(**L1, ranks=2, on_disk=True), False),
+        (TEXT._replace(**L1, ranks=100, columns=2000), False),
+        (TALL._replace(**L1, ranks=2), False),
+        (TEXT._replace(columns=200_000), False),
+    ],
+)
+def test_a_team_pools_its_rows_where_they_fit_and_that_is_sooner(shape, pools):
+    assert planner(shape).pools_rows() == pools
 
 
 def test_grouped_fields_replace_the_block_and_stay_in_their_order():
     shape = ONE_HOT._replace(
-        rows=500_000, columns=200_000, nonzeros=5_000_000, has_kinks=False, has_prox=False
+        rows=500_000, columns=200_000, nonzeros=5_000_000, has_kinks=False, has_prox=False, condition=5e7
     )
     assert outline(planner(shape).stages()) == ["Renumbering", "InColumnSpace"]
     assert outline(planner(shape, has_groups=True).stages()) == ["InColumnSpace"]
@@ -123,7 +166,8 @@ def test_grouped_fields_replace_the_block_and_stay_in_their_order():
         (TEXT._replace(**L1), None),
         (TEXT._replace(**L1, classifiers=10), plan.Screening(72_000)),
         (TEXT._replace(**L1, classifiers=10, has_bounded_slope=False), None),
-        (ONE_HOT._replace(**L1), plan.Screening(5000)),
+        (ONE_HOT._replace(**L1, columns=50_000), plan.Screening(40_000)),
+        (TEXT._replace(**L1, columns=10**6, has_bounded_slope=False), plan.Screening(800_000, True)),
         (TEXT, None),
         (TALL._replace(**L1), None),
         (TEXT._replace(**L1, ranks=2), None),
@@ -147,8 +191,8 @@ def test_factorisations_start_at_once_later_or_never():
 def test_a_plan_prints_a_line_for_each_part():
     stages = (plan.Renumbering(), plan.Lagrangian(0.5, plan.ProximalByGram()))
     assert str(plan.SolverPlan(stages, plan.Screening(7))).splitlines() == [
-        "Screening(most_columns=7)",
-        "Renumbering()",
+        "Screening(most_columns=7, drops_parallel=False)",
+        "Renumbering(merges=False)",
         "Lagrangian(first_sigma=0.5, steps=ProximalByGram(), working_set=False, is_fallback=False, "
         "fallback=None)",
     ]
@@ -160,6 +204,7 @@ SHAPES = st.builds(
     **dict.fromkeys(("free_bytes", "outer_product_cost"), st.floats(0, 1e12)),
     l1_condition=st.none() | st.floats(0, 1e12),
     ranks=st.integers(1, 2),
+    threads=st.integers(1, 2),
     scores_per_row=st.sampled_from([1, 1, 5]),
     condition=st.floats(0, math.inf),
 )

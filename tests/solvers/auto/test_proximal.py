@@ -20,7 +20,9 @@ def proximal(block, constants=None):
         elif block == 0:
             steps = plan.ProximalByColumns(repairs_multipliers=l1_alone)
         else:
-            steps = plan.ProximalByColumns(block, level_lines=l1_alone, repairs_multipliers=l1_alone)
+            steps = plan.ProximalByColumns(
+                plan.BlockOfColumns(block), level_lines=l1_alone, repairs_multipliers=l1_alone
+            )
         return alone(lagrangian, plan.Lagrangian(0.5, steps), constants)(problem, settings, x)
 
     return make

@@ -89,9 +89,9 @@ def test_the_optimum_is_the_same(options):
     assert outcome.objective == pytest.approx(cvxpy_optimum(X.toarray(), y, **options), rel=2e-6)
 
 
-@pytest.mark.parametrize("renumbered_columns", [100_000, 1000])
-def test_groups_save_passes(renumbered_columns):
-    constants = {"thresholds.renumbered_columns": renumbered_columns}
+@pytest.mark.parametrize("cached_columns", [100_000, 1000])
+def test_groups_save_passes(cached_columns):
+    constants = {"thresholds.cached_columns": cached_columns}
     X, y = sales(60_000, (1600, 240))
     grouped = solve(X, y, steered(constants), loss="logistic", c=10)
     plain = solve(X, y, steered(constants, off={"field-groups"}), loss="logistic", c=10)

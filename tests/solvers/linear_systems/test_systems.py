@@ -11,7 +11,6 @@ from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.linear_systems.cg_system import CGSystem
 from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.direct import DirectSystem, EscalatingSystem
-from sps_cli.solvers.linear_systems.gram import FrequentBlock
 from sps_cli.solvers.linear_systems.joint_preconditioners import block_inverse_by_rows
 from sps_cli.solvers.linear_systems.kernel_system import KernelSystem
 from sps_cli.solvers.linear_systems.preconditioners import Jacobi, with_faces
@@ -46,9 +45,9 @@ def test_each_system_solves_the_generalised_hessian(kind, intercept, spread):
         (RowSpaceSystem(problem, 999, ACCURATE), 1e-8),
         (RowSpaceSystem(problem, 20, ACCURATE), 1e-3),
         (CGSystem(ACCURATE, by_rows=True), 1e-3),
-        (CGSystem(ACCURATE, block=FrequentBlock(oracle, 10, ACCURATE)), 1e-3),
+        (CGSystem(ACCURATE, block_size=10), 1e-3),
     ):
-        error = system.solve(loss, PenaltyHessian(diagonal, normal), right, False).vector - exact
+        error = system.solve(loss, PenaltyHessian(diagonal, normal), right, False) - exact
         assert error @ hessian @ error <= accuracy**2 * exact @ right
 
 
@@ -59,14 +58,13 @@ def logistic_at_zero(X, y):
     return loss, loss.recentre(1.0).cut.minus_gradient
 
 
-def test_cg_ends_with_a_full_step_that_leaves_the_allowed_gap():
-    X, y = arrays("one-hot")
-    loss, right = logistic_at_zero(X, y)
-    diagonal = np.full(len(right), 1e-5)
-    allowed = 0.002 * right @ (right / diagonal) / 2
-    step = CGSystem(USUAL, allowed_gap=lambda: allowed).solve(loss, PenaltyHessian(diagonal), right, False)
-    residual = right - X.T @ (X @ step.vector) / (4 * len(y)) - diagonal * step.vector
-    assert step.longest_step == 1 and 0 < residual @ (residual / diagonal) / 2 <= allowed
+@pytest.mark.parametrize("patience, factorisations", [(0.0, 2), (1.0, 1), (1e12, 0)])
+def test_the_block_joins_cg_once_a_solve_has_cost_its_patience(patience, factorisations):
+    loss, right = logistic_at_zero(*arrays("one-hot"))
+    system = CGSystem(USUAL, block_size=50, patience=patience)
+    for _ in range(2):
+        system.solve(loss, PenaltyHessian(np.full(len(right), 1e-5)), right, False)
+    assert loss.oracle.work.factorisations == factorisations
 
 
 def test_cg_that_overruns_its_budget_gives_way_to_factorisations_and_the_name_says_so():

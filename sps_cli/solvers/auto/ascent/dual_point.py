@@ -21,6 +21,7 @@ from sps_cli.solvers.auto.phase import WarmStart
 from sps_cli.system.arrays import Array, Floats, Integers
 
 ORDER_STREAM = 4  # sets its random numbers apart from the others of the same seed
+LEAST_AVERAGED = 4  # sweeps. Over fewer, the weights still travel more than they jitter
 COUNTED_STRIDE = 8  # a column that so thin a sample misses need only be joined once a sweep
 
 
@@ -54,6 +55,19 @@ class DualPoint:
         order_seed = derive_seed(seed, ORDER_STREAM) ^ oracle.team.rank
         self.kernel = Ascent(oracle.terms, self.raw, self.multipliers, self._prox, order_seed)
         self.kernel.revisit_gain = revisit_gain
+        self._raw_average: Floats | None = None
+
+    def start_average(self) -> None:
+        """Starts a new mean of the weights over the coming sweeps."""
+        if self._raw_average is None:
+            self._raw_average = np.zeros(len(self.raw))
+        self.kernel.average_in(self._raw_average)
+
+    def average(self) -> Floats | None:
+        """Returns the mean of x, if there have been enough sweeps for one."""
+        if self._raw_average is None or self.kernel.averaged < LEAST_AVERAGED:
+            return None
+        return self._problem.oracle.columns.from_data(self._raw_average)
 
     def share_sweeps(self, message_cost: float) -> None:
         """Has the ranks or else the threads share each sweep. A team must do so."""

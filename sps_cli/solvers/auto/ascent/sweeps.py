@@ -41,7 +41,7 @@ class Sweeps:
         next_subspace_step = kernel.work + interval
         while kernel.work < stop and self._oracle.total_of(len(active)):
             active, gap = self._sweep(active, goal, min(stop - kernel.work, interval))
-            if not gap > max(goal, kernel.least_share * kernel.gained):
+            if not gap > max(goal, kernel.least_goal()):
                 break
             if self._subspace_steps and kernel.work >= next_subspace_step:
                 from sps_cli.solvers.auto.ascent.subspace_step import subspace_step  # most runs end sooner

@@ -27,8 +27,6 @@ from sps_cli.solvers.auto.phase import Iterate, PhaseContext, PhaseRun, WarmStar
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats
 
-LEAST_AVERAGED = 4  # sweeps. Over fewer, the weights still travel more than they jitter
-
 
 def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: PhaseContext) -> PhaseRun:
     oracle = problem.oracle
@@ -48,19 +46,17 @@ def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: Ph
     active = np.flatnonzero(oracle.weights > 0)
     # The first scores are 0 for every class. Only a ball gives each its own ridge.
     proximal_terms.start(active, same_for_all_classes=ball is None)
-    average = point.raw.copy() if choice.averaging else None
     passes = 0.0
     earlier_bound = 0.0
     while True:
-        if average is not None:
-            point.kernel.average_in(average)
+        if choice.averaging:
+            point.start_average()
         point.kernel.least_share = pacing.least_share
+        point.kernel.best_objective = oracle.rows * context.best.objective
         reached_goal = sweeps.run(active, pacing.goal, pacing.passes * one_pass)
         x = oracle.columns.from_data(point.raw)
-        if average is not None and point.kernel.averaged >= LEAST_AVERAGED:
-            record, scores = _certify(problem, point, oracle.columns.from_data(average), ball)
-        else:
-            record, scores = _certify(problem, point, x, ball)
+        average = point.average()
+        record, scores = _certify(problem, point, x if average is None else average, ball)
         lag = proximal_terms.lag(x)
         passes = max(passes + 1, point.kernel.spent() / one_pass)
         iterate = Iterate(record, point.multipliers.copy())
