@@ -39,7 +39,7 @@ fuzz: $(VENV)/built $(VENV)/has-build
 
 bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-mpi $(VENV)/has-multicore
 	$(BIN)/python -m compileall -q sps_cli
-	for name in $(or $(ONLY),shapes families cliffs clicks speed tables sharing solve band general conditioning ranks accuracy); do \
+	for name in $(or $(ONLY),shapes regret mechanisms families cliffs clicks speed tables sharing solve band general conditioning ranks accuracy); do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done
 
 check-package: $(VENV)/has-build

@@ -55,7 +55,7 @@ def bytes_an_iteration(path: Path) -> float:
 
 def print_solves() -> None:
     rows = []
-    for name in some(["fashion", "flights", "imdb-tfidf", "news20-binary"]):
+    for name in some(["fashion", "flights", "imdb-tfidf", "airline-counts", "news20-binary"]):
         alone = [*SPS, "train", path_of(name), "--threads", 1, "--json", "-c", 1]
         commands = alone, job(2, path_of(name), "-c", 1)
         runs = [[run(*command).json for command in commands] for _ in range(sized(5, 1))]
@@ -72,6 +72,18 @@ def print_solves() -> None:
             ]
         )
     print_table(["Solving at C = 1", "One process", "2 ranks", "Ratio", "Passes", "Summed"], rows)
+
+
+def print_passes_apart() -> None:
+    """Counts passes and not time, as there may be more ranks than cores."""
+    counts = some([2, 4, 8])
+    rows = []
+    for name in some(["imdb-tfidf", "airline-counts"]):
+        arguments = ["train", path_of(name), "--threads", 1, "--json", "-c", 1]
+        apart = [sys.executable, ROOT / "benchmarks" / "rows_apart.py", *arguments, "--mpi"]
+        reports = [run(*SPS, *arguments).json, *(run(MPIEXEC, "-n", count, *apart).json for count in counts)]
+        rows.append([name, *(f"{report['fev'] / report['rows']:.0f}" for report in reports)])
+    print_table(["Passes, with the rows apart", "One process", *(f"{count} ranks" for count in counts)], rows)
 
 
 def main() -> None:
@@ -93,6 +105,7 @@ def main() -> None:
         ["Setting", "1 rank: read + solve", "2 ranks", "Iterations", "Ratio", "Ratio with start-up"], rows
     )
     print_solves()
+    print_passes_apart()
     # The peak of the largest rank, less that of the same job on a tiny file.
     data = [
         statistics.median(

@@ -58,7 +58,7 @@ class Thresholds(Frozen):
     # Newton's method in row space factorises as many rows as cost this many passes, and leaves CG the rest.
     row_factor_passes: float = 0.35
     # The block of frequent columns is as large as can be factorised in this many passes.
-    block_passes: float = 0.5
+    block_passes: float = 0.2
     # So is each group of fields, beside its largest field. More makes fewer groups, and dearer solves.
     group_passes: float = 2.0
     # On wider data, rare columns decide the work however the frequent ones depend on each other.

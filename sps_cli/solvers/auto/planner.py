@@ -172,6 +172,8 @@ class Planner(StepPlanner):
             return easy and shape.has_prox and shape.condition_per_row <= budget
         if isinstance(lagrangian.steps, plan.ProximalByColumns):
             return easy
+        if shape.is_ball and shape.has_kinks and shape.columns < shape.rows and self._is_like_one_hot:
+            return False  # its long tail would come again with each new ridge
         if shape.has_kinks or shape.has_set:
             return True
         if isinstance(system, plan.InColumnSpace) and system.group_columns is not None:

@@ -128,6 +128,12 @@ def test_very_wide_data_gets_no_block_with_kinks(columns, has_block):
     assert (last_system(ONE_HOT._replace(columns=columns), dependent=True).block is not None) == has_block
 
 
+@pytest.mark.parametrize("columns, has_ascent", [(49_000, False), (51_000, True)])
+def test_a_ball_with_kinks_on_tall_one_hot_data_is_left_to_newton(columns, has_ascent):
+    stages = planner(ONE_HOT._replace(**BALL, columns=columns), dependent=True).stages()
+    assert ("DualAscent" in outline(stages)) == has_ascent
+
+
 @pytest.mark.parametrize("condition_per_row, damping", [(0.9, "if slow"), (1.1, "at once")])
 def test_damping_waits_under_a_strong_penalty(condition_per_row, damping):
     assert planner(TEXT._replace(condition=condition_per_row * TEXT.rows)).stages()[0].damping == damping
