@@ -126,13 +126,13 @@ class Columns:
         """The local entries, with a row for each of the data's columns."""
         return self.shared("transposed", lambda: transposed(self.matrix, self._counts_by_part()))
 
-    def most_frequent(self, count: int) -> tuple[Integers, "Columns"]:
-        """Returns the numbers and the subset of the team's `count` fullest columns and the constant one."""
+    def most_frequent(self, count: int) -> tuple[Integers, int]:
+        """Returns the team's `count` fullest columns and the constant one, and their number of entries."""
 
-        def make() -> tuple[Integers, Columns]:
+        def make() -> tuple[Integers, int]:
             counts = self.team.sum(self.counts.astype(np.float64))
-            kept = self.with_constant_column(places_of_largest(counts, count))
-            return kept, self.subset(kept)
+            kept = places_of_largest(counts, count)
+            return self.with_constant_column(kept), int(counts[kept].sum())
 
         return self.shared(("most frequent", count), make)
 

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from sps_cli.native.dense import add_lower, pack_sum, run_in_parallel, stale_rows, unpack
+from sps_cli.native.matrix import Matrix
+from sps_cli.native.rearrange import renumbered
 from sps_cli.native.vectors import uniform
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
@@ -13,24 +15,45 @@ from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.solvers.linear_systems.outer_products import (
     SINGLE_PRECISION_COLUMNS,
     block_rows,
-    outer_product_cost,
+    cost_of_row,
 )
 from sps_cli.system.arrays import Array, Floats, Integers
 
+PICKED_ENTRIES = 1 << 18  # of the rows whose block is copied at once, which bounds its memory
 FEW_ROWS = 64  # for so few, one general product beats two symmetric ones
 WORK_BETWEEN_STOP_CHECKS = 2e8  # scattered updates, so that no signal waits long
 WORK_PER_THREAD = 1e5  # less does not pay for waking one
 
 
 class Gram:
-    """Only the lower triangle is meaningful. An `exact` one leaves out no light row in its first sum."""
+    """Only the lower triangle is meaningful. An `exact` one leaves out no light row in its first sum.
 
-    def __init__(self, oracle: Oracle, constants: SystemConstants, exact: bool = False) -> None:
-        size = oracle.dimension
+    With `block`, it has only those columns, given as their places and their number of entries.
+    """
+
+    def __init__(
+        self,
+        oracle: Oracle,
+        constants: SystemConstants,
+        exact: bool = False,
+        block: tuple[Integers, int] | None = None,
+    ) -> None:
         self.oracle = oracle
+        self._places: Integers | slice = slice(None)
+        self._nonzeros = oracle.nonzeros
+        self._new_columns: Array | None = None  # each column's number in the block, or -1
+        if block is not None:
+            places, self._nonzeros = block
+            self._places = places
+            in_data = places[places < oracle.matrix.columns]
+            self._new_columns = np.full(oracle.matrix.columns, -1, np.int32)
+            self._new_columns[in_data] = np.arange(len(in_data))
+        self._factors = oracle.columns.factors[self._places]
+        size = len(self._factors)
+        self.size = size
         self._constants = constants
         self._negligible_change = 0.0 if exact else constants.negligible_change
-        self._cost = outer_product_cost(oracle)
+        self._cost = cost_of_row(self._nonzeros / oracle.rows, size)
         self.single_precision = self._cost.by_blas and size >= SINGLE_PRECISION_COLUMNS and not exact
         self._held = np.zeros(oracle.matrix.rows)  # each row's weight in the sums
         self._sums = np.zeros((1, size, size))  # one a thread
@@ -53,7 +76,7 @@ class Gram:
         thinning = self.thinning(loss.curved_rows) if rough else 1
         if thinning > 1:  # a rare column may be missing from the sample
             missed = loss.curvature_factor * thinning / oracle.rows * self._constants.missed_rows
-            diagonal = diagonal + missed * oracle.columns.peaks(True) ** 2
+            diagonal = diagonal + missed * oracle.columns.peaks(True)[self._places] ** 2
         hessian = self.scaled_sum(loss.curvatures, loss.curvature_factor, thinning)
         np.fill_diagonal(hessian, np.abs(hessian.diagonal()) * (1 + damping) + diagonal)
         return hessian
@@ -61,9 +84,9 @@ class Gram:
     def thinning(self, rows: int) -> int:
         """Returns a power of two: one row in so many is enough for a rough sum over `rows` rows."""
         enough = max(
-            self._constants.sampled_rows_per_column * self.oracle.dimension,
+            self._constants.sampled_rows_per_column * self.size,
             # Sampling pays only while the sum costs more than the rest of a Newton step.
-            self.oracle.nonzeros / self._cost.per_row,
+            self._nonzeros / self._cost.per_row,
             self._constants.least_sampled_rows,
         )
         return 1 << max(0, int(math.log2(max(rows, 1) / enough)))
@@ -93,9 +116,9 @@ class Gram:
         oracle = self.oracle
         work = self._cost.per_row * oracle.total_of(len(rows)) / oracle.team.size
         rounds = 1 + int(work / WORK_BETWEEN_STOP_CHECKS)
-        parts = max(1, min(oracle.threads, int(work / (WORK_PER_THREAD + oracle.dimension**2))))
+        parts = max(1, min(oracle.threads, int(work / (WORK_PER_THREAD + self.size**2))))
         if parts > len(self._sums):
-            more_sums = np.zeros((parts - len(self._sums), oracle.dimension, oracle.dimension))
+            more_sums = np.zeros((parts - len(self._sums), self.size, self.size))
             self._sums = np.concatenate([self._sums, more_sums])
         edges = [len(rows) * k // (rounds * parts) for k in range(rounds * parts + 1)]
         for turn in range(rounds):
@@ -110,14 +133,26 @@ class Gram:
             with np.errstate(all="ignore"):  # single precision may overflow; the factorisation finds out
                 self._add_by_blas(rows[own], changes[own], total)
         else:
-            self.oracle.matrix.add_outer_products(rows[own], changes[own], self.oracle.columns.factors, total)
+            length = max(1, PICKED_ENTRIES * self.oracle.rows // max(self.oracle.nonzeros, 1))
+            for start in range(own.start, own.stop, length):
+                piece = slice(start, min(start + length, own.stop))
+                matrix, places = self._picked(rows[piece])
+                matrix.add_outer_products(places, changes[piece], self._factors, total)
+
+    def _picked(self, rows: Integers) -> tuple[Matrix, Integers]:
+        """Returns a matrix of this one's columns that holds these rows, and their places in it."""
+        matrix = self.oracle.matrix
+        if self._new_columns is None:
+            return matrix, rows
+        data_columns = self.size - (self.oracle.dimension - matrix.columns)
+        return renumbered(matrix.take(rows), self._new_columns, data_columns, 1), np.arange(len(rows))
 
     def _add_by_blas(self, rows: Integers, changes: Floats, total: Floats) -> None:
         if len(rows) <= FEW_ROWS:
             block = self._dense_block(rows, changes)
             add_lower(total, (block.T * np.sign(changes).astype(block.dtype)) @ block, 1.0)
             return
-        length = block_rows(self.oracle)
+        length = block_rows(self.size)
         rising = int(np.count_nonzero(changes > 0))
         for first, last, sign in ((0, rising, 1.0), (rising, len(rows), -1.0)):
             for start in range(first, last, length):
@@ -127,8 +162,9 @@ class Gram:
 
     def _dense_block(self, rows: Integers, weights: Floats) -> Array:
         precision = np.float32 if self.single_precision else np.float64
-        block = np.empty((len(rows), self.oracle.dimension), precision)
-        self.oracle.matrix.densify(rows, weights, self.oracle.columns.factors, block)
+        block = np.empty((len(rows), self.size), precision)
+        matrix, places = self._picked(rows)
+        matrix.densify(places, weights, self._factors, block)
         return block
 
 
@@ -139,5 +175,5 @@ class FrequentBlock:
     """
 
     def __init__(self, oracle: Oracle, size: int, constants: SystemConstants) -> None:
-        self.places, columns = oracle.columns.most_frequent(size)
-        self.gram = Gram(oracle.with_columns(columns), constants)
+        self.places, entries = oracle.columns.most_frequent(size)
+        self.gram = Gram(oracle, constants, block=(self.places, entries))

@@ -26,15 +26,19 @@ class OuterProductCost(NamedTuple):
 
 
 def outer_product_cost(oracle: Oracle) -> OuterProductCost:
-    length = oracle.nonzeros / oracle.rows + 2
-    dense = oracle.dimension**2 / (2 * BLAS_ADVANTAGE) + oracle.dimension + length
+    return cost_of_row(oracle.nonzeros / oracle.rows, oracle.dimension)
+
+
+def cost_of_row(entries: float, columns: int) -> OuterProductCost:
+    length = entries + 2
+    dense = columns**2 / (2 * BLAS_ADVANTAGE) + columns + length
     sparse = length**2 / 2
     return OuterProductCost(min(dense, sparse), by_blas=dense < sparse)
 
 
-def block_rows(oracle: Oracle) -> int:
+def block_rows(columns: int) -> int:
     """Returns how many rows to make dense at once."""
-    return max(LEAST_BLOCK_ROWS, BLOCK_ENTRIES // oracle.dimension)
+    return max(LEAST_BLOCK_ROWS, BLOCK_ENTRIES // columns)
 
 
 def outer_sum(oracle: Oracle, rows: Integers, weights: Floats) -> Floats:
@@ -48,7 +52,7 @@ def outer_sum(oracle: Oracle, rows: Integers, weights: Floats) -> Floats:
     largest_entry = float(oracle.peaks(False).max())
     factors = oracle.columns.factors / largest_entry
     precision = np.float32 if oracle.dimension >= SINGLE_PRECISION_COLUMNS else np.float64
-    length = block_rows(oracle)
+    length = block_rows(oracle.dimension)
     for start in range(0, len(rows), length):
         piece = slice(start, start + length)
         block = np.empty((len(rows[piece]), oracle.dimension), precision)

@@ -20,7 +20,7 @@ DOUBLE_PRECISION_DAMPING = 1e-13
 def dense_hessian(gram: Gram, loss: SmoothedLoss, rough: bool) -> Floats:
     """Returns the loss's Hessian with both triangles."""
     damping = SINGLE_PRECISION_DAMPING if gram.single_precision else DOUBLE_PRECISION_DAMPING
-    hessian = gram.hessian(loss, np.zeros(gram.oracle.dimension), rough, damping)
+    hessian = gram.hessian(loss, np.zeros(gram.size), rough, damping)
     mirror(hessian)
     return hessian
 
