@@ -25,13 +25,11 @@ L1_ALONE = {"l2": 0, "l1": None}  # l1 is then that of C = 1
 class Trial(NamedTuple):
     sets: list[str]
     options: dict[str, Any]
-    also_off: frozenset[str] = frozenset()  # on both sides, so that the run comes to the mechanism
 
 
 TRIALS = {
     "screening": Trial(["airline-counts", "amazon-pairs"], L1_ALONE | {"loss": "logistic"}),
     "merging": Trial(["imdb-bigrams", "airline-counts"], HINGE),
-    "opening": Trial(["mnist10k", "fashion", "flights"], {"l2": 10}),
     "cutting-planes": Trial(["a9a", "mnist10k", "frappe"], {"loss": "one-class"}),
     "kernel-dual": Trial(["arcene", "coil20"], HINGE),
     "kernel-newton": Trial(["arcene", "gordon-lung", "coil20"], LOGISTIC),
@@ -48,7 +46,6 @@ TRIALS = {
     "factorisation": Trial(["a9a", "mnist10k"], SQUARED_HINGE),
     "frequent-block": Trial(["diabetes-mixed", "frappe"], L1_ALONE | {"loss": "logistic"}),
     "field-groups": Trial(["flights", "frappe"], SQUARED_HINGE),
-    "cg-by-rows": Trial(["airline-counts"], HINGE, frozenset({"coordinate"})),
     "level-lines": Trial(["flights", "frappe"], L1_ALONE | {"loss": "logistic"}),
     "multiplier-repair": Trial(["amazon-pairs", "frappe"], L1_ALONE | {"loss": "logistic"}),
 }
@@ -64,9 +61,9 @@ def gain(mechanism: str, trial: Trial, name: str) -> float:
     used: list[float] = []
     unused: list[float] = []
     while len(used) < MOST_TURNS and sum(used) + sum(unused) < ENOUGH_SECONDS:
-        used.append(seconds_of(data, options, Overrides(off=trial.also_off), LIMIT))
+        used.append(seconds_of(data, options, Overrides(), LIMIT))
         limit = min(CUT_OFF * used[-1], LIMIT)
-        unused.append(seconds_of(data, options, Overrides(off=trial.also_off | {mechanism}), limit))
+        unused.append(seconds_of(data, options, Overrides(off={mechanism}), limit))
     return statistics.median(unused) / statistics.median(used)
 
 

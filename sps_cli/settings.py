@@ -218,7 +218,7 @@ class Settings:
         "run",
         None,
         SWITCH,
-        "Use a variable sample size (VSS), which starts on a part of the rows [off for a named method].",
+        "Give a named method a variable sample size (VSS), which starts on a part of the rows [off].",
     )
     init: str = _option("run", "zeros", Choice(("zeros", "uniform")), "The weights to start from.")
     seed: int = _option("run", 0, COUNT, "The seed of shuffles, splits and the uniform start.")

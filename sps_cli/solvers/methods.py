@@ -29,7 +29,7 @@ def make_solver(
     if overrides is None:
         overrides = overrides_in_force()
     if settings.method == "auto":
-        return Auto(problem, start, settings.seed, settings.vss is not False, multipliers, overrides)
+        return Auto(problem, start, settings.seed, multipliers, overrides)
     from sps_cli.solvers.paper.methods import paper_solver
 
     return paper_solver(problem, settings, start)

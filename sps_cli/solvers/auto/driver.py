@@ -18,24 +18,19 @@ from sps_cli.system.arrays import Floats
 
 
 class Auto:
-    """`multipliers` may be those of an earlier run on the same rows. Later they are the latest iterate's.
-
-    Unless it `may_sample`, every step is on all rows.
-    """
+    """`multipliers` may be those of an earlier run on the same rows. Later they are the latest iterate's."""
 
     def __init__(
         self,
         problem: Problem,
         start: Floats,
         seed: int,
-        may_sample: bool,
         multipliers: Floats | None = None,
         overrides: Overrides = NO_OVERRIDES,
     ) -> None:
         self._problem = problem
         self._start = start
         self._seed = seed
-        self._may_sample = may_sample
         self._overrides = overrides
         self._resumed = False
         self.multipliers = multipliers
@@ -63,7 +58,7 @@ class Auto:
         from sps_cli.solvers.auto.pooling import pooled_records
 
         def solve_alone(problem: Problem) -> Iterator[Record]:
-            alone = Auto(problem, self._start, self._seed, self._may_sample, None, self._overrides)
+            alone = Auto(problem, self._start, self._seed, None, self._overrides)
             alone.restore({"multipliers": None})  # so that it goes on from the best point
             return alone.steps(best)
 
@@ -126,7 +121,7 @@ class Auto:
 
     def _planner(self, problem: Problem, objective: float, has_point: bool) -> Planner:
         shape = measure_shape(problem, objective)._replace(
-            has_point=has_point, has_multipliers=self.multipliers is not None, may_sample=self._may_sample
+            has_point=has_point, has_multipliers=self.multipliers is not None
         )
         return Planner(
             shape, self._overrides, Structure(problem.oracle.columns, self._overrides.constants.systems)
@@ -165,10 +160,6 @@ def _start_phase(
 ) -> PhaseRun:
     """Imports a phase only now, because importing them all would take longer than a small problem."""
     match choice:
-        case plan.SampledOpening():
-            from sps_cli.solvers.auto.phases import opening
-
-            return opening.run(problem, start, choice, context)
         case plan.CuttingPlanes():
             from sps_cli.solvers.auto.phases import cutting_planes
 

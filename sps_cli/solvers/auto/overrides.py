@@ -18,7 +18,6 @@ MECHANISMS = (
     "screening",
     "merging",
     # The phases before the last
-    "opening",
     "cutting-planes",
     "kernel-dual",
     "kernel-newton",
@@ -38,7 +37,6 @@ MECHANISMS = (
     # Within CG, and for the block also within descent over columns
     "frequent-block",
     "field-groups",
-    "cg-by-rows",
     # Within descent over columns
     "level-lines",
     "multiplier-repair",

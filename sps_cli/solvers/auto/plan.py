@@ -53,7 +53,6 @@ class InColumnSpace(Frozen):
     factorising: Factorising | None
     block: BlockOfColumns | None = None  # which preconditions CG
     group_columns: int | None = None  # the most columns in a group of one-hot fields, beside its leaves
-    cg_by_rows: bool = False  # while fewer rows curve than there are weights
 
 
 class InRowSpace(Frozen):
@@ -113,12 +112,6 @@ StepChoice = SmoothPenalty | SplitPenalty | PricedConstraints | ProximalByGram |
 # The phases: see phases/.
 
 
-class SampledOpening(Frozen):
-    """LS-SPS, on samples that grow fast or else on all rows."""
-
-    on_samples: bool = True
-
-
 class CuttingPlanes(Frozen):
     """Cutting planes, each at the best intercept."""
 
@@ -171,9 +164,7 @@ class Fallback(Frozen):
     patience: float
 
 
-PhaseChoice = (
-    SampledOpening | CuttingPlanes | KernelDual | KernelNewton | DualAscent | JointDualAscent | Lagrangian
-)
+PhaseChoice = CuttingPlanes | KernelDual | KernelNewton | DualAscent | JointDualAscent | Lagrangian
 Stage = PhaseChoice | Renumbering
 
 

@@ -66,7 +66,6 @@ class Planner(StepPlanner):
         planes = self._cutting_planes()
         ascent = self._ascent(lagrangian, after_planes=planes is not None)
         stages: list[plan.Stage | None] = [
-            self._opening(),
             planes,
             self._renumbering(lagrangian, with_ascent=ascent is not None),
             self._kernel_phase(),
@@ -76,13 +75,6 @@ class Planner(StepPlanner):
         return tuple(stage for stage in stages if stage is not None)
 
     # The stages before the last
-
-    def _opening(self) -> plan.SampledOpening | None:
-        shape = self._shape
-        valid = shape.smooth_penalty and shape.has_l2 and not (shape.free_intercept or shape.on_disk)
-        strong_penalty = shape.condition <= self._limits.opening_condition
-        pays = self._cold and strong_penalty and shape.nonzeros >= self._limits.opening_nonzeros
-        return plan.SampledOpening(shape.may_sample) if self._uses("opening", valid, pays) else None
 
     def _cutting_planes(self) -> plan.CuttingPlanes | None:
         shape = self._shape

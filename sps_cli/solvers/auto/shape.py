@@ -59,7 +59,6 @@ class Shape(NamedTuple):
     # The run
     has_point: bool = False  # a start that is better than zero
     has_multipliers: bool = False
-    may_sample: bool = True
 
     @property
     def has_l1(self) -> bool:

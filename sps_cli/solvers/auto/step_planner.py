@@ -78,14 +78,7 @@ class StepPlanner(Planning):
             return plan.InRowSpace(self._most_rows())
         group_columns = None if on_working_set else self._group_columns()
         block = None if on_working_set or group_columns is not None else self._frequent_block()
-        plain_cg = (block is None or block.patience > 0) and group_columns is None
-        few_curve = shape.has_kinks or (shape.has_prox and shape.rows < shape.columns)
-        return plan.InColumnSpace(
-            factorising=self._factorising(on_working_set),
-            block=block,
-            group_columns=group_columns,
-            cg_by_rows=self._uses("cg-by-rows", shape.has_l2 and plain_cg, few_curve),
-        )
+        return plan.InColumnSpace(self._factorising(on_working_set), block, group_columns)
 
     def _factorising(self, on_working_set: bool) -> plan.Factorising | None:
         shape = self._shape

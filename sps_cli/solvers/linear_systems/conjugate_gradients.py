@@ -1,7 +1,7 @@
 """Preconditioned conjugate gradients, or CG (Hestenes and Stiefel, J. Res. Natl. Bur. Stand. 49, 1952)."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,16 +11,11 @@ from sps_cli.system.arrays import Floats
 
 
 def conjugate_gradients(
-    hessian: Hessian,
-    preconditioner: Preconditioner,
-    right: Floats,
-    most_steps: int,
-    total: Callable[[float], float] = float,
+    hessian: Hessian, preconditioner: Preconditioner, right: Floats, most_steps: int
 ) -> Iterator[tuple[Floats, Floats, float]]:
     """Yields the solution so far, its residual r, and the size r' M^-1 r for the preconditioner M.
 
-    The caller decides when to stop. Both arrays are updated in place. Where the unknowns are spread over
-    ranks, `total` sums a number over those.
+    The caller decides when to stop. Both arrays are updated in place.
     """
     solution = np.zeros(len(right))
     residual = right.copy()
@@ -29,12 +24,12 @@ def conjugate_gradients(
     for _ in range(most_steps):
         preconditioned = preconditioner.solve(residual)
         previous_size = size
-        size = total(float(residual @ preconditioned))
+        size = float(residual @ preconditioned)
         yield solution, residual, size
         direction *= size / previous_size
         direction += preconditioned
         product = hessian.times(direction)
-        curvature = total(float(direction @ product))
+        curvature = float(direction @ product)
         if not (0 < curvature < math.inf and size > 0):
             return
         solution += (size / curvature) * direction

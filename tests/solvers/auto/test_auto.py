@@ -117,9 +117,7 @@ def test_phases_follow_the_shape():
         assert model.result["converged"]
         return list(dict.fromkeys(row["phase"] for row in rows[1:])), {row["sample_size"] for row in rows}
 
-    opening, sizes = phases(tall, labels, l2=10)
-    assert opening[0] == "ls-sps" and min(sizes) < len(tall)
-    assert phases(tall, labels, l2=10, vss=False)[1] == {len(tall)}
+    assert phases(tall, labels, l2=10) == (["coordinate"], {len(tall)})
     assert phases(tall, labels, c=100)[0] == ["newton"]
     assert phases(*wide_sparse())[0] == ["coordinate"]
     assert phases(*wide_sparse(), l2=0, l1=1e-3)[0] == ["proximal-newton"]

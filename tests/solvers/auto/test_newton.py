@@ -22,8 +22,7 @@ def newton(cg_budget, block=None):
         elif cg_budget == 0:
             system = plan.InColumnSpace(plan.Factorising(9999, 9999, 3.0))
         else:
-            by_rows = problem.regulariser.l2 > 0 and problem.oracle.loss.has_prox and block is None
-            system = plan.InColumnSpace(None, block and plan.BlockOfColumns(block), cg_by_rows=by_rows)
+            system = plan.InColumnSpace(None, block and plan.BlockOfColumns(block))
         steps = plan.SmoothPenalty(system) if problem.regulariser.smooth else plan.SplitPenalty(system)
         return alone(lagrangian, plan.Lagrangian(0.5, steps))(problem, settings, x)
 

@@ -69,13 +69,6 @@ CASES = {
         {"thresholds.cached_columns": 9},
         {"thresholds.cached_columns": 1e9},
     ),
-    "opening": Case(
-        "opening.run",
-        "tall",
-        {"l2": 10},
-        {"thresholds.opening_nonzeros": 0},
-        {"thresholds.opening_condition": 0},
-    ),
     "cutting-planes": Case(
         "cutting_planes.run",
         "tall",
@@ -136,7 +129,6 @@ CASES = {
         {"thresholds.grouped_nonzeros": 1e9},
         off=ONLY_CG,
     ),
-    "cg-by-rows": Case("_solve_by_rows", "text", {}, elsewhere=LOGISTIC, off=ONLY_CG),
     "fallback": Case(
         "OrthogonalSystem.solve",
         "tall",

@@ -69,7 +69,7 @@ def outline(stages):
     "shape, expected",
     [
         (TALL, "InColumnSpace"),
-        (TALL._replace(condition=5), "SampledOpening DualAscent InColumnSpace"),
+        (TALL._replace(condition=5), "DualAscent InColumnSpace"),
         (TALL._replace(condition=5, has_point=True), "InColumnSpace"),
         (TALL._replace(condition=5, has_multipliers=True), "DualAscent InColumnSpace"),
         (TALL._replace(condition=5, nonzeros=1000), "DualAscent InColumnSpace"),
@@ -78,7 +78,7 @@ def outline(stages):
         (TEXT._replace(has_prox=False, has_kinks=False), "DualAscent InColumnSpace"),
         (TEXT._replace(columns=10**6), "Renumbering DualAscent InColumnSpace"),
         (TEXT._replace(ranks=2), "DualAscent InColumnSpace"),
-        (TALL._replace(condition=5, ranks=2), "SampledOpening InColumnSpace"),
+        (TALL._replace(condition=5, ranks=2), "InColumnSpace"),
         (TEXT._replace(on_disk=True, condition=5, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**L1, on_disk=True, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**BALL), "DualAscent InColumnSpace"),

@@ -44,7 +44,6 @@ def test_each_system_solves_the_generalised_hessian(kind, intercept, spread):
         (DirectSystem(oracle, ACCURATE), 1e-3),
         (RowSpaceSystem(problem, 999, ACCURATE), 1e-8),
         (RowSpaceSystem(problem, 20, ACCURATE), 1e-3),
-        (CGSystem(ACCURATE, by_rows=True), 1e-3),
         (CGSystem(ACCURATE, block_size=10), 1e-3),
     ):
         error = system.solve(loss, PenaltyHessian(diagonal, normal), right, False) - exact

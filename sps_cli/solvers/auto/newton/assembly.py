@@ -95,5 +95,5 @@ def _make_iterative(
     from sps_cli.solvers.linear_systems.cg_system import CGSystem
 
     if choice.block is None:
-        return CGSystem(constants, choice.cg_by_rows)
-    return CGSystem(constants, choice.cg_by_rows, choice.block.size, choice.block.patience)
+        return CGSystem(constants)
+    return CGSystem(constants, choice.block.size, choice.block.patience)
