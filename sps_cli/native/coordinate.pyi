@@ -4,6 +4,8 @@ from sps_cli._kernels import Terms
 from sps_cli.native.joins import Joins
 from sps_cli.system.arrays import Array, Floats, Integers
 
+HOT_SHARE: float
+MARGIN_SHARE: float
 MAPPED: np.dtype[np.void]
 
 def active_rows(terms: Terms, multipliers: Floats, scores: Floats, margin: float) -> Integers: ...

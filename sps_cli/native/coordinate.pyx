@@ -42,8 +42,9 @@ cdef enum:
     MOST_ROOT_STEPS = 30
     CACHED_COLUMNS = 100_000  # more weights than the second-level cache holds
 
-cdef double HOT_SHARE = 0.6  # of a visit's cost, spent again on its hot rows
-cdef double MARGIN_SHARE = 0.3  # of the worst violation: a row with more slack is set aside
+HOT_SHARE = 0.6  # of a visit's cost, spent again on its hot rows
+MARGIN_SHARE = 0.3  # of the worst violation: a row with more slack is set aside
+cdef double hot_share = HOT_SHARE, margin_share = MARGIN_SHARE  # for code without the GIL
 cdef double NUMBERS_A_MESSAGE = 1e4  # take as long to send as a message takes to arrive
 cdef double LINEAR_DISTANCE = 0.3  # of a score. Within it, a curvature changes by a third at most
 
@@ -309,7 +310,7 @@ cdef class Ascent:
         with nogil:
             while True:
                 visit = self.visit(&active[0], count, self.margin)
-                count, self.margin = visit.kept, MARGIN_SHARE * visit.worst
+                count, self.margin = visit.kept, margin_share * visit.worst
                 if self.least_share > 0 and budget:
                     visit.gap = self.foreseen(visit)
                     goal = larger(goal, self.least_goal())
@@ -366,11 +367,11 @@ cdef class Ascent:
 
     cdef void revisit(self, int64_t *rows, Visit last, int depth) noexcept nogil:
         cdef const Rows *raw = &self.terms.matrix.raw
-        cdef int64_t n, i, hot = 0, stop = self.spent() + <int64_t>(HOT_SHARE * last.cost)
+        cdef int64_t n, i, hot = 0, stop = self.spent() + <int64_t>(hot_share * last.cost)
         cdef double threshold = self.revisit_gain * last.gain / last.cost
         cdef Visit visit
         if self.is_shared and self.joins.members > 1:
-            if self.joins.members * self.message_cost * LEAST_JOINS > HOT_SHARE * last.cost:
+            if self.joins.members * self.message_cost * LEAST_JOINS > hot_share * last.cost:
                 return  # the joins of a single visit would cost more
         for n in range(last.kept):
             i = rows[n]

@@ -7,6 +7,7 @@ import math
 
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.shape import Shape
+from sps_cli.solvers.linear_systems.constants import DENSE_SPEED, WIDE
 
 MOST_SPARSE_SHARE = 0.25  # of the entries. Fuller rows have few rare columns, so a copy of them gains nothing
 ORTHOGONAL_MEMORY_SHARE = 0.5  # a block of its rows takes several square matrices
@@ -18,18 +19,19 @@ class Estimates:
         self._limits = constants.thresholds
         self._costs = constants.costs
         self._systems = constants.systems
+        self._hard_steps = constants.schedule.most_inner_steps
         self._one_pass = constants.costs.one_pass(shape.rows, shape.nonzeros)
 
     def most_factorised(self, memory_share: float = 1.0) -> int:
         """Returns the order of the largest matrix that may be factorised in this share of the free memory."""
-        entries = memory_share * self._shape.free_bytes / (8 * self._costs.square_matrices)
-        if entries > self._limits.most_columns**2:
-            return self._limits.most_columns
+        entries = memory_share * self._shape.free_bytes / (8 * self._systems.square_matrices)
+        if entries > self._systems.most_columns**2:
+            return self._systems.most_columns
         return math.ceil(math.sqrt(entries)) - 1
 
     def factorised_in(self, passes: float) -> int:
         """Returns the order of the largest matrix whose factorisation costs so many passes."""
-        return max(int((self._systems.cholesky_speed * passes * self._shape.nonzeros) ** (1 / 3)), 1)
+        return max(int((3 * DENSE_SPEED * passes * self._shape.nonzeros) ** (1 / 3)), 1)
 
     def is_cheap_to_factorise(self) -> bool:
         """Says whether a factorisation of all columns costs less than a typical solve by CG."""
@@ -42,7 +44,7 @@ class Estimates:
 
     def slow_solve(self) -> float:
         """Returns the work from which a solve would have been sooner with the block of frequent columns."""
-        return self._limits.escalation * self.gram_cost() + self._costs.easy_passes * self._one_pass
+        return self._limits.patience * self.gram_cost() + self._costs.easy_passes * self._one_pass
 
     def factorising_passes(self) -> float:
         """Returns the likely cost of Newton's method with factorisations, in passes of coordinate ascent."""
@@ -73,18 +75,22 @@ class Estimates:
         shape = self._shape
         active_rows = shape.rows / 2 if shape.has_prox else shape.rows
         surplus = max(0.0, 1 - shape.columns / active_rows)
-        passes = self._costs.easy_passes + surplus * shape.condition_per_row
-        return passes if shape.has_prox else passes * self._costs.smooth_visit
+        return self._costs.easy_passes + surplus * shape.condition_per_row
 
     def can_afford_level_lines(self) -> bool:
         """Each field's lines cost about a step's Python, which must be little beside the run."""
         fields = self._shape.nonzeros / self._shape.rows
         return fields * self._costs.step_overhead <= self._costs.easy_passes * self._one_pass
 
-    def has_much_column_work(self) -> bool:
-        """Says whether the work on the weights, as against the rows, would outweigh a copy of the rows."""
+    def outweighs_python(self) -> bool:
+        """Says whether a pass costs so much that a step with more Python in it may pay."""
+        return self._one_pass > self._limits.patience * self._costs.step_overhead
+
+    def most_screened_columns(self) -> int:
+        """Returns how many columns may stay, for the work saved on the others to pay for a copy."""
         shape = self._shape
-        return shape.nonzeros < self._costs.column_work * shape.columns * shape.classifiers
+        saved_by_column = self._costs.column_work * shape.classifiers
+        return shape.columns - math.ceil(shape.nonzeros / saved_by_column)
 
     def pooling_pays(self, lacks_method: bool) -> bool:
         """Says whether one rank with all rows is likely to beat the team, which may lack its method."""
@@ -95,7 +101,7 @@ class Estimates:
 
     def fits_on_one_rank(self) -> bool:
         """It must hold the rows as they arrive and as they are joined, and what a solver keeps of them."""
-        return 2 * self._costs.column_bytes * self._one_pass < self._shape.free_bytes
+        return 2 * self._costs.copy_bytes * self._one_pass < self._shape.free_bytes
 
     def kernel_matrix_is_possible(self) -> bool:
         """Its methods need l2, and all rows in the memory of one process."""
@@ -106,10 +112,12 @@ class Estimates:
     def kernel_matrix_pays(self) -> bool:
         shape = self._shape
         limits = self._limits
-        if shape.rows > limits.rows_per_column * shape.columns:
+        if shape.rows > limits.aspect * shape.columns:
             return False
-        cost = shape.rows * shape.columns * (shape.rows / self._costs.kernel_speed + 1)
-        saved = min(self._costs.easy_passes + shape.condition_per_row, limits.kernel_passes) * self._one_pass
+        cost = shape.rows * shape.columns * (shape.rows / 2 / DENSE_SPEED + 1)
+        saved = (
+            min(self._costs.easy_passes + shape.condition_per_row, self._costs.hard_passes) * self._one_pass
+        )
         # However many classifiers share the matrix, each must still sweep it.
         return shape.rows**2 <= saved and cost <= min(saved * shape.classifiers, limits.kernel_cost)
 
@@ -117,17 +125,17 @@ class Estimates:
         """Says whether the rows are sparse, and small enough for a copy with other columns."""
         shape = self._shape
         sparse = shape.nonzeros < MOST_SPARSE_SHARE * shape.rows * shape.columns
-        return sparse and shape.nonzeros < shape.free_bytes / self._costs.renumbering_bytes
+        return sparse and self.can_copy()
 
-    def can_copy_by_columns(self) -> bool:
-        return self._costs.column_bytes * self._shape.nonzeros < self._shape.free_bytes
+    def can_copy(self) -> bool:
+        return self._costs.copy_bytes * self._shape.nonzeros < self._shape.free_bytes
 
     def fallback_cost(self) -> float:
         shape = self._shape
         costs = self._costs
         short, long = sorted((shape.rows * shape.scores_per_row, shape.columns * shape.scores_per_row))
-        step = long * short**2 / costs.orthogonal_speed + self._one_pass + costs.step_overhead
-        return costs.fallback_steps * step
+        factorisation = 2 * long * short**2 / DENSE_SPEED
+        return self._hard_steps * (factorisation + self._one_pass + costs.step_overhead)
 
     def can_factorise_rows(self) -> bool:
         """Says whether an orthogonal factorisation fits, by the unknowns or else by the rows."""
@@ -136,5 +144,5 @@ class Estimates:
         rows = shape.rows * shape.scores_per_row
         if unknowns <= self.most_factorised(ORTHOGONAL_MEMORY_SHARE):
             return True
-        by_rows = 8 * self._costs.square_matrices * rows * unknowns < shape.free_bytes
-        return by_rows and 2 * rows < unknowns and rows**2 * unknowns <= self._limits.most_columns**3
+        by_rows = 8 * self._systems.square_matrices * rows * unknowns < shape.free_bytes
+        return by_rows and WIDE * rows < unknowns and rows**2 * unknowns <= self._systems.most_columns**3

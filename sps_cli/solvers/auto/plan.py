@@ -36,8 +36,8 @@ class Factorising(Frozen):
     """When Cholesky factorisations replace CG. A working set applies this to each of its sizes."""
 
     at_once_columns: int  # up to here, from the first step
-    most_columns: int  # up to here, once one solve by CG has cost `escalation` factorisations
-    escalation: float
+    most_columns: int  # up to here, once one solve by CG has cost `patience` factorisations
+    patience: float
 
 
 class BlockOfColumns(Frozen):
@@ -133,7 +133,7 @@ class DualAscent(Frozen):
     """Dual coordinate ascent."""
 
     rival_passes: float  # the likely cost of the next phase, against which it judges its own progress
-    pace: Literal["narrow", "wide"]
+    first_passes: float  # before the first certificate
     damping: Literal["at once", "if slow"] | None = None  # of the frequent columns
     subspace_steps: bool = False
     ridge_search: bool = False  # which a ball needs

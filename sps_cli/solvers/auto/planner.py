@@ -26,7 +26,7 @@ class Planner(StepPlanner):
     def centring(self) -> plan.Centring | None:
         """It changes nothing unless some columns lie far from 0."""
         shape = self._shape
-        fits = not shape.on_disk and self._estimates.can_copy_by_columns()
+        fits = not shape.on_disk and self._estimates.can_copy()
         if not self._uses("centring", valid=shape.free_intercept and fits, pays=True):
             return None
         # Without a penalty, even the last digit of an entry can change the optimum.
@@ -40,13 +40,12 @@ class Planner(StepPlanner):
         drops_parallel = self._uses("merging", valid and not shape.has_l2, pays=self._outgrows_cache())
         valid = valid and (shape.has_bounded_slope or drops_parallel)
         by_columns = valid and isinstance(self._proximal_steps(), plan.ProximalByColumns)
-        if not self._uses("screening", valid, pays=by_columns and self._estimates.has_much_column_work()):
+        most_columns = self._estimates.most_screened_columns()
+        if not self._uses("screening", valid, pays=by_columns and most_columns > 0):
             return None
         if self._forces("screening"):
             return plan.Screening(shape.columns, drops_parallel)
-        limits = self._limits
-        share = limits.screened_one_hot_share if self._is_like_one_hot else limits.screened_share
-        return plan.Screening(int(share * shape.columns), drops_parallel)
+        return plan.Screening(most_columns, drops_parallel)
 
     def _outgrows_cache(self) -> bool:
         return self._shape.columns >= self._limits.cached_columns
@@ -131,7 +130,7 @@ class Planner(StepPlanner):
         by_threads = shape.threads > 1 and self._has_plain_weights()
         return plan.DualAscent(
             rival_passes=self._likely_passes(lagrangian),
-            pace="wide" if wide else "narrow",
+            first_passes=self._costs.easy_passes if wide else 1.0,
             damping=damping,
             subspace_steps=self._uses("subspace-steps", shape.has_prox and shape.ranks == 1, pays=wide),
             ridge_search=ridge_search,
@@ -144,7 +143,7 @@ class Planner(StepPlanner):
         if self._few_columns and factorising < math.inf:
             return factorising
         if isinstance(lagrangian.steps, plan.ProximalByColumns):
-            return min(factorising, self._costs.proximal_passes)
+            return min(factorising, self._costs.hard_passes)
         return min(factorising, self._estimates.cg_passes())
 
     def _ascent_pays(self, lagrangian: plan.Lagrangian, after_planes: bool) -> bool:
@@ -160,7 +159,7 @@ class Planner(StepPlanner):
                 return False  # its joins grow with the rows, and Newton's sums do not
             if shape.has_point and not shape.has_multipliers:
                 return False  # weights alone are no start for it
-            budget = self._limits.coordinate_share * self._estimates.factorising_passes()
+            budget = self._ascent_constants.remaining_share * self._estimates.factorising_passes()
             return easy and shape.has_prox and shape.condition_per_row <= budget
         if isinstance(lagrangian.steps, plan.ProximalByColumns):
             return easy
@@ -179,10 +178,10 @@ class Planner(StepPlanner):
         l2_alone = shape.smooth_penalty and shape.condition < math.inf
         lagrangian = self._joint_lagrangian()
         valid = l2_alone and shape.ranks == 1 and not shape.on_disk
-        easy = shape.condition_per_row <= self._limits.joint_condition_per_row and not shape.free_intercept
+        easy = shape.condition_per_row <= self._limits.ascent_condition_per_row and not shape.free_intercept
         if not self._uses("coordinate", valid, pays=easy or not self._few_columns):
             return (lagrangian,)
-        rival_passes = self._costs.joint_passes if self._few_columns else self._costs.wide_joint_passes
+        rival_passes = self._costs.hard_passes if self._few_columns else self._estimates.cg_passes()
         return plan.JointDualAscent(rival_passes), lagrangian
 
 

@@ -20,6 +20,7 @@ class Planning:
         self._structure = structure
         self._limits = overrides.constants.thresholds
         self._costs = overrides.constants.costs
+        self._ascent_constants = overrides.constants.ascent
         self._schedule = overrides.constants.schedule
         self._estimates = Estimates(shape, overrides.constants)
         self._few_columns = self._factorises_at_once()
@@ -37,7 +38,7 @@ class Planning:
     def _is_like_one_hot(self) -> bool:
         """Whether the rows are many and sparse, and their frequent columns nearly dependent."""
         shape = self._shape
-        is_wide = shape.columns > self._limits.block_columns_per_row * shape.rows
+        is_wide = shape.columns > self._limits.aspect * shape.rows
         if self._few_columns or is_wide or shape.on_disk or not self._estimates.can_copy_sparse_rows():
             return False
         return self._structure.has_dependent_columns()
@@ -51,4 +52,5 @@ class Planning:
         return any(mechanism in self._overrides.forced for mechanism in mechanisms)
 
     def _has_weak_penalty(self) -> bool:
-        return self._shape.condition_per_row > self._limits.damping_condition_per_row
+        """Under a stronger one, a single step of coordinate ascent crosses a multiplier's whole interval."""
+        return self._shape.condition_per_row > 1

@@ -8,12 +8,11 @@ import numpy as np
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
-from sps_cli.solvers.linear_systems.constants import SystemConstants
+from sps_cli.solvers.linear_systems.constants import GLANCED_ROWS, SystemConstants
 from sps_cli.solvers.linear_systems.outer_products import outer_product_cost
 from sps_cli.system.mapping import exceeds_memory
 from sps_cli.system.resources import available_memory
 
-SAMPLED_ROWS = 500  # enough for a mean that only meets thresholds
 # Asking the system for its memory takes longer than a small problem, which needs no more bytes than these.
 SURELY_FREE = 3e7
 SMALL_COLUMNS = 500
@@ -153,7 +152,7 @@ def _free_bytes(oracle: Oracle) -> float:
 def _mean_square(oracle: Oracle) -> float:
     """Estimates the rows' mean squared length from a sample."""
     local_rows = oracle.matrix.rows
-    sample = oracle.matrix.take(np.arange(0, local_rows, 1 + local_rows // SAMPLED_ROWS))
+    sample = oracle.matrix.take(np.arange(0, local_rows, 1 + local_rows // GLANCED_ROWS))
     squares = sample.row_squares(oracle.columns.scale, 1)
     total, count = oracle.total(np.array([squares.sum(), len(squares)]))
     return float(total / count + oracle.columns.constant**2)

@@ -20,34 +20,35 @@ class StepPlanner(Planning):
             system = self._system(working_set)
             steps = self._steps_on(system)
             in_row_space = isinstance(system, plan.InRowSpace) and not working_set
-        largest_sigma = self._cg_sigma() if in_row_space or not self._few_columns else math.inf
+        first_sigma = self._schedule.first_sigma
         if isinstance(steps, plan.ProximalByColumns) and shape.l1_condition:
-            l1_sigma = max(self._limits.l1_first_sigma / shape.l1_condition, self._limits.least_first_sigma)
-            largest_sigma = l1_sigma if shape.condition == math.inf else max(l1_sigma, largest_sigma)
-        first_sigma = min(self._schedule.first_sigma, largest_sigma)
-        if not shape.has_kinks and shape.rows > self._limits.few_rows:
-            first_sigma *= self._limits.smooth_sigma_factor
+            # Sigma's growth then follows the path of l1, along which few weights change.
+            first_sigma = self._iterative_sigma(min(shape.l1_condition, shape.condition_per_row))
+        elif in_row_space or not self._few_columns:
+            first_sigma = self._iterative_sigma(shape.condition_per_row)
+        if not shape.has_kinks and shape.rows > self._schedule.few_rows:
+            first_sigma *= self._schedule.smooth_sigma_factor
         return plan.Lagrangian(first_sigma, steps, working_set)
 
-    def _cg_sigma(self) -> float:
-        """Returns the largest first sigma at which CG is quick."""
-        condition = self._shape.condition_per_row
+    def _iterative_sigma(self, condition: float) -> float:
+        """Returns the first sigma at which the loss curves no more than the penalty, so that CG is quick."""
+        schedule = self._schedule
         if not 0 < condition < math.inf:
-            return math.inf
-        return max(self._limits.cg_first_sigma / condition, self._limits.least_first_sigma)
+            return schedule.first_sigma
+        return min(max(1 / condition, schedule.least_sigma), schedule.first_sigma)
 
     def _proximal_steps(self) -> plan.ProximalByGram | plan.ProximalByColumns | None:
         shape = self._shape
         if shape.smooth_penalty or not shape.separable:
             return None
         rival_is_forced = self._forces("working-set", "row-space")
-        tall = shape.rows > self._limits.gram_rows_per_column * shape.columns
+        tall = shape.rows > self._limits.aspect * shape.columns
         gram_pays = self._few_columns and (tall or shape.ranks > 1)
         gram_pays = gram_pays and not (rival_is_forced or self._forces("proximal-columns"))
         if self._uses("proximal-gram", shape.columns <= self._estimates.most_factorised(), gram_pays):
             return plan.ProximalByGram()
         # Descent over columns cannot be shared among ranks.
-        valid = shape.ranks == 1 and self._estimates.can_copy_by_columns()
+        valid = shape.ranks == 1 and self._estimates.can_copy()
         if not self._uses("proximal-columns", valid, pays=not rival_is_forced):
             return None
         l1_alone = not (shape.has_l2 or shape.has_set)
@@ -61,7 +62,7 @@ class StepPlanner(Planning):
     def _uses_working_set(self) -> bool:
         shape = self._shape
         couples_weights = not (shape.separable or shape.has_linear)
-        pays = not self._few_columns or (couples_weights and shape.columns > self._limits.working_set_columns)
+        pays = not self._few_columns or (couples_weights and shape.columns > self._limits.least_newcomers)
         return self._uses("working-set", shape.sparse_solution and not shape.on_disk, pays)
 
     def _steps_on(self, system: plan.SystemChoice) -> plan.StepChoice:
@@ -91,13 +92,10 @@ class StepPlanner(Planning):
         elif on_working_set and shape.has_linear and not shape.has_l2:
             # A constraint spreads weight over columns with next to no curvature, where CG fails.
             at_once = most_columns
-        elif on_working_set and shape.separable:
-            # Picked columns are sparse, which suits CG. A set that couples the weights makes it slow anyway.
-            at_once //= self._limits.picked_columns_divisor
-        return plan.Factorising(min(at_once, most_columns), most_columns, self._limits.escalation)
+        return plan.Factorising(min(at_once, most_columns), most_columns, self._limits.patience)
 
     def _most_rows(self) -> int:
-        return self._estimates.factorised_in(self._limits.row_factor_passes)
+        return self._estimates.factorised_in(self._limits.factor_passes)
 
     def _frequent_block(self) -> plan.BlockOfColumns | None:
         """Where the data does not ask for it at once, a slow solve still calls it in."""
@@ -106,7 +104,7 @@ class StepPlanner(Planning):
         pays = not self._few_columns and (self._is_like_one_hot or not shape.has_kinks)
         if not self._uses("frequent-block", valid=not shape.on_disk, pays=pays):
             return None
-        size = min(self._estimates.factorised_in(self._limits.block_passes), self._limits.few_columns)
+        size = min(self._estimates.factorised_in(self._limits.factor_passes), self._limits.few_columns)
         if self._is_like_one_hot or self._forces("frequent-block"):
             return plan.BlockOfColumns(size)
         return plan.BlockOfColumns(size, self._estimates.slow_solve())
@@ -117,11 +115,11 @@ class StepPlanner(Planning):
         valid = valid and self._estimates.can_copy_sparse_rows()
         # With kinks few rows curve, which the block suits better. With a strong penalty few steps are needed.
         pays = shape.columns < shape.rows and not shape.has_kinks and self._has_weak_penalty()
-        pays = pays and shape.nonzeros >= self._limits.grouped_nonzeros
+        pays = pays and self._estimates.outweighs_python()
         pays = pays and not self._forces("merging", "frequent-block") and self._is_like_one_hot
         if not self._uses("field-groups", valid, pays):
             return None
-        most_columns = min(self._estimates.factorised_in(self._limits.group_passes), self._limits.few_columns)
+        most_columns = min(self._estimates.factorised_in(passes=1), self._limits.few_columns)
         return most_columns if self._structure.has_field_groups(most_columns) else None
 
     def _fallback(self) -> plan.Lagrangian | None:
@@ -135,8 +133,9 @@ class StepPlanner(Planning):
         shape = self._shape
         factor = self._joint_factor()
         system = plan.OverClasses(factor, reuses_factor=shape.smooth_penalty and shape.condition < math.inf)
-        largest_sigma = math.inf if factor == "whole" else self._cg_sigma()
-        return plan.Lagrangian(min(self._schedule.first_sigma, largest_sigma), self._steps_on(system))
+        if factor == "whole":
+            return plan.Lagrangian(self._schedule.first_sigma, self._steps_on(system))
+        return plan.Lagrangian(self._iterative_sigma(shape.condition_per_row), self._steps_on(system))
 
     def _joint_factor(self) -> Literal["whole", "by class"] | None:
         shape = self._shape

@@ -6,10 +6,10 @@ from sps_cli.native.dense_programme import ActiveSet
 from sps_cli.numerics.cholesky import DOUBLE_PRECISION_PIVOT, FINE_DAMPINGS, damped_cholesky
 from sps_cli.numerics.variables import free_among
 from sps_cli.problem.oracle import Oracle
+from sps_cli.solvers.linear_systems.constants import WORK_BETWEEN_STOP_CHECKS
 from sps_cli.system.arrays import Array, Floats
 
 ACCURACY = 1e-11  # of a gradient and its threshold, which is about the rounding in it
-WORK_BETWEEN_STOP_CHECKS = 3e8  # multiplications, so that no signal waits long
 
 
 class ActiveSetSolver:

@@ -43,17 +43,14 @@ def newton_direction(
     preconditioner: Preconditioner,
     right: Floats,
     constants: SystemConstants,
-    tightening: float = 1.0,
+    is_strict: bool = False,
 ) -> Floats:
-    """Runs CG with one unknown for each weight, until the residual has fallen by the usual accuracy.
-
-    `tightening` divides that accuracy.
-    """
+    """Runs CG with one unknown for each weight, until the residual has fallen far enough."""
     steps = conjugate_gradients(
         _WithPenalty(of_loss, penalty), preconditioner, right, constants.cg_most_steps
     )
     solution, _, first_size = next(steps)
-    goal = (constants.cg_accuracy / tightening) ** 2 * first_size
+    goal = constants.accuracy_of(is_strict) ** 2 * first_size
     for _, _, size in steps:
         if size <= goal:
             break

@@ -2,37 +2,44 @@
 
 from sps_cli.solvers.frozen import Frozen
 
+# These describe the machine. Costs are in nonzeros visited.
+DENSE_SPEED = 30  # multiplications in a product of dense matrices, in the time of one nonzero
+WORK_BETWEEN_STOP_CHECKS = 1e8  # so that no signal waits long
+WORK_PER_THREAD = 1e5  # less does not pay for waking one
+BLOCK_ENTRIES = 1 << 20  # of the rows that are copied at once, which bounds their memory
+
+GLANCED_ROWS = 500  # enough for a figure that only chooses between methods
+WIDE = 2  # with more than so many columns for each row, a system is cheaper to solve through its rows
+
 
 class SystemConstants(Frozen):
     """Costs are in nonzeros visited."""
+
+    # Factorisations
+
+    # No larger matrix is factorised, as that would keep a signal waiting.
+    most_columns: int = 3000
+    # A factorising solver holds so many of them in memory, and touches each once a step.
+    square_matrices: int = 8
 
     # Conjugate gradients (CG)
 
     # Any iterate descends, so a cut-off costs only speed.
     cg_most_steps: int = 500
-    # CG leaves this share of the residual. Less saves few Newton steps, as each changes the curved rows.
-    cg_accuracy: float = 0.2
+    # An inexact solve leaves this share of the residual. Less saves few Newton steps, as each changes the
+    # curved rows.
+    accuracy: float = 0.2
     # The preconditioner holds this share of the loss's diagonal. In full it scatters the many eigenvalues
     # that l2 alone sets.
     jacobi_share: float = 0.05
-    # In row space, a row whose curvature is less than this share of the penalty's is left to CG.
-    light_row: float = 0.3
 
-    # The Gram matrix
+    # Hessians that are out of date, or come from a sample
 
-    # A row's curvature may be out of date by this share, as Newton's method forgives that much.
-    tolerated_change: float = 0.2
-    # It may also be off by this share of the mean curvature. Most rows of a logistic fit have next to none.
-    negligible_change: float = 0.01
-    # A sampled sum keeps at least so many rows for each column, and so many in all. Fewer are mostly noise.
-    sampled_rows_per_column: int = 6
-    least_sampled_rows: int = 2000
-    # It is taken to have missed this share of a row at each column's peak, as rare columns may be left out.
-    missed_rows: float = 0.3
-    # A factorisation of order n was measured at n^3 over the first figure, plus n^2 times the second for the
-    # copies around it.
-    cholesky_speed: float = 80.0
-    matrix_copies: float = 6.0
+    # A row's curvature may be off by this share of the mean. Most rows of a logistic fit have next to none.
+    negligible_curvature: float = 0.01
+    # A sample keeps at least so many rows for each unknown, and so many in all. Fewer are mostly noise.
+    sampled_rows_per_unknown: int = 6
+    sampled_rows: int = 2000
 
     # Groups of one-hot fields, whose factors B and T are defined in fields.py
 
@@ -46,24 +53,19 @@ class SystemConstants(Frozen):
 
     # Losses that join the classes
 
-    # Fewer draws leave eigenvalues scattered. More cost as much as the CG steps that they save.
-    draws_per_unknown: int = 8
     # A sample with less than this share of a diagonal entry has missed a rare column's rows.
     missed_diagonal: float = 0.25
-    # A row with less than this share of the mean curvature adds next to nothing, and is left out.
-    joint_light_row: float = 1e-4
-    # With kinks and a whole factor, CG is this much more accurate. That is cheap, and rough steps on
-    # separable rows lose their way.
-    kinks_tightening: float = 10.0
     # A step shorter than this shows that the factor is out of date.
     short_step: float = 0.01
-    # Up to so many rows a column, a class's block is cheaper to factorise and to apply through its rows.
-    few_block_rows: float = 0.5
     # The products of so many classes cost what one nonzero costs with one score.
     classes_per_visit: int = 4
-    # A CG step costs the first figure for its Python, and the second for each unknown.
+    # A CG step costs this for its Python.
     cg_step_overhead: float = 3e4
-    cg_vector_work: int = 4
+
+    def accuracy_of(self, is_strict: bool) -> float:
+        """A strict solve leaves that share of what a usual one leaves. With kinks, rough steps go astray."""
+        return self.accuracy**2 if is_strict else self.accuracy
 
     def factorisation_cost(self, order: int) -> float:
-        return order**3 / self.cholesky_speed + self.matrix_copies * order**2
+        """Cholesky's method takes a third of the order cubed in multiplications."""
+        return order**3 / 3 / DENSE_SPEED + self.square_matrices * order**2

@@ -8,9 +8,9 @@ import numpy as np
 
 from sps_cli.native.rearrange import column_counts, selected
 from sps_cli.problem.columns import Columns
+from sps_cli.solvers.linear_systems.constants import GLANCED_ROWS
 from sps_cli.system.selection import places_of_largest
 
-SAMPLED_ROWS = 500
 SAMPLED_COLUMNS = 64  # their eigenvalues take about as long as a step's Python
 LEAST_ENTRIES = 8  # columns with fewer in the sample may be dependent by chance
 SMALL_EIGENVALUE = 0.01  # of columns of length 1. Descent needs about its inverse in sweeps
@@ -23,7 +23,7 @@ def has_dependent_columns(columns: Columns) -> bool:
 
 def _small_eigenvalues(columns: Columns) -> int:
     matrix = columns.matrix
-    sample = matrix.take(np.arange(0, matrix.rows, 1 + matrix.rows // SAMPLED_ROWS))
+    sample = matrix.take(np.arange(0, matrix.rows, 1 + matrix.rows // GLANCED_ROWS))
     counts = column_counts(sample, 1)[0]
     if columns.team.size > 1:
         counts = columns.team.sum(counts.astype(np.float64))

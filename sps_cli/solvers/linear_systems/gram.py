@@ -11,7 +11,12 @@ from sps_cli.native.rearrange import renumbered
 from sps_cli.native.vectors import uniform
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.linear_systems.constants import SystemConstants
+from sps_cli.solvers.linear_systems.constants import (
+    BLOCK_ENTRIES,
+    WORK_BETWEEN_STOP_CHECKS,
+    WORK_PER_THREAD,
+    SystemConstants,
+)
 from sps_cli.solvers.linear_systems.outer_products import (
     SINGLE_PRECISION_COLUMNS,
     block_rows,
@@ -19,10 +24,7 @@ from sps_cli.solvers.linear_systems.outer_products import (
 )
 from sps_cli.system.arrays import Array, Floats, Integers
 
-PICKED_ENTRIES = 1 << 18  # of the rows whose block is copied at once, which bounds its memory
 FEW_ROWS = 64  # for so few, one general product beats two symmetric ones
-WORK_BETWEEN_STOP_CHECKS = 2e8  # scattered updates, so that no signal waits long
-WORK_PER_THREAD = 1e5  # less does not pay for waking one
 
 
 class Gram:
@@ -52,7 +54,7 @@ class Gram:
         size = len(self._factors)
         self.size = size
         self._constants = constants
-        self._negligible_change = 0.0 if exact else constants.negligible_change
+        self._negligible_change = 0.0 if exact else constants.negligible_curvature
         self._cost = cost_of_row(self._nonzeros / oracle.rows, size)
         self.single_precision = self._cost.by_blas and size >= SINGLE_PRECISION_COLUMNS and not exact
         self._held = np.zeros(oracle.matrix.rows)  # each row's weight in the sums
@@ -74,8 +76,8 @@ class Gram:
         """Returns the loss's damped Hessian plus a diagonal. A `rough` one may come from a sample of rows."""
         oracle = self.oracle
         thinning = self.thinning(loss.curved_rows) if rough else 1
-        if thinning > 1:  # a rare column may be missing from the sample
-            missed = loss.curvature_factor * thinning / oracle.rows * self._constants.missed_rows
+        if thinning > 1:  # the sample may lack a rare column, so each gets one more row at its peak
+            missed = loss.curvature_factor * thinning / oracle.rows
             diagonal = diagonal + missed * oracle.columns.peaks(True)[self._places] ** 2
         hessian = self.scaled_sum(loss.curvatures, loss.curvature_factor, thinning)
         np.fill_diagonal(hessian, np.abs(hessian.diagonal()) * (1 + damping) + diagonal)
@@ -84,10 +86,10 @@ class Gram:
     def thinning(self, rows: int) -> int:
         """Returns a power of two: one row in so many is enough for a rough sum over `rows` rows."""
         enough = max(
-            self._constants.sampled_rows_per_column * self.size,
+            self._constants.sampled_rows_per_unknown * self.size,
             # Sampling pays only while the sum costs more than the rest of a Newton step.
             self._nonzeros / self._cost.per_row,
-            self._constants.least_sampled_rows,
+            self._constants.sampled_rows,
         )
         return 1 << max(0, int(math.log2(max(rows, 1) / enough)))
 
@@ -99,7 +101,8 @@ class Gram:
                 self._draws = uniform(len(weights), oracle.team.rank)
             weights = np.where(self._draws < 1 / thinning, weights, 0.0)
         negligible = self._negligible_change * weights.sum() / max(len(weights), 1)
-        changed, rows = stale_rows(weights, self._held, self._constants.tolerated_change, negligible)
+        # Newton's method forgives a curvature that is out of date as much as it does an inexact solve.
+        changed, rows = stale_rows(weights, self._held, self._constants.accuracy, negligible)
         # Starting again is cheaper than many changes, and sheds the rounding left by rows long gone.
         if len(changed) > rows or 16 * rows < self._most_rows:
             self._clear()
@@ -133,7 +136,7 @@ class Gram:
             with np.errstate(all="ignore"):  # single precision may overflow; the factorisation finds out
                 self._add_by_blas(rows[own], changes[own], total)
         else:
-            length = max(1, PICKED_ENTRIES * self.oracle.rows // max(self.oracle.nonzeros, 1))
+            length = max(1, BLOCK_ENTRIES * self.oracle.rows // max(self.oracle.nonzeros, 1))
             for start in range(own.start, own.stop, length):
                 piece = slice(start, min(start + length, own.stop))
                 matrix, places = self._picked(rows[piece])

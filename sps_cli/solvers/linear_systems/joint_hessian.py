@@ -23,7 +23,7 @@ class JointHessian:
         traces = totals - np.einsum("ij,ij->i", d, d) / np.maximum(totals, 1e-300)
         mean_trace = oracle.total_of(float(traces.sum())) / max(loss.curved_rows, 1)
         self.oracle = oracle
-        self.places = np.flatnonzero(traces > constants.joint_light_row * mean_trace)
+        self.places = np.flatnonzero(traces > constants.negligible_curvature * mean_trace)
         self.curvatures = d[self.places] * (loss.curvature_factor / oracle.rows)
         self._terms = oracle.terms_of(self.places)
         matrix = oracle.matrix.take(self.places)

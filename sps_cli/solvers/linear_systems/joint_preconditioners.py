@@ -12,7 +12,7 @@ import numpy as np
 from sps_cli.native.dense import run_in_parallel
 from sps_cli.numerics.cholesky import COARSE_DAMPINGS, CholeskyFactor, damped_cholesky, with_raised_diagonal
 from sps_cli.problem.oracle import Oracle
-from sps_cli.solvers.linear_systems.constants import SystemConstants
+from sps_cli.solvers.linear_systems.constants import WIDE, SystemConstants
 from sps_cli.solvers.linear_systems.joint_hessian import JointHessian
 from sps_cli.solvers.linear_systems.outer_products import outer_sum
 from sps_cli.solvers.linear_systems.preconditioners import Jacobi
@@ -107,7 +107,7 @@ def _star_hessian(hessian: JointHessian, hubs: Integers, edges: Floats) -> Float
 def _sampled(hessian: JointHessian, weights: Floats, draws: Floats, constants: SystemConstants) -> Floats:
     """Turns each weight below a floor into 0 or that floor, which keeps its mean."""
     oracle = hessian.oracle
-    floor = oracle.total_of(float(weights.sum())) / (constants.draws_per_unknown * oracle.dimension)
+    floor = oracle.total_of(float(weights.sum())) / (constants.sampled_rows_per_unknown * oracle.dimension)
     return np.where(weights > floor * draws[hessian.places], np.maximum(weights, floor), 0.0)
 
 
@@ -153,7 +153,7 @@ def block_inverse_by_rows(
 
     Where each column is scaled so that its penalty is 1, the block is I + R' R for the weighted rows R.
     """
-    if oracle.team.size > 1 or len(rows) > constants.few_block_rows * oracle.dimension:
+    if oracle.team.size > 1 or WIDE * len(rows) > oracle.dimension:
         return None
     scaled: Array = np.empty((len(rows), oracle.dimension))
     oracle.matrix.densify(rows, weights, oracle.columns.factors, scaled)

@@ -59,8 +59,8 @@ class JointSystem:
         preconditioner = self._factorised
         if preconditioner is None:
             preconditioner = joint_preconditioners.by_diagonal(hessian, penalty, constants)
-        tightening = constants.kinks_tightening if self._whole and self._oracle.loss.has_kinks else 1.0
-        direction = newton_direction(hessian, penalty, preconditioner, right, constants, tightening)
+        is_strict = self._whole and self._oracle.loss.has_kinks  # only a whole factor makes that cheap
+        direction = newton_direction(hessian, penalty, preconditioner, right, constants, is_strict)
         self._spent += hessian.products * self._step_cost(hessian)
         return direction
 
@@ -73,17 +73,17 @@ class JointSystem:
     def _step_cost(self, hessian: JointHessian) -> float:
         """Returns what one step of CG costs."""
         oracle = self._oracle
-        per_unknown: float = self._constants.cg_vector_work
+        cost = self._constants.cg_step_overhead + hessian.cost + oracle.dimension
         if self._factorised is not None:
             order = oracle.dimension if self._whole else oracle.columns.count
-            per_unknown += order / 2
-        return self._constants.cg_step_overhead + hessian.cost + oracle.dimension * per_unknown
+            cost += oracle.dimension * order / 2
+        return cost
 
     def _factor_cost(self, hessian: JointHessian) -> float:
         """Returns what it costs to sum a sample of the rows and to factorise that."""
         oracle = self._oracle
         constants = self._constants
-        drawn = constants.draws_per_unknown * oracle.dimension
+        drawn = constants.sampled_rows_per_unknown * oracle.dimension
         if oracle.loss.has_kinks or hessian.count == 0:  # a row at a kink has about two classes that curve
             drawn = min(drawn, 2 * hessian.count)
         if self._whole:

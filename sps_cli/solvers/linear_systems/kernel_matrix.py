@@ -12,11 +12,10 @@ from sps_cli.numerics.cholesky import (
 )
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.oracle import Oracle
-from sps_cli.solvers.linear_systems.constants import SystemConstants
+from sps_cli.solvers.linear_systems.constants import WORK_PER_THREAD
 from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.selection import places_of_largest
 
-ENTRIES_PER_THREAD = 200_000  # fewer do not pay for waking one
 MOST_PARTS = 4  # each holds a whole sum in memory
 
 
@@ -27,7 +26,7 @@ def kernel_matrix(columns: Columns, size: int) -> Floats:
 
 def _compute(columns: Columns, size: int) -> Floats:
     rows = columns.matrix.rows
-    parts = min(columns.threads, 1 + rows * columns.count // ENTRIES_PER_THREAD, MOST_PARTS)
+    parts = min(columns.threads, 1 + int(rows * columns.count / WORK_PER_THREAD), MOST_PARTS)
     dense = np.empty((rows, columns.count))
     products = np.empty((parts, rows, rows))
 
@@ -49,9 +48,9 @@ def _compute(columns: Columns, size: int) -> Floats:
     return products[0]
 
 
-def heavy_rows(relative_curvatures: Floats, most_rows: int, constants: SystemConstants) -> Integers:
-    """Picks the rows to factorise, by their curvature over the penalty's."""
-    heavy = np.flatnonzero(relative_curvatures > constants.light_row)
+def heavy_rows(relative_curvatures: Floats, most_rows: int) -> Integers:
+    """Picks the rows to factorise, by their curvature over the penalty's. CG does well on those below 1."""
+    heavy = np.flatnonzero(relative_curvatures > 1)
     if len(heavy) <= most_rows:
         return heavy
     return places_of_largest(relative_curvatures, most_rows)

@@ -33,7 +33,7 @@ class KernelSystem:
     def solve(self, weights: Floats, right: Floats, kernel_right: Floats) -> tuple[Floats, Floats]:
         """Returns d and K d, given W, r and K r."""
         constants = self._constants
-        heavy = heavy_rows(weights * self._kernel.diagonal(), self._most_rows, constants)
+        heavy = heavy_rows(weights * self._kernel.diagonal(), self._most_rows)
         steps = conjugate_gradients(
             _JoinedHessian(self.kernel_times, weights),
             _JoinedPreconditioner(self._oracle, self._kernel, weights, heavy),
@@ -42,7 +42,7 @@ class KernelSystem:
         )
         solution, _, first_size = next(steps)  # the later steps add to it
         for _, _, size in steps:
-            if size <= constants.cg_accuracy**2 * first_size:
+            if size <= constants.accuracy**2 * first_size:
                 break
         return solution[: len(weights)], solution[len(weights) :]
 

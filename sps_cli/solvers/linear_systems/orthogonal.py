@@ -14,14 +14,13 @@ from sps_cli.numerics.cholesky import CholeskyFactor
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
+from sps_cli.solvers.linear_systems.constants import BLOCK_ENTRIES, WIDE
 from sps_cli.solvers.linear_systems.protocols import PenaltyHessian
 from sps_cli.system.arrays import Floats, Integers
 
-BLOCK_ENTRIES = 1 << 20  # of C, at a time
 LEAST_BLOCK = 4  # times the columns: each block is factorised together with the R so far
 DEPENDENT = 1e-14  # of a column's length: a smaller pivot is rounding
 DAMPING = 1e-7  # of such a column's length. With less, steps would fit that rounding with huge weights
-WIDE = 2  # with more than so many columns for each row of C, the system is solved in the span of the rows
 TINY = np.finfo(np.float64).tiny
 
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from sps_cli.native.dense import add_lower
 from sps_cli.problem.oracle import Oracle
+from sps_cli.solvers.linear_systems.constants import BLOCK_ENTRIES, DENSE_SPEED
 from sps_cli.system.arrays import Floats, Integers
 
-BLAS_ADVANTAGE = 30  # dense products in the time of one scattered update
 LEAST_BLAS_WORK = 2e4  # below, the calls cost more than the sum
-BLOCK_ENTRIES = 1 << 20  # of the rows that are made dense at once, which bounds their memory
 LEAST_BLOCK_ROWS = 256  # fewer would leave BLAS short of its speed
 SINGLE_PRECISION_COLUMNS = 32  # on fewer, 32-bit floats save next to no time
 
@@ -31,7 +30,7 @@ def outer_product_cost(oracle: Oracle) -> OuterProductCost:
 
 def cost_of_row(entries: float, columns: int) -> OuterProductCost:
     length = entries + 2
-    dense = columns**2 / (2 * BLAS_ADVANTAGE) + columns + length
+    dense = columns**2 / (2 * DENSE_SPEED) + columns + length
     sparse = length**2 / 2
     return OuterProductCost(min(dense, sparse), by_blas=dense < sparse)
 

@@ -42,7 +42,7 @@ class RowSpaceSystem:
         rows = CurvedRows(loss)
         least_penalty = penalty.diagonal[: self._size].min()
         relative_curvatures = rows.weights * self._row_squares[rows.places] / least_penalty
-        heavy = heavy_rows(relative_curvatures, self._most_rows, self._constants)
+        heavy = heavy_rows(relative_curvatures, self._most_rows)
         inverse = self._inverse(CurvedRows(loss, rows.places[heavy]), penalty)
         if len(heavy) < rows.count:
             return newton_direction(rows, penalty, inverse, right, self._constants)

@@ -245,7 +245,7 @@ def test_screened_and_then_renumbered_columns_come_back_in_their_places():
     plans = []
     constants = {"thresholds.few_columns": 50}
     outcome, _ = solve(
-        X, y, steered(constants, forced={"merging"}, observe=plans.append), tol=1e-6, **options
+        X, y, steered(constants, forced={"screening", "merging"}, observe=plans.append), tol=1e-6, **options
     )
     assert plans[0].screening is not None and isinstance(plans[0].stages[0], plan.Renumbering)
     assert outcome.objective == pytest.approx(cvxpy_optimum(X.toarray(), y, **options), rel=2e-6)

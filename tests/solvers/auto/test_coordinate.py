@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
+import scipy.sparse
 from independent import awkward, cvxpy_optimum
 from shapes import SHAPES, alone, arrays, check_work, solve
 
 from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.ascent.damping import choose_damping
-from sps_cli.solvers.auto.constants import AscentConstants
+from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.phases import coordinate
 
 
@@ -17,7 +18,7 @@ def ascent(rival_passes, wide=True):
     def make(problem, settings, x):
         choice = plan.DualAscent(
             rival_passes,
-            pace="wide" if wide else "narrow",
+            first_passes=8.0 if wide else 1.0,
             damping="at once" if wide else None,
             subspace_steps=wide and problem.oracle.loss.has_prox,
             ridge_search=problem.regulariser.binding.scales,
@@ -30,7 +31,7 @@ def ascent(rival_passes, wide=True):
 def damped_columns(problem, damps_frequent):
     rows = problem.oracle.rows
     return choose_damping(
-        problem, np.arange(rows), np.zeros(rows), 20, damps_frequent, AscentConstants()
+        problem, np.arange(rows), np.zeros(rows), 20, damps_frequent, AutoConstants()
     ).columns
 
 
@@ -94,9 +95,19 @@ def test_near_copies_with_opposite_labels_take_few_passes(options):
 
 @pytest.mark.parametrize("wide", [False, True])
 def test_where_all_columns_are_frequent_none_is_damped(wide):
-    outcome, problem = solve(*arrays("tall"), ascent(math.inf, wide), l2=0.1)
+    outcome, problem = solve(*arrays("tall"), ascent(math.inf, wide), l2=0.1, scale=True)
     assert not len(damped_columns(problem, wide))
     assert outcome.stop_reason == "gap" and problem.oracle.fev < 15 * problem.oracle.rows
+
+
+@pytest.mark.parametrize("loss", ["hinge", "squared-hinge"])
+def test_long_dense_columns_are_damped_however_short_the_rare_ones_are(loss):
+    words, y = arrays("text")
+    numbers = np.random.default_rng(0).normal(2, 2, size=(len(y), 20))
+    X = scipy.sparse.hstack([numbers, words], format="csr")
+    outcome, problem = solve(X, y, ascent(math.inf), loss=loss, c=1)
+    assert set(range(20)) <= set(damped_columns(problem, True))
+    assert outcome.stop_reason == "gap" and problem.oracle.fev < 200 * problem.oracle.rows
 
 
 def test_it_gives_way_to_a_cheaper_rival():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from independent import awkward, cvxpy_optimum
-from shapes import SHAPES, alone, check_work, problem_of, solve
+from shapes import SHAPES, alone, arrays, check_work, problem_of, solve
 
 from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.constants import Schedule
@@ -39,6 +39,13 @@ def test_it_reaches_the_optimum_alone(options, cg_budget):
     X, y = awkward("duplicates")
     outcome, _ = solve(X, y, newton(cg_budget), tol=1e-7, **options)
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-7)
+
+
+def test_a_round_that_can_close_the_gap_is_solved_to_its_end():
+    """Under a weak l2 only an exact solve gives any bound, so new rounds would put the proof off."""
+    X, y = arrays("tall")
+    outcome, _ = solve(100 * X, y, newton(0), c=1)
+    assert outcome.stop_reason == "gap" and outcome.iterations <= 17
 
 
 @pytest.mark.parametrize("constraint", ["none", "ball:0.5", "box:-0.2:0.3", "l1-ball:1", "simplex"])

@@ -53,7 +53,7 @@ class Case(NamedTuple):
 
 
 WIDE = {"thresholds.few_columns": 10}
-NOT_ONE_HOT = {"thresholds.block_columns_per_row": 0, "costs.easy_passes": 1e9}
+NOT_ONE_HOT = {"thresholds.aspect": 0, "costs.easy_passes": 1e9}
 L1 = {"l2": 0, "l1": 2e-3}
 LOGISTIC = {"loss": "logistic"}
 NO_ASCENT = frozenset({"coordinate"})
@@ -61,7 +61,7 @@ ONLY_CG = frozenset({"coordinate", "factorisation", "kernel-dual", "kernel-newto
 ASCENT = frozenset({"coordinate"})
 NO_KERNEL = frozenset({"kernel-dual"})
 CASES = {
-    "screening": Case("screened", "text", L1, against={"costs.column_work": 0}),
+    "screening": Case("screened", "text", L1, {"costs.column_work": 1e3}, {"costs.column_work": 1e-9}),
     "merging": Case(
         "ColumnMerge.back",
         "text",
@@ -77,7 +77,7 @@ CASES = {
     ),
     "kernel-dual": Case("kernel_dual.run", "few rows", {}, against={"thresholds.kernel_cost": 0}),
     "kernel-newton": Case("kernel_newton.run", "few rows", LOGISTIC, against={"thresholds.kernel_cost": 0}),
-    "coordinate": Case("coordinate.run", "tall", {"l2": 1}, against={"thresholds.coordinate_share": 0}),
+    "coordinate": Case("coordinate.run", "tall", {"l2": 1}, against={"ascent.remaining_share": 0}),
     "damping": Case(
         "_frequent_columns", "text", {}, WIDE, {"thresholds.few_columns": 1200}, off=NO_KERNEL, forced=ASCENT
     ),
@@ -98,7 +98,7 @@ CASES = {
         "RidgeSearch.update",
         "tall",
         {"l2": 0.1, "constraint": "ball:0.2"},
-        against={"thresholds.coordinate_share": 0},
+        against={"ascent.remaining_share": 0},
     ),
     "proximal-gram": Case("GramProximalSteps._minimum", "tall", L1, against=WIDE),
     "proximal-columns": Case(
@@ -108,7 +108,7 @@ CASES = {
         "on_working_sets",
         "few rows",
         {"l2": 0, "constraint": "l1-ball:2"},
-        against={"thresholds.working_set_columns": 999},
+        against={"thresholds.least_newcomers": 999},
     ),
     "row-space": Case(
         "RowSpaceSystem.solve",
@@ -118,23 +118,23 @@ CASES = {
         off=NO_ASCENT,
     ),
     "factorisation": Case(
-        "DirectSystem.solve", "tall", {}, against=WIDE | {"thresholds.escalation": 1e9}, off=NO_ASCENT
+        "DirectSystem.solve", "tall", {}, against=WIDE | {"thresholds.patience": 1e9}, off=NO_ASCENT
     ),
     "frequent-block": Case("BlockJacobi.solve", "sales", LOGISTIC, WIDE, NOT_ONE_HOT, off=ONLY_CG),
     "field-groups": Case(
         "FieldSystem.solve",
         "sales",
         LOGISTIC,
-        {"thresholds.few_columns": 100, "thresholds.grouped_nonzeros": 0},
-        {"thresholds.grouped_nonzeros": 1e9},
+        {"thresholds.few_columns": 100, "costs.step_overhead": 0},
+        {"costs.step_overhead": 1e9},
         off=ONLY_CG,
     ),
     "fallback": Case(
         "OrthogonalSystem.solve",
         "tall",
         {"l2": 1e-5},
-        {"schedule.patient_steps": 1, "costs.fallback_steps": 0},
-        {"costs.fallback_steps": 1000},
+        {"costs.newton_steps": 1, "schedule.most_inner_steps": 3},
+        {"schedule.most_inner_steps": 1000},
         off=NO_ASCENT,
     ),
     "level-lines": Case(
@@ -151,7 +151,7 @@ CASES = {
         "MultiplierRepair._project",
         "text",
         L1 | LOGISTIC,
-        {"proximal.most_dense": 0, "proximal.forcing": 0.5},
+        {"thresholds.kernel_cost": 0, "systems.accuracy": 0.7},
     ),
 }
 
@@ -238,7 +238,7 @@ def test_a_loss_that_joins_the_classes_is_steered_too(loss):
 
 def test_a_plan_that_was_observed_can_be_forced_and_gives_the_same_bits():
     plans = []
-    first, _ = solve(*small("text"), steered(observe=plans.append), **L1)
+    first, _ = solve(*small("text"), steered(forced={"screening"}, observe=plans.append), **L1)
     again, _ = solve(*small("text"), steered(plan=plans[0], observe=plans.append), **L1)
     assert plans[0].screening is not None and plans[1] == plans[0]
     assert np.array_equal(first.x, again.x)

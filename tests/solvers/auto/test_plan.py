@@ -87,10 +87,10 @@ def outline(stages):
         (TEXT._replace(**L1, free_bytes=1e7), "WorkingSet"),
         (ONE_HOT, "DualAscent InColumnSpace"),
         (ONE_HOT._replace(has_kinks=False), "InColumnSpace"),
-        (ONE_HOT._replace(has_kinks=False, condition=3.6e6), "InColumnSpace"),
-        (ONE_HOT._replace(has_kinks=False, condition=3.4e6), "DualAscent InColumnSpace"),
-        (ONE_HOT._replace(has_kinks=False, has_prox=False, condition=7e5), "InColumnSpace"),
-        (ONE_HOT._replace(has_kinks=False, has_prox=False, condition=5e5), "DualAscent InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, condition=3.1e6), "InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, condition=2.9e6), "DualAscent InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, has_prox=False, condition=1.1e6), "InColumnSpace"),
+        (ONE_HOT._replace(has_kinks=False, has_prox=False, condition=0.9e6), "DualAscent InColumnSpace"),
         (TEXT._replace(columns=10**6, condition=4e4), "DualAscent InColumnSpace"),
         (TEXT._replace(columns=10**6, condition=4e4, classifiers=3), "Renumbering DualAscent InColumnSpace"),
         (ONE_HOT._replace(**L1, has_kinks=False, columns=800), "ProximalByGram"),
@@ -123,7 +123,7 @@ def test_dependent_columns_get_their_block_at_once_however_long_the_rows(entries
     assert last_system(shape).block.patience > 0
 
 
-@pytest.mark.parametrize("columns, has_block", [(490_000, True), (510_000, False)])
+@pytest.mark.parametrize("columns, has_block", [(190_000, True), (210_000, False)])
 def test_very_wide_data_gets_no_block_with_kinks(columns, has_block):
     assert (last_system(ONE_HOT._replace(columns=columns), dependent=True).block is not None) == has_block
 
@@ -170,10 +170,10 @@ def test_grouped_fields_replace_the_block_and_stay_in_their_order():
     "shape, expected",
     [
         (TEXT._replace(**L1), None),
-        (TEXT._replace(**L1, classifiers=10), plan.Screening(72_000)),
+        (TEXT._replace(**L1, classifiers=10), plan.Screening(58_750)),
         (TEXT._replace(**L1, classifiers=10, has_bounded_slope=False), None),
-        (ONE_HOT._replace(**L1, columns=50_000), plan.Screening(40_000)),
-        (TEXT._replace(**L1, columns=10**6, has_bounded_slope=False), plan.Screening(800_000, True)),
+        (ONE_HOT._replace(**L1, columns=50_000), plan.Screening(18_750)),
+        (TEXT._replace(**L1, columns=10**6, has_bounded_slope=False), plan.Screening(687_500, True)),
         (TEXT, None),
         (TALL._replace(**L1), None),
         (TEXT._replace(**L1, ranks=2), None),
@@ -188,7 +188,7 @@ def test_factorisations_start_at_once_later_or_never():
         return cg_budget(last_system(shape).factorising, columns, SystemConstants())
 
     assert budget(TALL, 100) == 0
-    on_working_set = budget(TEXT._replace(**L1, ranks=2), 1000)
+    on_working_set = budget(TEXT._replace(**L1, ranks=2), 1500)
     assert 0 < on_working_set < budget(TALL._replace(columns=2000), 2000) < math.inf
     assert budget(TALL._replace(free_bytes=1e3), 100) == math.inf
     assert budget(TALL._replace(columns=10_000, free_bytes=1e15), 10_000) == math.inf

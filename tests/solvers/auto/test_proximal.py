@@ -43,7 +43,7 @@ def test_each_way_reaches_the_optimum(options, block, most_dense):
     X, y = arrays("one-hot")
     X = X[:400, :150].toarray()
     y = y[:400]
-    outcome, _ = solve(X, y, proximal(block, {"proximal.most_dense": most_dense}), tol=1e-6, **options)
+    outcome, _ = solve(X, y, proximal(block, {"thresholds.few_columns": most_dense}), tol=1e-6, **options)
     assert outcome.stop_reason == "gap" and np.count_nonzero(outcome.x) < 110
     assert outcome.objective == pytest.approx(cvxpy_optimum(X, y, **options), rel=2e-6)
 
@@ -65,7 +65,7 @@ def test_columns_too_small_for_l1_are_left_out_and_the_optimum_stays(options, sc
     y = y[:300]
     options = {"l2": 0, "l1": 1e-3} | options
     plans = []
-    outcome, _ = solve(X, y, steered(observe=plans.append), tol=1e-6, **options)
+    outcome, _ = solve(X, y, steered(forced={"screening"}, observe=plans.append), tol=1e-6, **options)
     X = X.toarray()
     peaks = np.where(X.any(axis=0), X.max(axis=0), 1) if "scale" in options else 1
     optimum = cvxpy_optimum(X / peaks, y, **options)
@@ -81,7 +81,7 @@ def test_repaired_multipliers_give_a_closer_bound_that_is_true(monkeypatch, loss
     y = y[:300]
     options = {"loss": loss, "l2": 0, "l1": 3e-4, "intercept": intercept}
     # Rough steps leave the worst column unsettled, as large data does.
-    rough = {"proximal.most_dense": 0, "proximal.forcing": 0.5}
+    rough = {"thresholds.kernel_cost": 0, "systems.accuracy": 0.7}
     bounds = []
     repair = MultiplierRepair.repaired
 

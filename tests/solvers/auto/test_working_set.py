@@ -10,7 +10,7 @@ from shapes import SHAPES, alone, arrays, check_work, solve
 from sps_cli.solvers.auto import plan, presolve
 from sps_cli.solvers.auto.phases import lagrangian
 
-FACTORISED = plan.InColumnSpace(plan.Factorising(at_once_columns=9999, most_columns=9999, escalation=3.0))
+FACTORISED = plan.InColumnSpace(plan.Factorising(at_once_columns=9999, most_columns=9999, patience=3.0))
 WORKING_SET = alone(lagrangian, plan.Lagrangian(0.5, plan.SplitPenalty(FACTORISED), working_set=True))
 
 

@@ -19,7 +19,7 @@ from sps_cli.solvers.linear_systems.row_space import RowSpaceSystem
 from sps_cli.solvers.linear_systems.woodbury import Woodbury, sherman_morrison
 
 USUAL = SystemConstants()
-ACCURATE = SystemConstants(cg_accuracy=1e-5)
+ACCURATE = SystemConstants(accuracy=1e-5)
 
 
 @pytest.mark.parametrize("spread", [0, 1])
@@ -83,7 +83,7 @@ def test_the_kernel_system_equals_numpys(most_rows):
     kernel = X @ X.T
     weights, right = rng.random((2, 20))
     system = KernelSystem(
-        problem_of(X, np.arange(20) % 2)[0].oracle, most_rows, SystemConstants(cg_accuracy=1e-9)
+        problem_of(X, np.arange(20) % 2)[0].oracle, most_rows, SystemConstants(accuracy=1e-9)
     )
     d, kernel_d = system.solve(weights, right, kernel @ right)
     assert_allclose(d, np.linalg.solve(np.eye(20) + weights[:, None] * kernel, right), atol=1e-7)

@@ -14,7 +14,7 @@ import numpy as np
 from sps_cli.native.rearrange import selected
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.problem import Problem
-from sps_cli.solvers.auto.constants import AscentConstants
+from sps_cli.solvers.auto.constants import AscentConstants, AutoConstants
 from sps_cli.system.arrays import Floats, Integers
 
 
@@ -29,7 +29,7 @@ def choose_damping(
     loss_curvatures: Floats,
     kept_leverage: float,
     damps_frequent: bool,
-    constants: AscentConstants,
+    constants: AutoConstants,
 ) -> Damping:
     """Chooses for these active rows. `loss_curvatures` holds what each row's loss adds to its q.
 
@@ -39,7 +39,8 @@ def choose_damping(
         return Damping(np.empty(0, np.int64), np.empty(0))
     oracle = problem.oracle
     columns = oracle.columns
-    stride = min(constants.sample_stride, 1 + len(rows) // constants.least_sample)
+    ascent = constants.ascent
+    stride = min(ascent.sample_stride, 1 + len(rows) // constants.systems.sampled_rows)
     rows = rows[::stride]
     sample = oracle.matrix.take(rows)
     constant_square = columns.constant**2
@@ -49,39 +50,38 @@ def choose_damping(
     leverage = oracle.total(sample.column_sums(stride / undamped, columns.scale, True, oracle.threads))
     candidates = np.empty(0, np.int64)
     if damps_frequent:
-        candidates = _frequent_columns(leverage, kept_leverage, constants)
+        candidates = _frequent_columns(leverage, kept_leverage, ascent)
 
     # From here on, a vector over columns holds the candidates and then the constant column.
     sample = selected(sample, candidates)
     factors = np.append(columns.factors[candidates], 0.0)
-    squares = undamped
-    shares = np.ones(len(factors))
-    for _ in range(constants.damping_rounds):
+
+    def leverages(squares: Floats) -> Floats:
         of_candidates = sample.column_sums(stride / squares, factors, True, 1)
-        leverage = oracle.total(np.append(of_candidates, constant_square * stride * (1 / squares).sum()))
-        shares = kept_leverage / np.maximum(leverage, kept_leverage)
-        saved = sample.row_squares(factors * np.sqrt(1 - shares), 1) + constant_square * (1 - shares[-1])
-        squares = np.maximum(undamped - saved, constants.shortest_row * undamped)
-    excess_length = float((squares / undamped).sum()) - constants.worthwhile_length * len(rows)
-    worthwhile = oracle.total_of(excess_length) < 0
-    damped = (shares < 1) & worthwhile
+        return oracle.total(np.append(of_candidates, constant_square * stride * (1 / squares).sum()))
+
+    # Damping shortens the rows, which raises the leverages. So the shares are predicted, and then corrected.
+    shares = kept_leverage / np.maximum(leverages(undamped), kept_leverage)
+    saved = sample.row_squares(factors * np.sqrt(1 - shares), 1) + constant_square * (1 - shares[-1])
+    leverage = leverages(np.maximum(undamped - saved, ascent.least_length * undamped))
+    shares = kept_leverage / np.maximum(leverage, kept_leverage)
+    damped = shares < 1
 
     if problem.free_intercept:  # it has no curvature of its own, so its share may exceed 1
         saved = sample.row_squares(np.where(damped, factors * np.sqrt(1 - shares), 0.0), 1)
         typical_square = _geometric_mean(oracle, row_squares - saved)
         by_leverage = kept_leverage / leverage[-1] if leverage[-1] else 1.0
-        shares[-1] = max(by_leverage, constants.least_intercept * typical_square / constant_square)
+        shares[-1] = max(by_leverage, ascent.least_length * typical_square / constant_square)
         damped[-1] = True
     return Damping(np.append(candidates, oracle.matrix.columns)[damped], shares[damped])
 
 
 def _frequent_columns(leverage: Floats, kept_leverage: float, constants: AscentConstants) -> Integers:
     """Returns those that may exceed the kept leverage once rows are shorter, if there are rare ones too."""
-    of_rare = leverage[leverage <= kept_leverage].sum()
-    of_all = leverage.sum()
-    if not constants.least_rare * of_all < of_rare < of_all:
+    is_frequent = leverage > kept_leverage
+    if not (is_frequent.any() and leverage[~is_frequent].any()):  # else all would lag, and none lead
         return np.empty(0, np.int64)
-    return np.flatnonzero(leverage > constants.shortest_row * kept_leverage)
+    return np.flatnonzero(leverage > constants.least_length * kept_leverage)
 
 
 def _geometric_mean(oracle: Oracle, squares: Floats) -> float:

@@ -22,7 +22,6 @@ from sps_cli.system.arrays import Array, Floats, Integers
 
 ORDER_STREAM = 4  # sets its random numbers apart from the others of the same seed
 LEAST_AVERAGED = 4  # sweeps. Over fewer, the weights still travel more than they jitter
-COUNTED_STRIDE = 8  # a column that so thin a sample misses need only be joined once a sweep
 
 
 class StepMetric(NamedTuple):
@@ -69,11 +68,11 @@ class DualPoint:
             return None
         return self._problem.oracle.columns.from_data(self._raw_average)
 
-    def share_sweeps(self, message_cost: float) -> None:
+    def share_sweeps(self, message_cost: float, sample_stride: int) -> None:
         """Has the ranks or else the threads share each sweep. A team must do so."""
         oracle = self._problem.oracle
         columns = oracle.columns
-        order = columns.shared("order of joins", lambda: _by_frequency(columns))
+        order = columns.shared("order of joins", lambda: _by_frequency(columns, sample_stride))
         self.kernel.share_by(Joins(order, oracle.threads, oracle.team), message_cost)
 
     @property
@@ -121,12 +120,12 @@ class DualPoint:
         )
 
 
-def _by_frequency(columns: Columns) -> Array:
+def _by_frequency(columns: Columns, sample_stride: int) -> Array:
     """Returns the offset's place, and then the columns in classes by the power of two of their count."""
     count = columns.matrix.columns
     if columns.is_by_frequency:
         return np.roll(np.arange(count + 1, dtype=np.int32), 1)
-    sample = columns.matrix.take(np.arange(0, columns.matrix.rows, COUNTED_STRIDE))
+    sample = columns.matrix.take(np.arange(0, columns.matrix.rows, sample_stride))
     counts = columns.team.sum(column_counts(sample, 1)[0].astype(np.float64))
     _, powers = np.frexp(counts)
     return np.append(count, np.argsort(-powers.astype(np.int8), kind="stable")).astype(np.int32)

@@ -3,7 +3,7 @@
 import math
 
 from sps_cli.problem.problem import Problem
-from sps_cli.solvers.auto.constants import Pace
+from sps_cli.solvers.auto.constants import AutoConstants
 
 LEAST_GAP = 1e-14  # rounding allows no smaller one, whatever the tolerance
 
@@ -11,23 +11,30 @@ LEAST_GAP = 1e-14  # rounding allows no smaller one, whatever the tolerance
 class Pacing:
     """The next sweeps may take `passes` of work, and end sooner once the rows' gaps sum to `goal`.
 
-    They may always take `least_passes`, which is what a certificate's Python costs.
+    The passes double from `first_passes`, but they are never less than what a certificate's Python costs.
     """
 
-    def __init__(self, problem: Problem, pace: Pace, rival_passes: float, least_passes: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, constants: AutoConstants, first_passes: float, rival_passes: float
+    ) -> None:
+        costs = constants.costs
+        python_passes = costs.step_overhead / costs.one_pass(problem.oracle.rows, problem.oracle.nonzeros)
         self._rows = problem.oracle.rows
         self._tol = problem.tol
-        self._pace = pace
+        self._constants = constants.ascent
         self._rival_passes = rival_passes
+        self._trial_passes = min(constants.ascent.trial_share * rival_passes, costs.hard_passes)
         self._history: list[tuple[float, float]] = []  # the passes so far, and the gap's logarithm
-        self.passes = max(pace.first_passes, least_passes)
-        self._most_passes = max(pace.most_passes, 2 * least_passes)
+        self.passes = max(first_passes, python_passes)
+        self._most_passes = 2 * max(costs.easy_passes, python_passes)
         self.goal = 0.0
-        self.least_share = pace.tol_share * problem.tol  # of the objective: no goal is smaller
+        self.least_share = (
+            constants.thresholds.tol_share * problem.tol
+        )  # of the objective: no goal is smaller
 
     def advance(self, objective: float, bound: float, reached_goal: bool = False) -> None:
         """Sets the next sweeps' limits from the latest certificate."""
-        by_gap = self._pace.gap_share * (objective - bound)
+        by_gap = self._constants.gap_share * (objective - bound)
         if reached_goal and by_gap < self.least_share * objective:  # the sweeps' own gaps were too hopeful
             self.least_share /= 2
         self.goal = self._rows * max(by_gap, self.least_share * objective)
@@ -35,17 +42,14 @@ class Pacing:
 
     def should_hand_over(self, spent: float, gap: float | None) -> bool:
         """Says whether the rival would be done sooner, given the passes spent and the run's relative gap."""
-        pace = self._pace
         if not gap:
             gap = 1e-300
         rival = self._rival_passes
         # As a share of the objective, a gap near 1 would hide all progress.
         self._history.append((spent, math.log(gap / max(1 - gap, LEAST_GAP))))
-        remaining = self._remaining_passes()
-        stuck = spent > pace.stuck_passes and gap < pace.stuck_gap and remaining > pace.stuck_ratio * spent
-        had_its_trial = len(self._history) > 1 and spent > pace.trial_share * rival
-        slow = had_its_trial and remaining > pace.remaining_share * rival
-        return stuck or slow or spent > rival
+        had_its_trial = len(self._history) > 1 and spent > self._trial_passes
+        is_slow = had_its_trial and self._remaining_passes() > self._constants.remaining_share * rival
+        return is_slow or spent > rival
 
     def is_far_from_done(self) -> bool:
         """Says whether the latest gap has less than half of the tolerance's digits."""

@@ -9,7 +9,7 @@ from sps_cli.problem.problem import Problem
 from sps_cli.problem.sets import soft_threshold
 from sps_cli.solvers.auto.ascent.damping import choose_damping
 from sps_cli.solvers.auto.ascent.dual_point import DualPoint, StepMetric
-from sps_cli.solvers.auto.constants import AscentConstants
+from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.system.arrays import Floats, Integers
 
 
@@ -17,13 +17,13 @@ class ProximalTerms:
     """Sets the metric of `point`. Without `damps_frequent`, only a free intercept has a proximal term."""
 
     def __init__(
-        self, problem: Problem, point: DualPoint, damps_frequent: bool, constants: AscentConstants
+        self, problem: Problem, point: DualPoint, damps_frequent: bool, constants: AutoConstants
     ) -> None:
         self._problem = problem
         self._point = point
         self._damps_frequent = damps_frequent
         self._constants = constants
-        self._kept_leverage = constants.first_leverage
+        self._kept_leverage = constants.ascent.first_leverage
         self._damped: Integers = np.empty(0, np.int64)  # without a free intercept
         self._free_rows: float | None = None  # that the metric was chosen for; None once it has expired
 
@@ -55,7 +55,7 @@ class ProximalTerms:
 
     def balance(self, lag: float, gap: float, bound_fell: bool) -> None:
         """Trades short steps against lagging centres, as residual balancing does in ADMM."""
-        constants = self._constants
+        constants = self._constants.ascent
         lag_share = lag / gap if gap else lag
         leverage = self._kept_leverage
         if lag_share > constants.large_lag or (bound_fell and not self._problem.free_intercept):

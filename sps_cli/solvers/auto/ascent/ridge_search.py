@@ -25,7 +25,7 @@ class RidgeSearch:
         self._radius = problem.regulariser.binding.support(np.ones(1), 0)[0]
         guess = constants.first_ridge_share * oracle.loss_at(oracle.by_rows()) / self._radius**2
         self.ridge = max(self._least_ridge, guess)
-        self._slope = constants.first_ridge_slope
+        self._slope = 1.0  # of minus log |x| against log ridge. This is the steepest, so it cannot overshoot
         self._earlier: tuple[float, float] | None = None  # log ridge, and log(|x| / radius) there
 
     def onto_sphere(self, x: Floats) -> Floats:
@@ -46,7 +46,8 @@ class RidgeSearch:
             earlier_log_ridge, earlier_excess = self._earlier
             if log_ridge != earlier_log_ridge:
                 slope = (earlier_excess - excess) / (log_ridge - earlier_log_ridge)
-                self._slope = min(max(slope, constants.least_ridge_slope), 1.0)
+                if slope > 0:  # any other comes from inexact solutions
+                    self._slope = min(slope, 1.0)
         self._earlier = (log_ridge, excess)
         longest_move = math.log(constants.largest_ridge_factor)
         move = min(max(excess / self._slope, -longest_move), longest_move)

@@ -11,20 +11,19 @@ import numpy as np
 
 from sps_cli.problem.oracle import Oracle
 from sps_cli.solvers.auto.ascent.dual_point import DualPoint
-from sps_cli.solvers.auto.constants import AscentConstants
 from sps_cli.solvers.auto.dual_programme import DualProgramme
 from sps_cli.solvers.linear_systems.active_set import ActiveSetSolver
 from sps_cli.system.arrays import Floats
 from sps_cli.system.selection import places_of_largest
 
 
-def subspace_step(oracle: Oracle, point: DualPoint, earlier: Floats, constants: AscentConstants) -> None:
+def subspace_step(oracle: Oracle, point: DualPoint, earlier: Floats) -> None:
     """Takes the step if few rows made most of the movement since the multipliers were `earlier`."""
     changes = (point.multipliers - earlier) * oracle.weights
     movement = np.square(changes) * oracle.columns.row_squares(oracle.threads)
     # The products of the square root of the rows' number cost half a pass.
-    rows = places_of_largest(movement, min(math.isqrt(oracle.rows), constants.subspace_rows))
-    if not movement[rows].sum() > constants.subspace_share * movement.sum():
+    rows = places_of_largest(movement, math.isqrt(oracle.rows))
+    if not movement[rows].sum() > movement.sum() / 2:
         return
     products, scores = point.kernel.products_of(rows)
     programme = DualProgramme(oracle, rows, oracle.weights[rows], point.multipliers[rows], scores)

@@ -8,45 +8,35 @@ import numpy as np
 
 from sps_cli.problem.oracle import Oracle
 from sps_cli.solvers.auto.ascent.dual_point import DualPoint
-from sps_cli.solvers.auto.constants import AscentConstants
+from sps_cli.solvers.linear_systems.constants import WORK_BETWEEN_STOP_CHECKS
 from sps_cli.system.arrays import Integers
-
-WORK_BETWEEN_STOP_CHECKS = 1e8  # larger sweeps go in interleaved parts, so that no signal waits long
 
 
 class Sweeps:
-    """Sweeps with a subspace step every few passes if that is wanted."""
+    """Sweeps with a subspace step after each `subspace_interval` of work, which may be infinite."""
 
-    def __init__(
-        self,
-        oracle: Oracle,
-        point: DualPoint,
-        one_pass: float,
-        subspace_steps: bool,
-        constants: AscentConstants,
-    ) -> None:
+    def __init__(self, oracle: Oracle, point: DualPoint, one_pass: float, subspace_interval: float) -> None:
         self._oracle = oracle
         self._point = point
         self._one_pass = one_pass
-        self._subspace_steps = subspace_steps
-        self._constants = constants
+        self._subspace_interval = subspace_interval
 
     def run(self, active: Integers, goal: float, budget: float) -> bool:
         """Returns whether the sweeps ended for their goal, and not for their budget."""
         kernel = self._point.kernel
         first_products = kernel.products
         stop = kernel.work + budget
-        interval = self._constants.subspace_passes * self._one_pass if self._subspace_steps else budget
+        interval = self._subspace_interval
         earlier_multipliers = self._point.multipliers.copy()
         next_subspace_step = kernel.work + interval
         while kernel.work < stop and self._oracle.total_of(len(active)):
             active, gap = self._sweep(active, goal, min(stop - kernel.work, interval))
             if not gap > max(goal, kernel.least_goal()):
                 break
-            if self._subspace_steps and kernel.work >= next_subspace_step:
+            if kernel.work >= next_subspace_step:
                 from sps_cli.solvers.auto.ascent.subspace_step import subspace_step  # most runs end sooner
 
-                subspace_step(self._oracle, self._point, earlier_multipliers, self._constants)
+                subspace_step(self._oracle, self._point, earlier_multipliers)
                 earlier_multipliers = self._point.multipliers.copy()
                 next_subspace_step = kernel.work + interval
         self._oracle.count(kernel.products - first_products)
@@ -57,6 +47,7 @@ class Sweeps:
         oracle = self._oracle
         kernel = self._point.kernel
         own_share = oracle.total_of(len(active)) / oracle.rows / oracle.team.size
+        # A large sweep goes in interleaved parts, so that no signal waits long.
         parts = 1 + int(own_share * self._one_pass / WORK_BETWEEN_STOP_CHECKS)
         # With a budget of 0 the kernel visits a part once, and leaves the centres where they are.
         part_budget = int(min(budget, WORK_BETWEEN_STOP_CHECKS / 2)) if parts == 1 else 0

@@ -28,8 +28,6 @@ from sps_cli.solvers.linear_systems.constants import SystemConstants
 from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.resources import available_memory
 
-MOST_COLUMNS = 3000  # one factorisation of more would keep a signal waiting
-SQUARE_MATRICES = 8  # in memory at once
 SHRINKAGE = 0.25  # of the tolerance: it gives room to the multipliers at the ends of their intervals
 MOST_ROUNDS = 8  # a new one is due where multipliers ran out of room, or further columns must be pinned
 MOST_MOVES = 3  # with one inverse; each wins back the digits that its rounding lost
@@ -65,7 +63,7 @@ def pinned_bound(
     best = 0.0
     for _ in range(MOST_ROUNDS):
         pinned = np.flatnonzero(targets.pinned)
-        if not _is_affordable(problem, len(pinned)):
+        if not _is_affordable(problem, len(pinned), constants):
             break
         moves_before = dual.moves
         proven = _Pinning(problem, dual, pinned, targets, constants).prove()
@@ -88,9 +86,9 @@ def pinned_bound(
     return best if best > 0 else None
 
 
-def _is_affordable(problem: Problem, columns: int) -> bool:
+def _is_affordable(problem: Problem, columns: int, constants: SystemConstants) -> bool:
     free_bytes = min(problem.oracle.team.gather(available_memory()))
-    return columns <= MOST_COLUMNS and 8 * SQUARE_MATRICES * columns**2 < free_bytes
+    return columns <= constants.most_columns and 8 * constants.square_matrices * columns**2 < free_bytes
 
 
 def _allowance(problem: Problem, dual: DualRows, cut: Cut, proven: _Proven) -> float:

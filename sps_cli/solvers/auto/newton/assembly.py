@@ -77,7 +77,7 @@ def cg_budget(factorising: plan.Factorising | None, columns: int, constants: Sys
         return math.inf
     if columns <= factorising.at_once_columns:
         return 0.0
-    return factorising.escalation * constants.factorisation_cost(columns)
+    return factorising.patience * constants.factorisation_cost(columns)
 
 
 def _make_iterative(

@@ -8,10 +8,10 @@ from sps_cli.problem.certificate import Cut
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.auto.constants import AutoConstants
+from sps_cli.solvers.auto.newton.schedule import ROUNDING_GAP
 from sps_cli.solvers.auto.newton.steps import NewtonSteps
 from sps_cli.system.arrays import Floats
 
-FAINT_SHARE = 0.25  # of the allowed gap. The bound without so small a penalty is still close enough
 NOISY_SHARE = 1e-5  # of l1. More rounding in a slope keeps the plain bound from the usual tolerance
 
 
@@ -61,14 +61,15 @@ class NewtonBounds:
             return False
         if self._problem.certificate.most_rounding_of_slopes(cut) > NOISY_SHARE * regulariser.l1:
             return True
-        return regulariser.value(x) < self._problem.tol * objective * FAINT_SHARE
+        # The bound without so small a penalty is still close enough.
+        return regulariser.value(x) < self._constants.thresholds.tol_share * self._problem.tol * objective
 
     def _with_pinned_slopes(self, cut: Cut, x: Floats, objective: float, ends_round: bool) -> float | None:
         """Tries for the bound that the slopes' rounding cannot spoil. That costs factorisations."""
         problem = self._problem
         loss_value = objective - problem.regulariser.value(x)
         above_cut = loss_value - cut.constant + float(cut.minus_gradient @ x)
-        self.cut_touches = above_cut <= max(problem.tol, self._constants.schedule.rounding_gap) * objective
+        self.cut_touches = above_cut <= max(problem.tol, ROUNDING_GAP) * objective
         if not (ends_round and self.cut_touches):
             return None
         from sps_cli.solvers.auto.exact_slopes.pinning import pinned_bound
@@ -81,10 +82,8 @@ class NewtonBounds:
         # Without kinks, what the cut loses by shrinking may be won back by shrinking the multipliers instead.
         shrunk = 1 - problem.certificate.shrinkage(cut)
         recoverable = 0.0
-        if (
-            not problem.oracle.loss.has_kinks
-            and shrunk**2 <= self._constants.schedule.shrunk_squared * problem.tol
-        ):
+        # Shrinking them by a share e loses at least about (e / 2)^2 of the objective.
+        if not problem.oracle.loss.has_kinks and (shrunk / 2) ** 2 <= problem.tol:
             recoverable = shrunk
         may_end_run = least - bound <= (problem.tol + recoverable) * least
         if problem.free_intercept:  # the cut is not flat along it, so its own bound is only an estimate

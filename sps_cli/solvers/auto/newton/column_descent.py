@@ -12,10 +12,9 @@ from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.step_programmes import dense_hessian
 from sps_cli.solvers.linear_systems.active_set import ActiveSetSolver
+from sps_cli.solvers.linear_systems.constants import WORK_BETWEEN_STOP_CHECKS
 from sps_cli.solvers.linear_systems.gram import FrequentBlock
 from sps_cli.system.arrays import Array, Floats, Integers
-
-WORK_BETWEEN_STOP_CHECKS = 1e8  # nonzeros, so that no signal waits long
 
 # Minimises over the frequent columns, and returns its gain.
 BlockStep = Callable[[], float]

@@ -57,7 +57,8 @@ class ConstrainedSteps(SplittingSteps):
         self._may_stiffen = may_stiffen
         self._narrowness = 1.0  # at the latest point
         self._stiffened = 1.0  # by this factor so far
-        self._stiffness = schedule.stiffness + schedule.chain_stiffness * count**2
+        # Along a chain w1 <= w2 <= ..., the softest mode is softer by the square of half its length.
+        self._stiffness = schedule.stiffness + (count / 2) ** 2
 
     @property
     def prices(self) -> Floats:

@@ -19,8 +19,9 @@ A Newton step solves Hessian d = -gradient, and searches the line exactly. The r
     decrement = -gradient . d  <=  inner_accuracy * (mean (u - v)^2 / sigma + |x - x0|_P^2 + the splitting's),
 
 which is Rockafellar's relative criterion: the inner error is small beside the outer step. Then comes the
-multiplier update, v <- u(x) and x0 <- x, and sigma grows. Every u(x) is dual feasible, so each step gives a
-lower bound. The run that drives it stops at the gap; the method itself ends when rounds no longer narrow it.
+multiplier update, v <- u(x) and x0 <- x, and sigma grows. A round whose exact solution would close the gap
+goes on instead. Every u(x) is dual feasible, so each step gives a lower bound. The run that drives it stops
+at the gap; the method itself ends when rounds no longer narrow it.
 """
 
 import math
@@ -34,6 +35,7 @@ from sps_cli.problem.smoothed import AccurateSmoothedLoss, Smoothed, SmoothedLos
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.bounds import NewtonBounds
 from sps_cli.solvers.auto.newton.schedule import (
+    NOISE,
     allowed_idle_rounds,
     next_hold,
     next_multiplier_size,
@@ -44,8 +46,6 @@ from sps_cli.solvers.auto.phase import WarmStart
 from sps_cli.solvers.best import Best
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats
-
-SAMPLED_ROWS = 2000  # enough for sizes of columns that may be rough
 
 
 class NewtonIterate(NamedTuple):
@@ -86,12 +86,12 @@ class AugmentedLagrangian:
         self._multiplier_size = 1.0
         self._ridge = np.zeros(oracle.dimension)  # the Hessian of l2
         self._ridge[: problem.regulariser.size] = 2 * problem.regulariser.l2
-        self._column_squares = _column_squares(problem)
+        self._column_squares = _column_squares(problem, constants.systems.sampled_rows)
         self._centre = start.x  # x0
         self._proximal = np.zeros(oracle.dimension)  # P
-        self._steps_taken = 0
+        self._accuracy = constants.systems.accuracy
+        self._decrements: list[float] = []  # of all steps
         self._decrement = math.inf  # of this round's last step
-        self._relative_decrement = math.inf  # of the run's last step, over the objective
         steps.start(self._loss, start.x, self._column_squares)
 
     def iterates(self, best: Best) -> Iterator[NewtonIterate]:
@@ -124,7 +124,7 @@ class AugmentedLagrangian:
             relative_gap = 0.0 if best.counts_as_zero else _share(least_gap, best.objective)
             if idle_rounds >= allowed_idle_rounds(schedule, self._sigma, relative_gap):
                 return
-            if idle_rounds and self._sigma > schedule.drifting_sigma:
+            if idle_rounds:  # that may be the drift of the cached scores
                 self._loss.refresh(self._x)
             unfinished = self._steps.unfinished_directions - unfinished_before
             if self._is_fallback:
@@ -136,14 +136,15 @@ class AugmentedLagrangian:
         schedule = self._schedule
         if self._problem.oracle.loss.has_kinks:
             return self._sigma < schedule.rough_sigma and step_in_round <= schedule.rough_steps
-        return (
-            self._relative_decrement > schedule.rough_decrement and self._steps_taken < schedule.rough_steps
-        )
+        # A decrement is a squared residual, and a sample is about as exact as an inexact solve.
+        decrements = self._decrements or [1.0]
+        is_far = decrements[-1] > self._accuracy**2 * decrements[0]
+        return is_far and len(self._decrements) < schedule.rough_steps
 
     def _is_stationary(self, objectives: list[float], least: float) -> bool:
         """Applies the stopping rule for runs without a lower bound, which is a rule of thumb."""
         schedule = self._schedule
-        if self._is_fallback and self._hold > schedule.least_hold:  # it may be only P that holds x in place
+        if self._is_fallback and self._hold > NOISE:  # it may be only P that holds x in place
             return False
         recent = objectives[-schedule.settled_rounds - 1 :]
         flat = max(recent) - least <= schedule.settled_share * self._problem.tol * least
@@ -176,11 +177,24 @@ class AugmentedLagrangian:
         outer_step = here.moved / self._loss.sigma + float(self._proximal @ (self._x - self._centre) ** 2)
         outer_step += self._steps.moved()
         accurate = step.decrement <= schedule.inner_accuracy * outer_step
-        only_noise = step.length == 0 or self._decrement / 2 <= step.decrement <= schedule.noise * objective
+        accurate = accurate and not self._round_can_end_run(here, objective)
+        only_noise = step.length == 0 or self._decrement / 2 <= step.decrement <= NOISE * objective
         self._decrement = step.decrement
-        self._relative_decrement = _share(step.decrement, objective)
-        self._steps_taken += 1
+        self._decrements.append(step.decrement)
         return here, step.length, accurate or only_noise
+
+    def _round_can_end_run(self, here: Smoothed, objective: float) -> bool:
+        """Says whether this round's exact solution would close the gap, so that no new round is needed.
+
+        Under l2 alone the gap is the loss's height above its cut, plus |gradient|^2 / (4 l2). At that
+        solution only the proximal term is left of the gradient.
+        """
+        regulariser = self._problem.regulariser
+        if not (regulariser.smooth and regulariser.l2):
+            return False
+        above_cut = here.value - here.cut.constant + float(here.cut.minus_gradient @ self._x)
+        held = (self._proximal * (self._x - self._centre))[: regulariser.size]
+        return above_cut + float(held @ held) / (4 * regulariser.l2) <= self._problem.tol * objective
 
     def _record(self, here: Smoothed, length: float, solved: bool, ends_round: bool, least: float) -> Record:
         problem = self._problem
@@ -202,11 +216,11 @@ def _share(part: float, objective: float) -> float:
     return part / objective if objective else part
 
 
-def _column_squares(problem: Problem) -> Floats:
+def _column_squares(problem: Problem, sampled_rows: int) -> Floats:
     """Returns each column's mean square."""
     oracle = problem.oracle
     if problem.regulariser.smooth and problem.regulariser.l2 > 0:  # they only set P, which may be rough or 0
-        stride = 1 + oracle.rows // SAMPLED_ROWS
+        stride = 1 + oracle.rows // sampled_rows
         rows = np.arange(0, oracle.matrix.rows, stride)
         return oracle.column_means(oracle.matrix.take(rows), np.full(len(rows), float(stride)), squared=True)
     squares = oracle.column_means(oracle.matrix, oracle.weights, squared=True)

@@ -7,6 +7,7 @@ import math
 
 from sps_cli.problem.oracle import Oracle
 from sps_cli.solvers.auto.phase import PhaseContext
+from sps_cli.solvers.linear_systems.constants import DENSE_SPEED
 
 
 class Patience:
@@ -25,13 +26,13 @@ class Patience:
         oracle = self._oracle
         passes = oracle.fev / oracle.rows
         of_passes = passes * self._constants.costs.one_pass(oracle.rows, oracle.nonzeros)
-        return of_passes + oracle.work.cubed_orders / self._constants.systems.cholesky_speed
+        return of_passes + oracle.work.cubed_orders / 3 / DENSE_SPEED
 
     def runs_out(self) -> bool:
         """It is asked after each step."""
         schedule = self._constants.schedule
         self._steps += 1
-        if self._steps < schedule.patient_steps:
+        if self._steps < self._constants.costs.newton_steps:  # one round may take as many as a typical run
             return False
         cost = self._cost_so_far()
         if cost - self._cost + self._steps * self._constants.costs.step_overhead < self._span:

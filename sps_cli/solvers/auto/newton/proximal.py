@@ -12,7 +12,7 @@ import numpy as np
 from sps_cli.numerics.line_search import exact_step
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.auto.constants import ProximalConstants
+from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.step_programmes import StepProgrammes
 from sps_cli.solvers.auto.newton.steps import NewtonStep, NewtonSteps
 from sps_cli.system.arrays import Array, Floats, Integers
@@ -21,11 +21,13 @@ from sps_cli.system.arrays import Array, Floats, Integers
 class ProximalSteps(NewtonSteps):
     """Searches the line to the programme's minimum, which a subclass finds."""
 
-    def __init__(self, problem: Problem, constants: ProximalConstants) -> None:
+    def __init__(self, problem: Problem, constants: AutoConstants) -> None:
         self._oracle = problem.oracle
         self._regulariser = problem.regulariser
-        self._constants = constants
-        self._programmes = StepProgrammes(problem, constants)
+        self._constants = constants.proximal
+        self._limits = constants.thresholds
+        self._systems = constants.systems
+        self._programmes = StepProgrammes(problem, constants.proximal)
         self._nearly_zero: Integers = np.empty(0, np.int64)  # the weights that were left on their way to 0
 
     @property
@@ -34,8 +36,6 @@ class ProximalSteps(NewtonSteps):
 
     @property
     def proximal_share(self) -> float:
-        if self._oracle.loss.has_kinks:
-            return self._constants.proximal_share_with_kinks
         return self._constants.proximal_share
 
     @abstractmethod
@@ -81,7 +81,7 @@ class ProximalSteps(NewtonSteps):
         self, loss: SmoothedLoss, decrement: float, quadratic: float, chord: float, steepest: float
     ) -> float:
         """Returns the step's length, which is 1 wherever that is nearly the best."""
-        near_enough = self._constants.full_step_slope * decrement
+        near_enough = self._systems.accuracy * decrement
         end_slope = loss.slope_growth(1.0)[0] + quadratic - decrement
         too_long = end_slope > near_enough
         if not too_long:

@@ -19,19 +19,19 @@ from sps_cli.solvers.auto.newton.column_descent import ColumnDescent
 from sps_cli.solvers.auto.newton.level_lines import LevelLines, level_lines, with_least_l1
 from sps_cli.solvers.auto.newton.proximal import ProximalSteps
 from sps_cli.solvers.auto.newton.repair import MultiplierRepair
+from sps_cli.solvers.linear_systems.constants import DENSE_SPEED
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.selection import places_of_largest
-
-COLUMN_VISIT = 16  # what a visit of a column costs beside its nonzeros, as native/column_programme.pyx counts
 
 
 class ColumnProximalSteps(ProximalSteps):
     def __init__(self, problem: Problem, choice: plan.ProximalByColumns, constants: AutoConstants) -> None:
-        super().__init__(problem, constants.proximal)
+        super().__init__(problem, constants)
+        self._costs = constants.costs
         self._descent = ColumnDescent(problem.oracle, choice.block, constants)
         self._repair: MultiplierRepair | None = None
         if choice.repairs_multipliers:
-            self._repair = MultiplierRepair(problem, self._programmes, self._descent, constants.repair)
+            self._repair = MultiplierRepair(problem, self._programmes, self._descent, constants)
         self._level_lines: list[LevelLines] = []
         if choice.level_lines:
             columns = problem.oracle.columns
@@ -39,7 +39,8 @@ class ColumnProximalSteps(ProximalSteps):
         self._ridge: Floats = np.empty(0)  # of the latest step
         self._trust_radii: Floats = np.empty(0)
         self._remembered_curvatures: Floats | float = 0.0
-        self._affordable = constants.proximal.trivial_cost  # a cheaper exact solve needs no trial of descent
+        # A cheaper exact solve needs no trial of descent.
+        self._affordable = constants.thresholds.patience * constants.costs.step_overhead
         self.unfinished_directions = 0
 
     def start(self, loss: SmoothedLoss, x: Floats, column_squares: Floats) -> None:
@@ -62,7 +63,7 @@ class ColumnProximalSteps(ProximalSteps):
         loss.aim_along(loss.products_by_columns(kept, change))
 
     def _levelled(self, x: Floats) -> Floats:
-        return with_least_l1(x, self._level_lines, self._constants.level_rounds)
+        return with_least_l1(x, self._level_lines, self._constants.few_sweeps)
 
     def _minimum(
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
@@ -80,16 +81,16 @@ class ColumnProximalSteps(ProximalSteps):
         variables["high"] = np.minimum(variables["high"], start + self._trust_radii[kept])
         dense_cost = self._dense_cost(len(kept), programme.rows)
         if dense_cost > self._affordable:
-            budget = min(
-                dense_cost, constants.most_sweeps * 2 * (programme.nonzeros + COLUMN_VISIT * len(kept))
-            )
+            one_sweep = 2 * (programme.nonzeros + self._costs.visit * len(kept))
+            budget = min(dense_cost, constants.most_sweeps * one_sweep)
             block_step = self._descent.block_step(loss, kept, programme, variables)
-            if self._descent.descend(programme, block_step, budget, constants.forcing):
+            accuracy = self._systems.accuracy_of(is_strict=self._oracle.loss.has_kinks)
+            if self._descent.descend(programme, block_step, budget, forcing=accuracy**2):
                 return kept, variables
             if dense_cost > 2 * budget:
                 self.unfinished_directions += 1
                 return kept, variables
-            self._affordable = constants.dense_patience * dense_cost
+            self._affordable = self._limits.patience * dense_cost
         self._finish_exactly(programme, variables, start)
         return kept, variables
 
@@ -109,7 +110,7 @@ class ColumnProximalSteps(ProximalSteps):
             room = self._constants.growth * int(np.count_nonzero(needed))
             if not regulariser.l2:  # some optimum then has no more weights than rows
                 room = min(room, self._oracle.rows)
-            room = max(room, self._constants.least_newcomers)
+            room = max(room, self._limits.least_newcomers)
         needed[wanting[places_of_largest(gains[wanting], room)]] = True
         return np.flatnonzero(needed)
 
@@ -119,19 +120,18 @@ class ColumnProximalSteps(ProximalSteps):
         if self._descent.block is not None or not self._oracle.loss.has_kinks:
             return loss.curvature_factor * loss.curvatures
         curvatures = np.maximum(loss.curvatures, self._constants.memory * self._remembered_curvatures)
-        curvatures[curvatures < self._constants.least_remembered * self._oracle.weights] = 0
+        curvatures[curvatures < self._systems.negligible_curvature * self._oracle.weights] = 0
         self._remembered_curvatures = curvatures
         return loss.curvature_factor * curvatures
 
     def _dense_cost(self, columns: int, rows: int) -> float:
         """Returns the cost of an exact solve, in nonzeros visited."""
-        if columns > self._constants.most_dense or columns * rows > self._constants.most_dense_entries:
+        product = columns**2 * rows / DENSE_SPEED
+        if columns > self._limits.few_columns or product > self._limits.kernel_cost:
             return math.inf
-        product = columns**2 * rows / 25
         copy = 2 * columns * rows
-        pivots = columns**3 / 20
-        python = 1e5
-        return product + copy + pivots + python
+        pivots = columns**3 / DENSE_SPEED
+        return product + copy + pivots + self._costs.step_overhead
 
     def _finish_exactly(self, programme: ColumnProgramme, variables: Array, start: Floats) -> None:
         """Solves the programme on its dense Hessian, from wherever descent has left the variables."""

@@ -13,19 +13,18 @@ from sps_cli.system.arrays import Array, Floats, Integers
 
 class GramProximalSteps(ProximalSteps):
     def __init__(self, problem: Problem, constants: AutoConstants) -> None:
-        super().__init__(problem, constants.proximal)
+        super().__init__(problem, constants)
         self._gram = Gram(problem.oracle, constants.systems)
 
     def _minimum(
         self, loss: SmoothedLoss, x: Floats, ridge: Floats, downhill: Floats, rough: bool
     ) -> tuple[Integers, Array]:
-        constants = self._constants
         all_columns = np.arange(len(x))
         variables = self._programmes.variables(all_columns, x, ridge, downhill)
         hessian = dense_hessian(self._gram, loss, rough)
-        early = rough and self._programmes.count <= constants.inexact_steps
-        if early and len(x) > constants.inexact_columns and not self._oracle.loss.has_kinks:
-            self._programmes.sweep(hessian, variables, constants.inexact_sweeps)
+        # Early on most weights change sides, each at the cost of a pivot, for a model that is soon outdated.
+        if rough and len(x) > self._limits.least_newcomers and not self._oracle.loss.has_kinks:
+            self._programmes.sweep(hessian, variables, self._constants.most_sweeps)
         else:
             self._programmes.solve_exactly(hessian, variables)
         return all_columns, variables

@@ -10,7 +10,7 @@ import numpy as np
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
-from sps_cli.solvers.auto.constants import RepairConstants
+from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.column_descent import ColumnDescent
 from sps_cli.solvers.auto.newton.step_programmes import StepProgrammes
 from sps_cli.system.arrays import Floats, Integers
@@ -18,14 +18,15 @@ from sps_cli.system.arrays import Floats, Integers
 
 class MultiplierRepair:
     def __init__(
-        self, problem: Problem, programmes: StepProgrammes, descent: ColumnDescent, constants: RepairConstants
+        self, problem: Problem, programmes: StepProgrammes, descent: ColumnDescent, constants: AutoConstants
     ) -> None:
         self._oracle = problem.oracle
         self._regulariser = problem.regulariser
         self._tol = problem.tol
         self._programmes = programmes
         self._descent = descent
-        self._constants = constants
+        self._constants = constants.proximal
+        self._tol_share = constants.thresholds.tol_share
         self._fev_spent = 0  # on all repairs so far
         self._next_fev = 0  # from which the next one may be tried
 
@@ -38,7 +39,7 @@ class MultiplierRepair:
         if not penalty or first_fev < self._next_fev:
             return None
         likely_gap = self._likely_gap(x, cut, objective - penalty)
-        if likely_gap > self._constants.likely_gap * (self._tol * objective):
+        if likely_gap > self._constants.repairable_gap * (self._tol * objective):
             return None
         kept, changes, rates = self._project(loss, x, cut, objective, ridge, likely_gap)
         # The next one waits for as much work as all have cost, so that failed ones are a shrinking share.
@@ -76,21 +77,23 @@ class MultiplierRepair:
         # It aims a little inside, by more in long columns, whose gradients are the least exact.
         thresholds = variables["threshold"]
         lengths = np.asarray(programme.lengths)
-        slack = min(constants.slack * allowed_gap, constants.slack_per_gap * likely_gap)
+        slack = constants.slack * likely_gap
         slack_price = float(np.abs(x[kept]) * thresholds @ lengths)
         if slack_price:
             slack /= slack_price
-        thresholds *= 1 - np.minimum(slack * lengths, constants.most_slack)
+        thresholds *= np.maximum(1 - slack * lengths, constants.near)  # the columns below that were left out
 
         block_step = self._descent.block_step(loss, kept, programme, variables)
         penalised = np.flatnonzero(thresholds > 0)
         if len(penalised):
             penalty = self._regulariser.value(x)
-            for _ in range(constants.most_rounds):
+            for _ in range(constants.most_sweeps):
                 programme.restore_all()
-                self._descent.descend(programme, block_step, constants.sweeps * 2 * programme.nonzeros, 0.0)
+                self._descent.descend(
+                    programme, block_step, constants.few_sweeps * 2 * programme.nonzeros, 0.0
+                )
                 excess = np.abs(programme.gradients(penalised)).max() / self._regulariser.l1 - 1
-                if excess * penalty < constants.excess * allowed_gap:
+                if excess * penalty < self._tol_share * allowed_gap:
                     break
         return kept, variables["y"], rates
 

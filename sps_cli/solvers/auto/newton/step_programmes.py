@@ -52,5 +52,5 @@ class StepProgrammes:
         sweep(hessian, variables, sweeps * hessian.size, self.count)
 
     def solve_exactly(self, hessian: Floats, variables: Array) -> None:
-        self.sweep(hessian, variables, self._constants.dense_sweeps)
+        self.sweep(hessian, variables, self._constants.few_sweeps)
         ActiveSetSolver(self._oracle, hessian, variables).solve()

@@ -1,6 +1,7 @@
 """Newton's method on the few columns that can be nonzero, for sparse models of wide data.
 
-After each round, the columns that gain most join the nonzero ones. Bounds come from all columns.
+After each round, the nonzero columns are joined by as many of those that gain most. Bounds
+come from all columns.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ import numpy as np
 from sps_cli.problem.certificate import Cut
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.auto import presolve
-from sps_cli.solvers.auto.constants import Schedule
+from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.newton.method import NewtonIterate
 from sps_cli.solvers.auto.phase import WarmStart
 from sps_cli.system.arrays import Floats, Integers
@@ -21,15 +22,15 @@ RunNewton = Callable[[Problem, WarmStart, float], Iterator[NewtonIterate]]
 
 
 def on_working_sets(
-    problem: Problem, start: WarmStart, sigma: float, newton: RunNewton, schedule: Schedule
+    problem: Problem, start: WarmStart, sigma: float, newton: RunNewton, constants: AutoConstants
 ) -> Iterator[NewtonIterate]:
     """Yields the iterates in all columns, and starts `newton` again whenever the working set changes."""
     oracle = problem.oracle
     cut = oracle.evaluate(start.x).cut if start.multipliers is None else oracle.cut_of(start.multipliers)
     gains = _gains(problem, cut, start.prices)
-    start = start._replace(x=_sparse_start(problem, start.x, gains, schedule))
-    for restarts_left in range(schedule.most_restarts, -1, -1):
-        kept = _choose_columns(problem, start.x, gains, schedule)
+    start = start._replace(x=_sparse_start(problem, start.x, gains, constants))
+    for restarts_left in range(constants.schedule.most_restarts, -1, -1):
+        kept = _choose_columns(problem, start.x, gains, constants)
         narrow = presolve.restricted(problem, kept)
         for iterate in newton(narrow.problem, start._replace(x=narrow.from_original(start.x)), sigma):
             record = iterate.record
@@ -45,10 +46,8 @@ def on_working_sets(
             bound = problem.certificate.bound(cut, iterate.prices)
             yield iterate._replace(record=record._replace(x=x, lower_bound=bound))
             gains = _gains(problem, cut, iterate.prices)
-            left_out = _count_left_out(problem, x, gains, kept)
-            if restarts_left and left_out:
-                growth = 2.0 if left_out < schedule.left_out_share * len(kept) else 1.0
-                sigma = min(iterate.sigma * growth, schedule.last_sigma)
+            if restarts_left and _leaves_some_out(problem, x, gains, kept):
+                sigma = iterate.sigma  # while columns still want in, a larger one would be wasted
                 start = WarmStart(x, iterate.multipliers, iterate.prices, has_point=True)
                 break
         else:
@@ -63,29 +62,29 @@ def _gains(problem: Problem, cut: Cut, prices: Floats | None) -> Floats:
     )
 
 
-def _sparse_start(problem: Problem, x: Floats, gains: Floats, schedule: Schedule) -> Floats:
+def _sparse_start(problem: Problem, x: Floats, gains: Floats, constants: AutoConstants) -> Floats:
     """A projection onto a budget fills every weight, where the optimum needs about one for each row."""
     polyhedron = problem.regulariser.polyhedron
     if polyhedron is None or np.count_nonzero(x) <= problem.oracle.rows:
         return x
     size = problem.regulariser.size
-    likely = np.argsort(-gains, kind="stable")[: schedule.least_newcomers]
+    likely = np.argsort(-gains, kind="stable")[: constants.thresholds.least_newcomers]
     return np.append(polyhedron.confined(x[:size], likely), x[size:])
 
 
-def _choose_columns(problem: Problem, x: Floats, gains: Floats, schedule: Schedule) -> Integers:
+def _choose_columns(problem: Problem, x: Floats, gains: Floats, constants: AutoConstants) -> Integers:
     needed = x != 0
     needed[problem.oracle.matrix.columns :] = True
     if problem.regulariser.polyhedron is not None:
         needed[problem.regulariser.polyhedron.needed_columns()] = True
-    newcomers = max(schedule.least_newcomers, int(schedule.newcomer_share * np.count_nonzero(needed)))
+    newcomers = max(int(np.count_nonzero(needed)), constants.thresholds.least_newcomers)
     outside = np.flatnonzero(~needed[: len(gains)])
     needed[outside[places_of_largest(gains[outside], newcomers)]] = True
     return np.flatnonzero(needed)
 
 
-def _count_left_out(problem: Problem, x: Floats, gains: Floats, kept: Integers) -> int:
-    """Counts the columns outside the working set that gain more than it takes to be nonzero."""
+def _leaves_some_out(problem: Problem, x: Floats, gains: Floats, kept: Integers) -> bool:
+    """Says whether a column outside the working set gains more than it takes to be nonzero."""
     inside = kept[kept < problem.regulariser.size]
     price = problem.regulariser.entry_price(gains[inside], x[inside])
-    return int(np.count_nonzero(np.delete(gains, inside) > price))
+    return bool((np.delete(gains, inside) > price).any())

@@ -31,17 +31,18 @@ from sps_cli.system.arrays import Floats
 def run(problem: Problem, start: WarmStart, choice: plan.DualAscent, context: PhaseContext) -> PhaseRun:
     oracle = problem.oracle
     constants = context.constants
-    pace = constants.narrow_pace if choice.pace == "narrow" else constants.wide_pace
     one_pass = constants.costs.one_pass(oracle.rows, oracle.nonzeros)
-    pacing = Pacing(problem, pace, choice.rival_passes, constants.costs.step_overhead / one_pass)
+    pacing = Pacing(problem, constants, choice.first_passes, choice.rival_passes)
     ball = RidgeSearch(problem, constants.ascent) if choice.ridge_search else None
-    point = DualPoint(problem, start, context.seed, pace.revisit_gain)
+    point = DualPoint(problem, start, context.seed, constants.ascent.revisit_gain)
     if choice.shared:
-        point.share_sweeps(constants.costs.message)
+        point.share_sweeps(constants.costs.message, constants.ascent.sample_stride)
     if ball is not None:
         point.ridge = ball.ridge
-    proximal_terms = ProximalTerms(problem, point, choice.damping == "at once", constants.ascent)
-    sweeps = Sweeps(oracle, point, one_pass, choice.subspace_steps, constants.ascent)
+    proximal_terms = ProximalTerms(problem, point, choice.damping == "at once", constants)
+    # A subspace step is an exact solve that costs about a pass.
+    subspace_interval = constants.thresholds.patience * one_pass if choice.subspace_steps else math.inf
+    sweeps = Sweeps(oracle, point, one_pass, subspace_interval)
 
     active = np.flatnonzero(oracle.weights > 0)
     # The first scores are 0 for every class. Only a ball gives each its own ridge.

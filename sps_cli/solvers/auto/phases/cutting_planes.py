@@ -21,14 +21,14 @@ from sps_cli.system.arrays import Floats
 
 def run(problem: Problem, start: WarmStart, choice: plan.CuttingPlanes, context: PhaseContext) -> PhaseRun:
     oracle = problem.oracle
-    constants = context.constants.early
+    constants = context.constants.planes
     ridge = 2 * problem.regulariser.l2
     loss = _QuantileLoss(oracle)
     planes = _Planes(ridge, constants.most_planes)
     x = np.zeros(oracle.dimension)
     gaps: list[float] = []
-    steps = constants.planes_steps
-    while len(gaps) <= steps or gaps[-1] < constants.planes_progress * gaps[-1 - steps]:
+    steps = constants.halving_steps
+    while len(gaps) <= steps or gaps[-1] < gaps[-1 - steps] / 2:
         intercept, value, plane = loss.at_best_intercept(x)
         x[-1] = intercept
         objective = problem.regulariser.value(x) + value

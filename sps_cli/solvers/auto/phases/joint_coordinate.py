@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sps_cli.native.coordinate import HOT_SHARE, MARGIN_SHARE
 from sps_cli.native.vectors import derive_seed
 from sps_cli.problem.joint import JointOracle
 from sps_cli.problem.problem import Problem
@@ -21,17 +22,17 @@ from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.ascent.dual_point import ORDER_STREAM
 from sps_cli.solvers.auto.ascent.pacing import Pacing
 from sps_cli.solvers.auto.phase import Iterate, PhaseContext, PhaseRun, WarmStart
+from sps_cli.solvers.linear_systems.constants import WORK_BETWEEN_STOP_CHECKS
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats, Integers
 
-WORK_BETWEEN_STOP_CHECKS = 2e8  # nonzeros times classes, so that no signal waits long
 ROUNDING_GAP = 1e-15  # a row with a smaller gap has the multipliers of its scores
 
 
 def run(problem: Problem, start: WarmStart, choice: plan.JointDualAscent, context: PhaseContext) -> PhaseRun:
     oracle = problem.oracle
     assert isinstance(oracle, JointOracle)
-    pacing = Pacing(problem, context.constants.joint_pace, choice.rival_passes)
+    pacing = Pacing(problem, context.constants, context.constants.costs.easy_passes, choice.rival_passes)
     ascent = _JointAscent(problem, oracle, start, context)
     active = np.flatnonzero(oracle.weights > 0)
     while True:
@@ -65,7 +66,6 @@ class _JointAscent:
     ) -> None:
         self._oracle = oracle
         self._constants = context.constants.ascent
-        self._revisit_gain = context.constants.joint_pace.revisit_gain
         self._seed = derive_seed(context.seed, ORDER_STREAM)
         self._ridge = 2 * problem.regulariser.l2
         self._margin = math.inf  # a row that is further from a kink is set aside
@@ -98,11 +98,11 @@ class _JointAscent:
     def damp_intercepts(self, rows: Integers) -> None:
         """Chooses m as damping.py does for one score. Each class has about 2 / classes of the leverage."""
         oracle = self._oracle
-        kept_leverage = self._constants.joint_leverage
+        kept_leverage = self._constants.first_leverage
         loss_curvature = 0.0 if oracle.loss.has_kinks else oracle.scores_per_row * self._ridge * oracle.rows
         squares = oracle.row_squares[rows] + loss_curvature
         mean_square = squares.mean()
-        least_square = mean_square / 10
+        least_square = self._constants.least_length * mean_square
         if least_square == 0:  # the rows are empty, and only the intercepts' column gives them a length
             mean_square = 1.0
             least_square = 1.0
@@ -119,7 +119,7 @@ class _JointAscent:
             work_before = self.work
             visit = self._visit(active, self._margin)
             active = visit.active
-            self._margin = self._constants.joint_margin_share * visit.worst_gap
+            self._margin = MARGIN_SHARE * visit.worst_gap
             if visit.gap > goal:
                 self._revisit(active, visit.gain, self.work - work_before)
             if not visit.gap + self._recentre() > goal:
@@ -134,8 +134,8 @@ class _JointAscent:
 
     def _revisit(self, rows: Integers, gain: float, work: int) -> None:
         """Visits the rows that gained most again, as near copies with different labels need many visits."""
-        gaining = rows[self._row_steps.gains[rows] > self._revisit_gain * gain / max(len(rows), 1)]
-        stop = self.work + self._constants.joint_revisit_share * work
+        gaining = rows[self._row_steps.gains[rows] > self._constants.revisit_gain * gain / max(len(rows), 1)]
+        stop = self.work + HOT_SHARE * work
         while len(gaining) > 1 and self.work < stop:
             work_before = self.work
             own_gain = self._visit(gaining, math.inf).gain

@@ -14,7 +14,8 @@ from sps_cli.problem.problem import Problem
 from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.dual_programme import DualProgramme
 from sps_cli.solvers.auto.phase import Iterate, PhaseContext, PhaseRun, WarmStart
-from sps_cli.solvers.linear_systems.active_set import WORK_BETWEEN_STOP_CHECKS, ActiveSetSolver
+from sps_cli.solvers.linear_systems.active_set import ActiveSetSolver
+from sps_cli.solvers.linear_systems.constants import DENSE_SPEED, WORK_BETWEEN_STOP_CHECKS
 from sps_cli.solvers.linear_systems.kernel_matrix import kernel_matrix
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats
@@ -24,18 +25,17 @@ ORDER_STREAM = 6  # sets its random numbers apart from the others of the same se
 
 def run(problem: Problem, start: WarmStart, choice: plan.KernelDual, context: PhaseContext) -> PhaseRun:
     oracle = problem.oracle
-    constants = context.constants.early
     seed = derive_seed(context.seed, ORDER_STREAM)
     scales = oracle.weights / (2 * problem.regulariser.l2 * oracle.rows)
     zeros = np.zeros(oracle.rows)
     programme = DualProgramme(oracle, np.arange(oracle.rows), scales, multipliers=zeros, scores=zeros)
     kernel = kernel_matrix(oracle.columns, oracle.dimension)
 
-    # Descent doubles its work until the active-set method is likely to cost less than has been spent.
+    # Descent doubles its work until it has spent as much as the active-set method's factorisation takes.
     spent = 0.0
-    budget = float(constants.first_kernel_sweeps * oracle.rows**2)
-    while spent == 0 or spent < constants.pivot_cost * len(free_among(programme.variables)) ** 3:
-        if spent > constants.certificate_cost * oracle.nonzeros:
+    budget = float(kernel.size)
+    while spent == 0 or spent < len(free_among(programme.variables)) ** 3 / 3:
+        if spent > DENSE_SPEED * oracle.nonzeros:  # a certificate is now cheap beside the sweeps
             yield _iterate(problem, programme.multipliers(), start)
         sweep(kernel, programme.variables, int(budget), derive_seed(seed, int(spent)))
         spent += budget

@@ -21,6 +21,7 @@ from sps_cli.problem.problem import Problem
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.constants import AutoConstants
+from sps_cli.solvers.auto.newton.schedule import NOISE
 from sps_cli.solvers.auto.phase import Iterate, PhaseContext, PhaseRun, WarmStart
 from sps_cli.solvers.linear_systems.kernel_system import KernelSystem
 from sps_cli.solvers.record import Record
@@ -53,11 +54,11 @@ def _minimise(problem: Problem, most_rows: int, constants: AutoConstants) -> tup
         residual = oracle.weights * loss.multipliers / (ridge * oracle.rows) - b
         downhill = system.kernel_times(residual)
         gap = ridge / 2 * float(residual @ downhill)
-        if not gap > constants.early.kernel_gap_share * problem.tol * objective:
+        if not gap > constants.thresholds.tol_share * problem.tol * objective:
             break
         direction, score_change = system.solve(loss.curvatures / (ridge * oracle.rows), residual, downhill)
         decrement = ridge * float(downhill @ direction)
-        if not constants.schedule.noise * objective < decrement < math.inf:
+        if not NOISE * objective < decrement < math.inf:
             break
         loss.aim_along(score_change)
         length = exact_step(decrement, ridge * float(direction @ score_change), [loss.slope_growth])

@@ -8,7 +8,7 @@ from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.newton.assembly import make_steps
 from sps_cli.solvers.auto.newton.method import AugmentedLagrangian, NewtonIterate
 from sps_cli.solvers.auto.newton.patience import Patience
-from sps_cli.solvers.auto.newton.schedule import handover_growth
+from sps_cli.solvers.auto.newton.schedule import ROUNDING_GAP, growth, handover_growth
 from sps_cli.solvers.auto.phase import Iterate, PhaseContext, PhaseRun, WarmStart
 
 RUNAWAY = 1e30  # times the best objective or 1: a fallback that gets there ends before it overflows
@@ -33,7 +33,7 @@ def _fall_back(
 ) -> Iterator[Iterate]:
     best = context.best
     gap = math.inf if best.gap is None else best.gap
-    if best.counts_as_zero or gap <= context.constants.schedule.rounding_gap:  # only rounding is left
+    if best.counts_as_zero or gap <= ROUNDING_GAP:  # only rounding is left
         return
     afresh = context.from_best_point(WarmStart(start.x))  # the multipliers of a stall may be anywhere
     for iterate in _iterates(problem, afresh, choice, context):
@@ -55,7 +55,7 @@ def _iterates(
         return newton(problem, start, sigma)
     from sps_cli.solvers.auto.newton.working_set import on_working_sets
 
-    return on_working_sets(problem, start, sigma, newton, context.constants.schedule)
+    return on_working_sets(problem, start, sigma, newton, context.constants)
 
 
 def _first_round(
@@ -65,9 +65,9 @@ def _first_round(
     oracle = problem.oracle
     schedule = context.constants.schedule
     if start.multipliers is not None and context.best.bound:
-        return start, sigma * handover_growth(schedule, context.best.gap)
+        return start, min(sigma * handover_growth(context.best.gap), schedule.last_sigma)
     if not start.has_point:
         return start, sigma
     if start.multipliers is None and oracle.loss.kink_multiplier:  # this centres the smoothing on the kink
         start = start._replace(multipliers=oracle.loss.kink_multiplier * oracle.targets)
-    return start, sigma * schedule.warm_growth
+    return start, sigma * growth(schedule, steps=0)  # the first round would only lose the good point
