@@ -70,7 +70,8 @@ def _candidates(data: RawData, steps: Floats, all_rows: int) -> list[int]:
     """Lists the columns that the leading rows leave in question, the likeliest first."""
     count = min(_rows_at_once(data.matrix), SAMPLED_ROWS, data.rows)
     leading = data.matrix.take(np.arange(count))
-    kept = np.flatnonzero(column_counts(leading, 1)[0] >= IN_STEP * count)
+    is_full = column_counts(leading, 1)[0] >= IN_STEP * count
+    kept = np.flatnonzero(is_full & (2 * leading.column_peaks() >= LEAST_SPAN))
     if not len(kept):
         return []
     sample = _entries(leading, kept)

@@ -1,6 +1,8 @@
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats, Integers
 
+class Room: ...
+
 class ColumnProgramme:
     nonzeros: int
     rows: int
@@ -15,6 +17,7 @@ class ColumnProgramme:
         variables: Array,
         seed: int,
         threads: int,
+        room: Room,
     ) -> None: ...
     def dense(self) -> Floats: ...
     def gradients(self, some: Integers) -> Floats: ...

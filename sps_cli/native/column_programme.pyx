@@ -31,6 +31,20 @@ cdef double NEAR = 0.8  # of its threshold: a zero with a smaller gradient waits
 
 
 @cython.final
+cdef class Room:
+    """Memory for one programme after another, since fresh pages cost as much as filling them does."""
+
+    cdef object places, entries
+
+    cdef int reserve(self, int64_t count) except -1:
+        if self.places is None or len(self.places) < count:
+            self.places = self.entries = None
+            count += count // 4  # working sets grow, and pages that stay unused take no memory
+            self.places, self.entries = np.empty(count, np.uint32), np.empty(count, np.float32)
+        return 0
+
+
+@cython.final
 cdef class ColumnProgramme:
     """H = B'B. B's columns are some of the data's, with each row times its root.
 
@@ -52,8 +66,12 @@ cdef class ColumnProgramme:
     cdef readonly int64_t nonzeros, rows, work
 
     def __init__(self, Matrix by_column, const int64_t[::1] columns, const double[::1] factors,
-                 const double[::1] roots, Variable[::1] variables, uint64_t seed, int threads):
-        """A column past the matrix's last is constant. No result depends on the number of threads."""
+                 const double[::1] roots, Variable[::1] variables, uint64_t seed, int threads,
+                 Room room not None):
+        """A column past the matrix's last is constant. No result depends on the number of threads.
+
+        An earlier programme in the same `room` may no longer be used.
+        """
         cdef int64_t count = columns.shape[0], n, i, longest = 0
         require(count == factors.shape[0] == variables.shape[0], "wrong length")
         require(roots.shape[0] == by_column.columns, "one root a row")
@@ -69,8 +87,8 @@ cdef class ColumnProgramme:
             longest = max(longest, i)
             self.starts[n + 1] = self.starts[n] + (self.rows if self.is_filled(i) else i)
         self.seed, self.threads = seed, threads
-        self.places = np.empty(self.starts[count] + 1, np.uint32)
-        self.entries, self.lengths = np.empty(self.starts[count] + 1, np.float32), np.empty(count)
+        room.reserve(self.starts[count] + 1)
+        self.places, self.entries, self.lengths = room.places, room.entries, np.empty(count)
         self.order, self.gains, self.amplified = np.arange(count), np.empty(count), 1
         self.swept = self.active = count
         self.start, self.product = variables.base["y"].copy(), np.zeros(self.rows)

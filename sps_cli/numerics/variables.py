@@ -5,11 +5,12 @@ import numpy as np
 from sps_cli.system.arrays import Array, Floats, Integers
 
 FIELDS = ("y", "gradient", "ridge", "threshold", "low", "high")
+_VARIABLE = np.dtype([(name, "f8") for name in FIELDS])
 
 
 def make_variables(**values: Floats | float) -> Array:
     """Returns an array of structs. Each of the `FIELDS` is given, as a vector or as one number for all."""
-    variables = np.empty(np.size(values["y"]), [(name, "f8") for name in FIELDS])
+    variables = np.empty(np.size(values["y"]), _VARIABLE)
     for name in FIELDS:
         variables[name] = values[name]
     return variables

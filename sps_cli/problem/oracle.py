@@ -286,6 +286,20 @@ class Oracle:
             return np.where(multipliers > 0, multipliers * (negative / positive), multipliers)
         return np.where(multipliers < 0, multipliers * (positive / negative), multipliers)
 
+    def means_of_all_rows(self, squared: bool) -> Floats:
+        """Returns the `column_means` of this oracle's own rows. Classifiers with the same rows share them."""
+        columns = self.columns
+        if columns.classifiers == 1 or self.matrix is not columns.matrix:
+            return self.column_means(self.matrix, self.weights, squared)
+
+        def measure() -> tuple[Floats, Floats]:
+            on_all_threads = copy.copy(self)  # so that it does not matter which classifier asks first
+            on_all_threads.threads = columns.threads
+            # The weights are kept too, so that no others get their id.
+            return on_all_threads.column_means(self.matrix, self.weights, squared), self.weights
+
+        return columns.shared(("means", squared, id(self.weights), self.scores_per_row), measure)[0]
+
     def column_means(self, matrix: Matrix, weights: Floats, squared: bool) -> Floats:
         """Returns for each entry of x the mean magnitude or the mean square of its column.
 

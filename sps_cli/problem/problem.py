@@ -54,8 +54,7 @@ class Problem:
     def column_magnitudes(self) -> Floats:
         """Each column's mean magnitude. The first call costs a pass."""
         if self._column_magnitudes is None:
-            oracle = self.monitor
-            self._column_magnitudes = oracle.column_means(oracle.matrix, oracle.weights, squared=False)
+            self._column_magnitudes = self.monitor.means_of_all_rows(squared=False)
         return self._column_magnitudes
 
     def _gradient_term_sizes(self, mass: float) -> Floats:

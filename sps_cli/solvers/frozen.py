@@ -12,21 +12,26 @@ class Frozen:
     """
 
     field_names: ClassVar[tuple[str, ...]] = ()
+    _defaults: ClassVar[dict[str, Any]] = {}  # of all fields, in their order
+    _required: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:
         cls.field_names = tuple(cls.__annotations__)
+        cls._defaults = {name: getattr(cls, name, None) for name in cls.field_names}
+        cls._required = tuple(name for name in cls.field_names if not hasattr(cls, name))
 
     def __init__(self, *values: Any, **named: Any) -> None:
         kind = type(self)
-        given = dict(zip(kind.field_names, values, strict=False)) | named
-        if len(given) < len(values) + len(named) or not given.keys() <= set(kind.field_names):
+        given = dict(zip(kind.field_names, values, strict=False), **named)
+        fields = kind._defaults | given
+        if len(given) < len(values) + len(named) or len(fields) > len(kind.field_names):
             raise TypeError(
                 f"{kind.__name__} takes each of these at most once: {', '.join(kind.field_names)}"
             )
-        for name in kind.field_names:
-            if name not in given and not hasattr(kind, name):
+        for name in kind._required:
+            if name not in given:
                 raise TypeError(f"{kind.__name__} needs {name}")
-            object.__setattr__(self, name, given[name] if name in given else getattr(kind, name))
+        vars(self).update(fields)
         self.__post_init__()
 
     def __post_init__(self) -> None:

@@ -218,7 +218,7 @@ def test_a_bad_options_file_is_named(text, words):
 
 
 def test_quiet_prints_no_progress():
-    assert sps("train", CLEAN, "-q").err == "" and "phase newton" in sps("train", CLEAN).err
+    assert sps("train", CLEAN, "-q").err == "" and ", iteration 1, objective " in sps("train", CLEAN).err
 
 
 def imported_by(*arguments):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shapes import problem_of, thinned
 
-from sps_cli.native.column_programme import ColumnProgramme
+from sps_cli.native.column_programme import ColumnProgramme, Room
 from sps_cli.numerics.variables import make_variables
 from sps_cli.solvers.linear_systems import active_set
 
@@ -68,7 +68,9 @@ def test_descent_over_columns_matches_cvxpy(seed, rows, columns):
     before["y"] = np.where(before["y"] == 0, 0.1, before["y"])
     variables["y"] = before["y"]
     for _ in range(4):  # each start takes up the variables that the one before set aside
-        descent = ColumnProgramme(by_column, np.arange(columns), np.ones(columns), roots, variables, seed, 1)
+        descent = ColumnProgramme(
+            by_column, np.arange(columns), np.ones(columns), roots, variables, seed, 1, Room()
+        )
         descent.descend(1e-16, 10**7)
         variables["gradient"] = descent.gradients(np.arange(columns))
     check_optimal(roots[:, None] * B, before, variables, 1e-5)
@@ -97,7 +99,7 @@ def test_threads_change_no_bit_of_a_descent_around_a_block():
         variables = make_variables(
             y=np.zeros(12), gradient=-1.0, ridge=1.0, threshold=0.1, low=-np.inf, high=np.inf
         )
-        descent = ColumnProgramme(by_column, np.arange(12), np.ones(12), roots, variables, 0, threads)
+        descent = ColumnProgramme(by_column, np.arange(12), np.ones(12), roots, variables, 0, threads, Room())
         descent.leave_out(block)
         descent.move_to(block, np.linspace(-1, 1, 8))
         descent.descend(0.0, 0)

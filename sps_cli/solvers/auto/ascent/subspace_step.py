@@ -22,7 +22,8 @@ def subspace_step(oracle: Oracle, point: DualPoint, earlier: Floats) -> None:
     changes = (point.multipliers - earlier) * oracle.weights
     movement = np.square(changes) * oracle.columns.row_squares(oracle.threads)
     # The products of the square root of the rows' number cost half a pass.
-    rows = places_of_largest(movement, math.isqrt(oracle.rows))
+    moved = np.flatnonzero(movement > 0)
+    rows = moved[places_of_largest(movement[moved], math.isqrt(oracle.rows))]
     if not movement[rows].sum() > movement.sum() / 2:
         return
     products, scores = point.kernel.products_of(rows)

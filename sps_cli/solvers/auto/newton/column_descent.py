@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sps_cli.native.column_programme import ColumnProgramme
+from sps_cli.native.column_programme import ColumnProgramme, Room
 from sps_cli.native.rearrange import column_counts, selected, transposed
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
@@ -28,6 +28,7 @@ class ColumnDescent:
         self._few_curved = constants.proximal.few_curved
         self._choice = choice
         self._systems = constants.systems
+        self._room = Room()
         self._work = 0.0  # of the latest descent
         self.block: FrequentBlock | None = None
         self.consider_block()
@@ -38,7 +39,10 @@ class ColumnDescent:
             self.block = FrequentBlock(self._oracle, self._choice.size, self._systems)
 
     def programme(self, curvatures: Floats, kept: Integers, variables: Array, seed: int) -> ColumnProgramme:
-        """Gathers the kept columns' entries in the rows with curvature, by whichever way is cheaper."""
+        """Gathers the kept columns' entries in the rows with curvature, by whichever way is cheaper.
+
+        That overwrites the programme before.
+        """
         oracle = self._oracle
         columns = oracle.columns
         roots = np.sqrt(curvatures / oracle.rows)
@@ -54,7 +58,7 @@ class ColumnDescent:
                 places = np.arange(len(kept))
                 roots = roots[curved]
         return ColumnProgramme(
-            by_column, places, columns.factors[kept], roots, variables, seed, oracle.threads
+            by_column, places, columns.factors[kept], roots, variables, seed, oracle.threads, self._room
         )
 
     def block_step(

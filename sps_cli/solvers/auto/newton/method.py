@@ -223,5 +223,5 @@ def _column_squares(problem: Problem, sampled_rows: int) -> Floats:
         stride = 1 + oracle.rows // sampled_rows
         rows = np.arange(0, oracle.matrix.rows, stride)
         return oracle.column_means(oracle.matrix.take(rows), np.full(len(rows), float(stride)), squared=True)
-    squares = oracle.column_means(oracle.matrix, oracle.weights, squared=True)
+    squares = oracle.means_of_all_rows(squared=True)
     return np.where(squares > 1e-290, squares, 1.0)

@@ -31,7 +31,7 @@ def metric_of(oracle: Oracle) -> Metric:
 
 def _measure(oracle: Oracle) -> Metric:
     columns = oracle.columns
-    squares = oracle.column_means(oracle.matrix, oracle.weights, squared=True)[:: oracle.scores_per_row]
+    squares = oracle.means_of_all_rows(squared=True)[:: oracle.scores_per_row]
     sums = oracle.matrix.combine(oracle.weights, oracle.threads)[: columns.count]
     means = oracle.total(sums) * columns.factors / oracle.rows
     # The weight of an empty column changes no score, so it is as free to move as any other.
