@@ -138,7 +138,7 @@ class Schedule(Frozen):
     proximal_weight: float = 1e-6
     # What must shrink by orders of magnitude falls to this share in one round, as steps would else run away.
     # That is the size of the multipliers, and a fallback's P.
-    fading: float = 0.01
+    fading: float = 0.1
     # On nearly separable data the multipliers shrink with the objective, from here down. Sigma follows.
     small_objective: float = 1e-3
     # A round must leave less than this share of the least gap, or it counts as idle.
