@@ -23,7 +23,14 @@ from benchmarks.sizing import has_package, sized, some
 MPIEXEC = shutil.which("mpiexec", path=str(Path(sys.executable).parent)) or tool("mpiexec", "mpich")
 SETTINGS = {
     "`--l2 10`": ["--l2", 10],
-    "`--method ls-sps --max-iter 100`": ["--method", "ls-sps", "--max-iter", 100],
+    "`--method ls-sps --kink-band 0 --max-iter 100`": [
+        "--method",
+        "ls-sps",
+        "--kink-band",
+        0,
+        "--max-iter",
+        100,
+    ],
 }
 SUM_PROBE = """
 import time, numpy as np

@@ -168,7 +168,10 @@ class Formulation:
 
     def saved_weights(self, solutions: list[Floats]) -> Floats:
         """Returns a row for each score of the model, from each classifier's x."""
-        return np.array([self.columns.to_data(x) for x in solutions]) + 0.0  # no negative zeros
+        weights = np.empty((len(solutions), self.columns.matrix.columns + 1))
+        for own, x in zip(weights, solutions, strict=True):
+            np.add(self.columns.to_data(x), 0.0, out=own)  # no negative zeros
+        return weights
 
     def model_scores(self, scores: list[Floats]) -> Floats:
         """Returns the model's scores of the training rows, from those that each classifier's run kept."""

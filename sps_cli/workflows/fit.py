@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.labels.quality import Quality
 from sps_cli.formulation.choice import formulate
 from sps_cli.formulation.formulation import Formulation
 from sps_cli.model.linear import LinearModel
@@ -45,7 +46,6 @@ def fit(
 
     outcomes = [each.outcome for each in solved]
     weights = formulation.saved_weights([outcome.x for outcome in outcomes])
-    scores = formulation.model_scores([outcome.scores for outcome in outcomes])
     proof = _proof(outcomes, settings.tol)
     openings = [outcome.phases[BAND_PHASE] for outcome in outcomes if BAND_PHASE in outcome.phases]
     result = TrainingResult(
@@ -62,7 +62,7 @@ def fit(
         features=len(data.features),
         seed=settings.seed,
         violation=formulation.violation(weights),
-        quality=formulation.labels.quality(scores, settings.threshold or 0.0),
+        quality=_quality(formulation, outcomes),
         collapsed=formulation.has_collapsed(proof),
         threads=classifiers.threads,
         ranks=data.team.size,
@@ -77,6 +77,11 @@ def fit_next(settings: Settings, data: Dataset, earlier: Fit | None) -> Fit:
     if earlier is None:
         return fit(data, settings, multipliers={})
     return fit(data, settings, start=earlier.model, multipliers=earlier.multipliers)
+
+
+def _quality(formulation: Formulation, outcomes: list[Outcome]) -> Quality:
+    scores = formulation.model_scores([outcome.scores for outcome in outcomes])
+    return formulation.labels.quality(scores, formulation.settings.threshold or 0.0)
 
 
 def _proof(outcomes: list[Outcome], tol: float) -> Proof:

@@ -26,8 +26,9 @@ class Thresholds(Frozen):
     patience: float = 3.0
     # Data is tall from so many rows a column, and wide from so many columns a row.
     aspect: float = 4.0
-    # Up to this condition a few cutting planes are enough, and beyond it they stall.
-    planes_condition: float = 300.0
+    # Up to this condition the rows hardly affect each other. A few cutting planes are then enough, and ranks
+    # need few joins.
+    mild_condition: float = 300.0
     # Beyond this condition per row coordinate ascent has a long tail, wherever Newton's method can factorise.
     ascent_condition_per_row: float = 40.0
     # A preconditioner factorises as many rows or columns as cost so many passes, and leaves CG the rest.

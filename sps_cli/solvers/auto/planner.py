@@ -79,7 +79,7 @@ class Planner(StepPlanner):
         shape = self._shape
         valid = shape.is_quantile and shape.free_intercept and shape.ranks == 1
         valid = valid and shape.smooth_penalty and shape.has_l2
-        pays = self._cold and shape.condition <= self._limits.planes_condition
+        pays = self._cold and shape.condition <= self._limits.mild_condition
         return plan.CuttingPlanes() if self._uses("cutting-planes", valid, pays) else None
 
     def _renumbering(self, lagrangian: plan.Lagrangian, with_ascent: bool) -> plan.Renumbering | None:
@@ -124,7 +124,9 @@ class Planner(StepPlanner):
             return None
         damping: Literal["at once", "if slow"] | None = None
         if self._uses("damping", valid=True, pays=not self._few_columns):
-            damping = "at once" if self._has_weak_penalty() or self._forces("damping") else "if slow"
+            # Ranks undo each other's steps mostly in the frequent columns.
+            is_needed = self._has_weak_penalty() or shape.ranks > 1
+            damping = "at once" if is_needed or self._forces("damping") else "if slow"
         # On wide data a certificate is dear, and takes several passes to earn.
         wide = not self._few_columns
         by_threads = shape.threads > 1 and self._has_plain_weights()
@@ -155,7 +157,7 @@ class Planner(StepPlanner):
             return False  # rows so alike move the weights and the intercept together, and it circles
         easy = shape.condition_per_row <= self._limits.ascent_condition_per_row
         if self._few_columns:
-            if shape.ranks > 1:
+            if shape.ranks > 1 and shape.condition > self._limits.mild_condition:
                 return False  # its joins grow with the rows, and Newton's sums do not
             if shape.has_point and not shape.has_multipliers:
                 return False  # weights alone are no start for it

@@ -6,6 +6,8 @@ pay. Overrides replace only the second answer, so they cannot make a plan wrong.
 
 from functools import cached_property
 
+import numpy as np
+
 from sps_cli.solvers.auto.estimates import Estimates
 from sps_cli.solvers.auto.overrides import Overrides
 from sps_cli.solvers.auto.shape import Shape, Structure
@@ -52,5 +54,8 @@ class Planning:
         return any(mechanism in self._overrides.forced for mechanism in mechanisms)
 
     def _has_weak_penalty(self) -> bool:
-        """Under a stronger one, a single step of coordinate ascent crosses a multiplier's whole interval."""
-        return self._shape.condition_per_row > 1
+        """Under a stronger one, a single step of coordinate ascent crosses a multiplier's whole interval.
+
+        The condition is rounded, because rows of length 1 at C = 1 are common, and lie just on that limit.
+        """
+        return bool(np.rint(self._shape.condition_per_row) > 1)

@@ -12,7 +12,6 @@ from sps_cli.native.vectors import uniform
 from sps_cli.problem.oracle import Oracle
 from sps_cli.problem.smoothed import SmoothedLoss
 from sps_cli.solvers.linear_systems.constants import (
-    BLOCK_ENTRIES,
     WORK_BETWEEN_STOP_CHECKS,
     WORK_PER_THREAD,
     SystemConstants,
@@ -24,6 +23,7 @@ from sps_cli.solvers.linear_systems.outer_products import (
 )
 from sps_cli.system.arrays import Array, Floats, Integers
 
+PICKED_ENTRIES = 1 << 18  # of the rows whose block each thread copies at once, which bounds its memory
 FEW_ROWS = 64  # for so few, one general product beats two symmetric ones
 
 
@@ -136,7 +136,7 @@ class Gram:
             with np.errstate(all="ignore"):  # single precision may overflow; the factorisation finds out
                 self._add_by_blas(rows[own], changes[own], total)
         else:
-            length = max(1, BLOCK_ENTRIES * self.oracle.rows // max(self.oracle.nonzeros, 1))
+            length = max(1, PICKED_ENTRIES * self.oracle.rows // max(self.oracle.nonzeros, 1))
             for start in range(own.start, own.stop, length):
                 piece = slice(start, min(start + length, own.stop))
                 matrix, places = self._picked(rows[piece])

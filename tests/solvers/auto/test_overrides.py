@@ -73,7 +73,7 @@ CASES = {
         "cutting_planes.run",
         "tall",
         {"loss": "quantile", "l2": 1, "intercept": True},
-        against={"thresholds.planes_condition": 0},
+        against={"thresholds.mild_condition": 0},
     ),
     "kernel-dual": Case("kernel_dual.run", "few rows", {}, against={"thresholds.kernel_cost": 0}),
     "kernel-newton": Case("kernel_newton.run", "few rows", LOGISTIC, against={"thresholds.kernel_cost": 0}),

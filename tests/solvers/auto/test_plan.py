@@ -78,7 +78,8 @@ def outline(stages):
         (TEXT._replace(has_prox=False, has_kinks=False), "DualAscent InColumnSpace"),
         (TEXT._replace(columns=10**6), "Renumbering DualAscent InColumnSpace"),
         (TEXT._replace(ranks=2), "DualAscent InColumnSpace"),
-        (TALL._replace(condition=5, ranks=2), "InColumnSpace"),
+        (TALL._replace(condition=290, ranks=2), "DualAscent InColumnSpace"),
+        (TALL._replace(condition=310, ranks=2), "InColumnSpace"),
         (TEXT._replace(on_disk=True, condition=5, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**L1, on_disk=True, free_bytes=1e6), "InColumnSpace"),
         (TEXT._replace(**BALL), "DualAscent InColumnSpace"),
@@ -134,9 +135,15 @@ def test_a_ball_with_kinks_on_tall_one_hot_data_is_left_to_newton(columns, has_a
     assert ("DualAscent" in outline(stages)) == has_ascent
 
 
-@pytest.mark.parametrize("condition_per_row, damping", [(0.9, "if slow"), (1.1, "at once")])
+@pytest.mark.parametrize(
+    "condition_per_row, damping", [(1.01, "if slow"), (1.4, "if slow"), (1.6, "at once")]
+)
 def test_damping_waits_under_a_strong_penalty(condition_per_row, damping):
     assert planner(TEXT._replace(condition=condition_per_row * TEXT.rows)).stages()[0].damping == damping
+
+
+def test_ranks_damp_at_once():
+    assert planner(TEXT._replace(condition=TEXT.rows, ranks=2)).stages()[0].damping == "at once"
 
 
 @pytest.mark.parametrize(
