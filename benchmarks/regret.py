@@ -11,7 +11,7 @@ from benchmarks.forced_plans import LIMIT, OWN, dataset_of, forced, race
 from benchmarks.measuring import OUTPUT, duration, print_machine, print_table
 from benchmarks.sizing import sized
 
-FIRST_REPORTED_SEED = 10_000  # the constants were tuned on seeds below 1,000
+FIRST_REPORTED_SEED = 20_000  # only lower seeds had a part in the design of `auto`
 WORST_SHOWN = 5
 
 

@@ -13,6 +13,7 @@ from sps_cli.system.resources import allowed_cores, default_threads, share_memor
 from sps_cli.system.team import Team, Value
 
 WAIT_FOR_OTHERS = 2.0  # seconds, before a failure counts as this rank's alone
+NAP = 1e-4  # seconds between the looks of an idle rank
 LARGEST_MESSAGE = 1 << 30  # bytes; MPI before version 4 counts them in 31 bits
 SPARSE_COST = 8  # of a number that is sent with its place, over one in a dense sum
 SPLIT_SUM = 1 << 13  # numbers, from which each rank adds up a part
@@ -100,6 +101,13 @@ class MpiTeam(Team):
 
     def first(self, local: Value) -> Value:
         self._meet()
+        return self._unlimited.bcast(local)
+
+    def news_of_first(self, local: Value) -> Value:
+        """The others sleep meanwhile, since spinning would slow rank 0 wherever they share its core."""
+        request = self._world.Ibarrier()
+        while not request.Test():
+            time.sleep(NAP if self.rank else 0)
         return self._unlimited.bcast(local)
 
     def default_threads(self) -> int:

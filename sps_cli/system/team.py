@@ -42,6 +42,10 @@ class Team:
         """Returns the value of rank 0."""
         return local
 
+    def news_of_first(self, local: Value) -> Value:
+        """Does what `first` does, for members that may have long to wait."""
+        return local
+
     def all_failed(self) -> bool:
         """Tells a member that has failed whether all others have too."""
         return True

@@ -83,7 +83,7 @@ class AscentConstants(Frozen):
     # A row that gains this many times the mean is revisited. Fewer such rows get more visits each.
     revisit_gain: float = 5.0
     # Ascent gets this share of the likely cost of Newton's method for a trial. It starts, and goes on after
-    # that, only while the rest of its way looks shorter than the second share.
+    # that, only while the rest of its way looks shorter than the second share, or less near the end.
     trial_share: float = 0.15
     remaining_share: float = 0.7
 

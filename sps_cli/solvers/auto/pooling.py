@@ -55,7 +55,7 @@ class _RelayedWatch(Watch):
         self._team = team
 
     def check(self, team: Team, grace: float = Watch.GRACE_SECONDS, pause_at: float = np.inf) -> None:
-        self._team.first(CHECK_STOP)
+        self._team.news_of_first(CHECK_STOP)
         self._watch.check(self._team)
 
 
@@ -66,11 +66,11 @@ def pooled_records(problem: Problem, solve_alone: Callable[[Problem], Iterator[R
     pooled = _pooled_problem(problem)
     if pooled is not None:
         for record in solve_alone(pooled):
-            yield team.first(record.in_original_columns())
-        team.first(ENDED)
+            yield team.news_of_first(record.in_original_columns())
+        team.news_of_first(ENDED)
         return
     message: Record | str
-    while (message := team.first(ENDED)) != ENDED:  # what the other ranks pass is ignored
+    while (message := team.news_of_first(ENDED)) != ENDED:  # what the other ranks pass is ignored
         if isinstance(message, Record):
             oracle.count(message.fev - oracle.fev)
             yield message

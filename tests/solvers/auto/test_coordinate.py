@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 import scipy.sparse
 from independent import awkward, cvxpy_optimum
-from shapes import SHAPES, alone, arrays, check_work, solve
+from shapes import SHAPES, alone, arrays, check_work, problem_of, solve
 
 from sps_cli.solvers.auto import plan
 from sps_cli.solvers.auto.ascent.damping import choose_damping
+from sps_cli.solvers.auto.ascent.pacing import Pacing
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.phases import coordinate
 
@@ -108,6 +109,22 @@ def test_long_dense_columns_are_damped_however_short_the_rare_ones_are(loss):
     outcome, problem = solve(X, y, ascent(math.inf), loss=loss, c=1)
     assert set(range(20)) <= set(damped_columns(problem, True))
     assert outcome.stop_reason == "gap" and problem.oracle.fev < 200 * problem.oracle.rows
+
+
+@pytest.mark.parametrize(
+    "loss, gap_after, hands_over",
+    [
+        ("logistic", lambda passes: 0.5 * math.exp(-passes / 70), False),
+        ("hinge", lambda passes: 0.5 * (20 / passes) ** 2.8, False),
+        ("hinge", lambda passes: 0.5 * (20 / passes) ** 1.7, True),
+    ],
+    ids=["linear", "short tail", "long tail"],
+)
+def test_a_long_tail_is_left_to_the_rival_early(loss, gap_after, hands_over):
+    problem = problem_of(*arrays("text"), loss=loss)[0]
+    pacing = Pacing(problem, AutoConstants(), first_passes=8, rival_passes=2000)
+    steps = [passes for passes in range(20, 620, 20) if gap_after(passes) > problem.tol]
+    assert any(pacing.should_hand_over(passes, gap_after(passes)) for passes in steps) == hands_over
 
 
 def test_it_gives_way_to_a_cheaper_rival():

@@ -21,6 +21,7 @@ class Pacing:
         python_passes = costs.step_overhead / costs.one_pass(problem.oracle.rows, problem.oracle.nonzeros)
         self._rows = problem.oracle.rows
         self._tol = problem.tol
+        self._has_kinks = problem.oracle.loss.has_kinks
         self._constants = constants.ascent
         self._rival_passes = rival_passes
         self._trial_passes = min(constants.ascent.trial_share * rival_passes, costs.hard_passes)
@@ -47,18 +48,35 @@ class Pacing:
         rival = self._rival_passes
         # As a share of the objective, a gap near 1 would hide all progress.
         self._history.append((spent, math.log(gap / max(1 - gap, LEAST_GAP))))
-        had_its_trial = len(self._history) > 1 and spent > self._trial_passes
-        is_slow = had_its_trial and self._remaining_passes() > self._constants.remaining_share * rival
-        return is_slow or spent > rival
+        if len(self._history) < 2 or spent <= self._trial_passes:
+            return spent > rival
+        return spent > rival or self._is_longer_than(self._rest_of_rival(gap))
+
+    def _rest_of_rival(self, gap: float) -> float:
+        """The rival has only the remaining digits to win, after a start that costs what a trial does."""
+        constants = self._constants
+        digits_share = 1 - math.log(gap) / math.log(min(max(self._tol, LEAST_GAP), 0.5))
+        share = min(constants.trial_share + digits_share, constants.remaining_share)
+        return share * self._rival_passes
 
     def is_far_from_done(self) -> bool:
         """Says whether the latest gap has less than half of the tolerance's digits."""
         _, log_gap = self._history[-1]
         return log_gap > math.log(max(self._tol, LEAST_GAP)) / 2
 
-    def _remaining_passes(self) -> float:
-        """Extrapolates the linear rate of the second half of the certificates."""
+    def _is_longer_than(self, passes: float) -> bool:
+        """Says whether the rest of the way looks longer, by the second half of the certificates.
+
+        Without kinks the gap falls at a linear rate. With them that lasts a few dozen passes, and then it
+        falls as a power of the passes (Shalev-Shwartz and Zhang, JMLR 14, 2013).
+        """
         spent, log_gap = self._history[-1]
         spent_then, log_gap_then = self._history[(len(self._history) - 1) // 2]
-        rate = (log_gap_then - log_gap) / max(spent - spent_then, 1.0)
-        return (log_gap - math.log(max(self._tol, LEAST_GAP))) / max(rate, 1e-9)
+        behind = max(spent - spent_then, 1.0)
+        ahead = passes
+        if self._has_kinks:
+            age = spent + self._most_passes
+            behind = -math.log1p(-behind / age)
+            ahead = math.log1p(ahead / age)
+        final_log_gap = log_gap - (log_gap_then - log_gap) * ahead / behind
+        return final_log_gap > math.log(max(self._tol, LEAST_GAP))
