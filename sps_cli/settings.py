@@ -219,6 +219,8 @@ class Settings:
         None,
         SWITCH,
         "Give a named method a variable sample size (VSS), which starts on a part of the rows [off].",
+        applies=lambda s: s.method != "auto" or not s.vss,
+        needs="a --method other than auto",
     )
     init: str = _option("run", "zeros", Choice(("zeros", "uniform")), "The weights to start from.")
     seed: int = _option("run", 0, COUNT, "The seed of shuffles, splits and the uniform start.")

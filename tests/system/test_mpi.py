@@ -272,7 +272,7 @@ def test_ranks_with_their_own_rows_need_at_most_twice_the_passes(count):
         ["--l1", 0.01, "--l2", 0, "--weights", "weights"],
         slow(["--loss", "multinomial", "--calibrate"]),
         slow(["--loss", "one-class"]),
-        slow(["--loss", "squared", "--l2", 0]),
+        slow(["--loss", "logistic", "--l2", 0, "--constraint", "ball:3"]),
     ],
     ids=str,
 )

@@ -19,7 +19,7 @@ class Estimates:
         self._limits = constants.thresholds
         self._costs = constants.costs
         self._systems = constants.systems
-        self._hard_steps = constants.schedule.most_inner_steps
+        self._hard_steps = constants.schedule.most_inner_steps  # a problem that needs the fallback is hard
         self._one_pass = constants.costs.one_pass(shape.rows, shape.nonzeros)
 
     def most_factorised(self, memory_share: float = 1.0) -> int:
@@ -115,9 +115,8 @@ class Estimates:
         if shape.rows > limits.aspect * shape.columns:
             return False
         cost = shape.rows * shape.columns * (shape.rows / 2 / DENSE_SPEED + 1)
-        saved = (
-            min(self._costs.easy_passes + shape.condition_per_row, self._costs.hard_passes) * self._one_pass
-        )
+        saved_passes = min(self._costs.easy_passes + shape.condition_per_row, self._costs.hard_passes)
+        saved = saved_passes * self._one_pass
         # However many classifiers share the matrix, each must still sweep it.
         return shape.rows**2 <= saved and cost <= min(saved * shape.classifiers, limits.kernel_cost)
 

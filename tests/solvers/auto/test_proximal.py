@@ -122,7 +122,7 @@ def test_shrinking_the_multipliers_loses_far_less_than_shrinking_their_cut(loss)
 )
 def test_work(shape, block, loss, request):
     # Whole fields depend on each other, so rounding decides which weights are 0, and with that the order of
-    # the sweeps. Without the block, the hinge then ends whenever a repair of its multipliers happens to
-    # succeed: a change of l1 in its last digit gives from 16 to 41 steps. So this case stops before that.
-    chaotic = (shape, block, loss) == ("one-hot", 0, "hinge")
+    # the sweeps. The hinge then ends whenever a repair of its multipliers happens to succeed: a change of l1
+    # in its last digit gives from 16 to 41 steps. So those cases stop before that.
+    chaotic = (shape, loss) == ("one-hot", "hinge")
     check_work(request, shape, proximal(block), loss=loss, l2=0, l1=1e-3, tol=1e-3 if chaotic else 1e-4)

@@ -276,6 +276,12 @@ def test_bad_and_idle_widths_are_named():
         sps_cli.minimize(lambda x: (x @ x, 2 * x), [1.0], kink_band="auto")
 
 
+def test_vss_is_named_as_idle_where_auto_would_ignore_it():
+    assert "--vss has no effect" in sps("train", CLEAN, "--vss").err
+    for options in (["--no-vss"], COMMAND):
+        assert "no effect" not in sps("train", CLEAN, *options).err
+
+
 def test_the_advice_names_what_converges():
     assert "--method auto or --scale" in sps("train", TRAIN, *COMMAND, "--max-iter", 52).err
     assert "--kink-band auto" in sps("train", TRAIN, *COMMAND, "--kink-band", 0, "--max-iter", 52).err

@@ -29,9 +29,8 @@ class Pacing:
         self.passes = max(first_passes, python_passes)
         self._most_passes = 2 * max(costs.easy_passes, python_passes)
         self.goal = 0.0
-        self.least_share = (
-            constants.thresholds.tol_share * problem.tol
-        )  # of the objective: no goal is smaller
+        # No goal is a smaller share of the objective than this.
+        self.least_share = constants.thresholds.tol_share * problem.tol
 
     def advance(self, objective: float, bound: float, reached_goal: bool = False) -> None:
         """Sets the next sweeps' limits from the latest certificate."""

@@ -93,7 +93,7 @@ class MultiplierRepair:
                     programme, block_step, constants.few_sweeps * 2 * programme.nonzeros, 0.0
                 )
                 excess = np.abs(programme.gradients(penalised)).max() / self._regulariser.l1 - 1
-                if excess * penalty < self._tol_share * allowed_gap:
+                if 2 * excess * penalty < self._tol_share * allowed_gap:  # aiming inside costs as much again
                     break
         return kept, variables["y"], rates
 
