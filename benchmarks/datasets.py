@@ -65,7 +65,7 @@ def _unpacked(name: str) -> bytes:
 PACKED = (
     "mnist10k imdb-tfidf imdb-bigrams ohsumed flights frappe coil20 arcene letter connect4 skin cadata "
     "bibtex airline-counts banking77-tfidf amazon-pairs diabetes-mixed diabetes-hashed-unit "
-    "credit-unscaled gordon-lung"
+    "credit-unscaled gordon-lung kc-house"
 )
 BUILDERS = {
     **{name: functools.partial(_unpacked, name) for name in PACKED.split()},

@@ -11,9 +11,9 @@ from sps_cli.settings import Settings
 from sps_cli.solvers.auto.overrides import MECHANISMS, Overrides, overriding
 from sps_cli.solvers.auto.plan import DualAscent, SolverPlan
 from sps_cli.system.team import Team, Watch
-from sps_cli.workflows.classifiers import Hooks
 from sps_cli.workflows.fit import fit
 from sps_cli.workflows.in_memory import labelled_array
+from sps_cli.workflows.orders import Hooks
 
 OWN = "auto"
 LIMIT = 20.0  # seconds for the plan of `auto`

@@ -96,7 +96,9 @@ class Data:
         written = self._loaded.labels
         if written.sets:
             count = len(written.sets.classes)
-            return written.sets.truth(np.arange(count), count).astype(np.int8)
+            return np.unpackbits(written.sets.truth(np.arange(count), count), axis=1, count=count).view(
+                np.int8
+            )
         if written.classes:
             labels = label_array(written.classes.classes)[written.classes.codes]
         else:

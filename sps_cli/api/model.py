@@ -15,7 +15,7 @@ from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import POSITIVE_COUNT, SettingError
 from sps_cli.workflows.in_memory import rows_for
-from sps_cli.workflows.matching import matched
+from sps_cli.workflows.matching import Matched, matched
 
 
 class Model:
@@ -37,7 +37,7 @@ class Model:
     @property
     def coef(self) -> Floats:
         """The weights, with a row for each classifier and a column for each of `features`."""
-        return read_only(self._model.coef)
+        return read_only(np.asarray(self._model.coef))
 
     @property
     def intercept(self) -> Floats:
@@ -80,12 +80,18 @@ class Model:
         if top is not None and threshold is not None:
             raise SettingError("give {} or {}, not both", "top", "threshold")
         model = self._model.cutting_at(Settings(threshold=threshold).threshold)
-        scores = self._scores(X)
-        if top is not None:
-            return label_array(model.classes)[model.ranked(scores, POSITIVE_COUNT.check("top", top))]
-        if model.multilabel:
-            return (model.threshold < scores.T).astype(np.int8)
-        return label_array(model.classes)[model.decide(scores)] if model.classes else scores[0]
+        rows = self._matched(X)
+        labels = label_array(model.classes)
+
+        def answers(scores: Floats) -> Array:
+            if top is not None:
+                return labels[model.ranked(scores, POSITIVE_COUNT.check("top", top))]
+            if model.multilabel:
+                return (model.threshold < scores.T).astype(np.int8)
+            return labels[model.decide(scores)] if model.classes else scores[0]
+
+        blocks = model.score_blocks(rows.matrix, rows.features, usable_threads(None))
+        return np.concatenate([answers(scores) for scores in blocks])
 
     def probabilities(self, X: Any) -> Floats:
         """Returns one column a class. Only a logistic, multinomial or calibrated model has probabilities.
@@ -108,12 +114,16 @@ class Model:
         files.save_model(self._model, os.fspath(path))
 
     def _scores(self, X: Any) -> Floats:
+        rows = self._matched(X)
+        return self._model.finite_scores(rows.matrix, rows.features, usable_threads(None))
+
+    def _matched(self, X: Any) -> Matched:
         caller = PythonCaller()
         reporter = caller.reporter()
         rows = X._loaded.unlabelled if isinstance(X, Data) else rows_for(self._model, X, reporter)
         own = matched(self._model, rows, reporter)
         caller.issue()
-        return self._model.finite_scores(own.matrix, own.features, usable_threads(None))
+        return own
 
     def __repr__(self) -> str:
         return f"<Model: {self._model.problem['loss']}, {len(self.features)} features>"

@@ -139,14 +139,16 @@ def run_predict(files: list[str], with_probabilities: bool, quiet: bool) -> None
             file.write(" ".join(["labels", *(str(labels[k]) for k in order)]).encode() + b"\n")
         reading = ReadOptions("numbers", format="libsvm", threads=usable_threads(None))
         scorer = InOrderScorer(model, [data], reading, reporter_for(display))
-        for block, scores in scorer:
-            predicted.append(own := answers(model, scores))
+        for block, _, _, runs in scorer:
             truth.append(block.targets)
-            rows = (
-                np.vstack([own, model.probabilities(scores)[order]]).T if with_probabilities else own[:, None]
-            )
-            line = b"%g" + b" %g" * len(order) + b"\n" if with_probabilities else b"%.17g\n"
-            file.write(line * len(rows) % tuple(rows.ravel().tolist()))
+            for _, scores in runs:
+                own = answers(model, scores)
+                predicted.append(own)
+                rows = own[:, None]
+                if with_probabilities:
+                    rows = np.vstack([own, model.probabilities(scores)[order]]).T
+                line = b"%g" + b" %g" * len(order) + b"\n" if with_probabilities else b"%.17g\n"
+                file.write(line * len(rows) % tuple(rows.ravel().tolist()))
         scorer.stream.finish()
         scorer.unseen()
     ours = predicted.array()

@@ -38,10 +38,12 @@ def input_paths(values: Values, *more: str | None) -> list[str]:
 
 
 def save(model: "LinearModel", path: str) -> None:
-    from sps_cli.model.files import LARGE_MODEL, is_compact_name, save_model
+    from sps_cli.model.files import is_compact_name, save_model
+    from sps_cli.model.weights import LARGE_MODEL, SparseWeights
 
     save_model(model, path)
-    if model.coef.size >= LARGE_MODEL and not is_compact_name(path):
+    is_large = not isinstance(model.coef, SparseWeights) and model.coef.size >= LARGE_MODEL
+    if is_large and not is_compact_name(path):
         console.note(
             f"the model has {model.coef.size:,} weights; with -o NAME.npz it is smaller, and far sooner to "
             "save and open"

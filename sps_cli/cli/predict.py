@@ -74,9 +74,10 @@ def predict(**values: Any) -> None:
     with atomic_output(values["output"]) as output, Display(values["output"] != STANDARD) as display:
         labels = _written_labels(model.classes, output.isatty(), in_lists=bool(values["top"]))
         scorer = Scorer(model, values["data"], reading, reporter_for(display))
-        for block, scores in scorer:
+        for block, _, _, runs in scorer:
             copied = [_cells(cells, output.isatty(), values["output"]) for cells in block.copied]
-            output.write(_lines(model, labels, scores, copied, values))
+            for rows, scores in runs:
+                output.write(_lines(model, labels, scores, [cells[rows] for cells in copied], values))
             output.flush()
         scorer.stream.finish(rows_needed=False)
         scorer.unseen()

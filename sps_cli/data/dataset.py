@@ -43,6 +43,7 @@ class LabelledRows:
     origin: Origin = Origin()
     team: Team = ALONE
     global_rows: Integers | None = None  # in a team, each row's place among all rows
+    crew: Team = ALONE  # processes that each hold all of these rows, and share out the fits on them
 
     @property
     def rows(self) -> int:

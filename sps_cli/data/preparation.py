@@ -26,6 +26,7 @@ def encode(data: RawData, encoding: "Encoding | None" = None) -> Dataset:
         data.origin,
         data.team,
         data.global_rows,
+        data.crew,
     )
     if not data.column_names:
         return as_read

@@ -4,6 +4,7 @@ import numpy as np
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.weights import sparse_rows
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import quoted
@@ -43,10 +44,19 @@ def column_remedies(model: LinearModel, data: Dataset, settings: Settings) -> li
 def _cancelling_pair(model: LinearModel, data: Dataset, shares: Floats, spreads: Floats) -> list[int] | None:
     if len(spreads) < 2:
         return None
-    scores = model.scores(data.matrix, data.features, 1)
-    deviations = scores - data.team.sum(scores @ shares)[:, None]
-    score_spread = np.sqrt(data.team.sum(deviations**2 @ shares).max())
-    parts = np.abs(model.coef).max(axis=0) * spreads
+    means = np.zeros(len(model.coef))
+    scorer = model.scorer(data.features)
+    for rows, scores in scorer.in_blocks(data.matrix, 1):
+        means += scores @ shares[rows]
+    means = data.team.sum(means)
+    variances = np.zeros(len(means))
+    for rows, scores in scorer.in_blocks(data.matrix, 1):
+        variances += (scores - means[:, None]) ** 2 @ shares[rows]
+    score_spread = np.sqrt(data.team.sum(variances).max())
+    largest = np.zeros(len(spreads))
+    for row in sparse_rows(model.coef):
+        largest[row.places] = np.maximum(largest[row.places], np.abs(row.values))
+    parts = largest * spreads
     pair = np.argsort(parts)[-2:]
     return sorted(pair.tolist()) if parts[pair].min() > CANCELLING * score_spread else None
 

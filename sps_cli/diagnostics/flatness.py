@@ -8,7 +8,7 @@ import numpy as np
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels.quality import NumberQuality
 from sps_cli.model.linear import LinearModel
-from sps_cli.model.metrics import mean_loss
+from sps_cli.model.metrics import regression_loss
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats
 from sps_cli.system.reporter import Caution
@@ -38,7 +38,7 @@ class _Sample:
         self._level = settings.quantile if settings.loss == "quantile" else 0.5
 
     def loss(self, predicted: Floats) -> float:
-        return mean_loss(self._model, predicted[None], self.targets, self.weights) or 0.0
+        return regression_loss(self._model, predicted, self.targets, self.weights) or 0.0
 
     def recentred_loss(self, predicted: Floats) -> float:
         """One of the two offsets is the best, or for Huber's loss near it."""
@@ -64,7 +64,7 @@ def flatness(
     if stretch is not None:
         remedy = _weaker_penalty(model, settings, stretch)
         yield Caution("flat_model", f"{data.name}: the penalty flattens the model: {errors}. Try {remedy}.")
-    elif settings.l1 and not model.coef.any():
+    elif settings.l1 and not model.nonzero_weights:
         remedy = f"--l1 {settings.l1 / 10:g}"
         yield Caution("flat_model", f"{data.name}: the penalty makes every weight 0: {errors}. Try {remedy}.")
     elif sample.loss(sample.scores) >= constant_loss:

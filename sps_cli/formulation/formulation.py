@@ -1,8 +1,10 @@
 """Data and settings to the optimisation problems, one a classifier, and their solutions back to weights."""
 
+import copy
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from sps_cli.formulation.weights import weigh
 from sps_cli.formulation.zero import zero_rule
 from sps_cli.model.linear import LinearModel, describe_problem, require_threshold_fits
 from sps_cli.model.results import Proof, TrainingResult
+from sps_cli.model.scoring import aligned
+from sps_cli.model.weights import Weights
 from sps_cli.native.vectors import derive_seed, uniform
 from sps_cli.problem.certificate import ZeroRule
 from sps_cli.problem.columns import Columns
@@ -139,17 +143,25 @@ class Formulation:
         """Returns a run's outcome with the figures of the model that is saved, where those may differ."""
         return outcome
 
-    def starts(self, model: LinearModel | None) -> Floats:
-        """Returns a start for each classifier, which is not yet projected."""
+    def at(self, settings: Settings) -> Self:
+        """Returns the same problems under other settings, which differ only in the penalty."""
+        other = copy.copy(self)
+        other.settings = settings
+        other.l2 = other._chosen_l2()
+        return other
+
+    def starts(self, model: LinearModel | None) -> Callable[[int], Floats]:
+        """Returns the way to each classifier's start, which is not yet projected."""
         if model is not None:
-            return self._from_saved(self._weights_of_start(model))
+            weights_of = self._weights_of_start(model)
+            scores = range(self.scores_per_row)
+            return lambda classifier: self._from_saved([weights_of(classifier + score) for score in scores])
         count = self.columns.count * self.scores_per_row
         if self.settings.init == "uniform":
-            start = uniform(count, derive_seed(self.settings.seed, START_STREAM))
-            return np.tile(start, (self.classifiers, 1))
-        return np.zeros((self.classifiers, count))
+            return lambda _: uniform(count, derive_seed(self.settings.seed, START_STREAM))
+        return lambda _: np.zeros(count)
 
-    def _weights_of_start(self, model: LinearModel) -> Floats:
+    def _weights_of_start(self, model: LinearModel) -> Callable[[int], Floats]:
         if model.multilabel != self._is_multilabel:
             raise InputError("of the starting model and the data, only one has several labels a row")
         theirs = list(map(label_key, model.classes))
@@ -159,23 +171,28 @@ class Formulation:
                 f"the starting model has the classes {listed(model.classes) or 'none'}, "
                 f"but the data has {listed(self.classes) or 'none'}"
             )
-        weights = np.column_stack([model.aligned(model.features_of(self.data)), model.intercept])
-        has_other_positive_class = theirs != ours
-        return -weights if has_other_positive_class else weights
+        places, known = model.columns_among_features(model.features_of(self.data))
+        sign = 1 if theirs == ours else -1  # the positive class may be the other one
 
-    def _from_saved(self, weights: Floats) -> Floats:
-        return np.array([self.columns.from_data(own) for own in weights])
+        def weights_of(score: int) -> Floats:
+            own = aligned(model.coef[score][None], places, known)
+            return sign * np.append(own, model.intercept[score])
 
-    def saved_weights(self, solutions: list[Floats]) -> Floats:
-        """Returns a row for each score of the model, from each classifier's x."""
-        weights = np.empty((len(solutions), self.columns.matrix.columns + 1))
-        for own, x in zip(weights, solutions, strict=True):
-            np.add(self.columns.to_data(x), 0.0, out=own)  # no negative zeros
-        return weights
+        return weights_of
 
-    def model_scores(self, scores: list[Floats]) -> Floats:
-        """Returns the model's scores of the training rows, from those that each classifier's run kept."""
-        return np.array(scores)
+    def _from_saved(self, weights: list[Floats]) -> Floats:
+        """Returns a classifier's x, from the saved weights of each of its scores."""
+        return self.columns.from_data(weights[0])
+
+    def saved_weights(self, x: Floats) -> Floats:
+        """Returns a row for each score of the classifier that has this x."""
+        weights = self.columns.to_data(x)
+        weights += 0.0  # no negative zeros
+        return weights[None]
+
+    def model_scores(self, scores: Floats) -> Floats:
+        """Returns a row for each score of a classifier, from the scores that its run kept."""
+        return scores[None]
 
     def violation(self, weights: Floats) -> float | None:
         """Returns the most by which saved weights fail a linear constraint, if there are any."""
@@ -185,13 +202,13 @@ class Formulation:
         """Tells whether the best model has no weights. It is None where that is no danger."""
         return None
 
-    def model(self, weights: Floats, result: TrainingResult) -> LinearModel:
+    def model(self, coef: Weights, intercept: Floats, result: TrainingResult) -> LinearModel:
         data = self.data
         return LinearModel(
             classes=self.classes,
             features=data.features,
-            coef=weights[:, :-1].copy(),
-            intercept=weights[:, -1].copy(),
+            coef=coef,
+            intercept=intercept,
             problem=self._description(),
             result=result.as_dict(),
             feature_names=data.feature_names,

@@ -15,12 +15,14 @@ class JointFormulation(Formulation):
     def targets(self, classifier: int) -> Floats:
         return self.labels.identities().astype(np.float64)
 
-    def _from_saved(self, weights: Floats) -> Floats:
-        return super()._from_saved(weights).T.reshape(1, -1)
+    def _from_saved(self, weights: list[Floats]) -> Floats:
+        return np.column_stack([self.columns.from_data(own) for own in weights]).ravel()
 
-    def saved_weights(self, solutions: list[Floats]) -> Floats:
-        by_class = solutions[0].reshape(-1, self.scores_per_row).T
-        return super().saved_weights(list(by_class))
+    def saved_weights(self, x: Floats) -> Floats:
+        weights = np.empty((self.scores_per_row, self.columns.matrix.columns + 1))
+        for row, own in zip(weights, x.reshape(-1, self.scores_per_row).T, strict=True):
+            row[:] = super().saved_weights(own)[0]
+        return weights
 
-    def model_scores(self, scores: list[Floats]) -> Floats:
-        return scores[0].T
+    def model_scores(self, scores: Floats) -> Floats:
+        return scores.T

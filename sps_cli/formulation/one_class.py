@@ -101,11 +101,11 @@ class OneClassFormulation(Formulation):
     def targets(self, classifier: int) -> Floats:
         return self._targets
 
-    def _from_saved(self, weights: Floats) -> Floats:
+    def _from_saved(self, weights: list[Floats]) -> Floats:
         return super()._from_saved(weights) - self._mean_row
 
-    def saved_weights(self, solutions: list[Floats]) -> Floats:
-        return super().saved_weights([x + self._mean_row for x in solutions])
+    def saved_weights(self, x: Floats) -> Floats:
+        return super().saved_weights(x + self._mean_row)
 
     def has_collapsed(self, proof: Proof) -> bool:
         """The optimum is minus half the squared length of the best w."""

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from sps_cli.model.weights import SparseVector, SparseWeights, Weights, WeightsBuilder, sparse_rows
 from sps_cli.system.arrays import Array
 from sps_cli.system.files import syncing_behind
 
@@ -16,10 +17,10 @@ DENSEST_PACKED = 7 / 8  # the share of nonzero weights up to which leaving out t
 _DAMAGE = (zipfile.BadZipFile, KeyError, EOFError, TypeError, NotImplementedError, RuntimeError, OSError)
 
 
-def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Array) -> None:
+def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Weights) -> None:
     """Writes the archive. Where it saves room, it keeps only the nonzero weights and a bit for each place."""
-    present = coef.view(np.uint64) != 0
-    count = int(np.count_nonzero(present))
+    count = len(coef.values) if isinstance(coef, SparseWeights) else int(np.count_nonzero(coef))
+    classifiers, width = coef.shape
     with zipfile.ZipFile(file, "w") as archive, syncing_behind(file) as sync:
 
         def write(name: str, shape: tuple[int, ...], kind: np.dtype[Any], parts: Iterable[Array]) -> None:
@@ -33,11 +34,17 @@ def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Array)
         archive.writestr(zipfile.ZipInfo(DOCUMENT), document)
         write("features", features.shape, features.dtype, [features])
         if count < DENSEST_PACKED * coef.size:
-            bits = np.packbits(present, axis=1)
-            write("present", bits.shape, bits.dtype, [bits])
-            write("coef", (count,), coef.dtype, map(np.take, coef, map(np.flatnonzero, present)))
+            bits = (_bits_of(row) for row in sparse_rows(coef))
+            write("present", (classifiers, (width + 7) // 8), np.dtype(np.uint8), bits)
+            write("coef", (count,), np.dtype(np.float64), (row.values for row in sparse_rows(coef)))
         else:
-            write("coef", coef.shape, coef.dtype, coef)
+            write("coef", coef.shape, np.dtype(np.float64), coef)
+
+
+def _bits_of(row: SparseVector) -> Array:
+    present = np.zeros(row.length, np.bool_)
+    present[row.places] = True
+    return np.packbits(present)
 
 
 def read_compact(content: bytes) -> tuple[bytes, dict[str, Any]]:
@@ -46,24 +53,32 @@ def read_compact(content: bytes) -> tuple[bytes, dict[str, Any]]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = archive.read(DOCUMENT)
             members = [name for name in archive.namelist() if name.endswith(".npy")]
-            arrays = {name.removesuffix(".npy"): _array(archive.read(name)) for name in members}
+            arrays: dict[str, Any] = {
+                name.removesuffix(".npy"): _array(archive.read(name)) for name in members
+            }
         if "present" in arrays:
-            arrays["coef"] = _with_zeros(arrays)
+            arrays["coef"] = _placed(arrays)
     except _DAMAGE as error:
         raise ValueError(error) from None
     return document, arrays
 
 
-def _with_zeros(arrays: dict[str, Array]) -> Array:
-    """Returns all weights, from the nonzero ones and the bits that mark their places."""
-    present = np.unpackbits(arrays["present"], axis=1, count=len(arrays["features"])).view(np.bool_)
-    places = np.flatnonzero(present)
+def _placed(arrays: dict[str, Array]) -> Weights:
+    """Returns the weights, from the nonzero ones and the bits that mark their places."""
+    features = len(arrays["features"])
+    present = arrays["present"]
     nonzeros = arrays["coef"]
-    coef = np.zeros(present.shape, nonzeros.dtype)
-    if places.shape != nonzeros.shape:
+    if present.ndim != 2 or not len(present) or nonzeros.ndim != 1 or nonzeros.dtype != np.float64:
         raise ValueError("'coef' is not valid")
-    coef.ravel()[places] = nonzeros
-    return coef
+    builder = WeightsBuilder(len(present), features)
+    taken = 0
+    for classifier, bits in enumerate(present):
+        places = np.flatnonzero(np.unpackbits(bits, count=features).view(np.bool_)).astype(np.uint32)
+        builder.put(classifier, SparseVector(features, places, nonzeros[taken : taken + len(places)]))
+        taken += len(places)
+    if taken != len(nonzeros):
+        raise ValueError("'coef' is not valid")
+    return builder.finish()
 
 
 def _array(member: bytes) -> Array:

@@ -12,6 +12,7 @@ import orjson
 from sps_cli.data.labels.spelling import sort_classes
 from sps_cli.formats.sources.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
+from sps_cli.model.weights import SparseVector, SparseWeights, Weights, WeightsBuilder, sparse_rows
 from sps_cli.problem.losses import LOSSES
 from sps_cli.settings import REGRESSION_LOSSES
 from sps_cli.system.arrays import Array, Floats
@@ -22,10 +23,10 @@ from sps_cli.version import VERSION
 if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoding
 
-FORMAT_VERSION = 2  # adds the compact form, and whatever fails `_fits_version_1`
+# Version 2 added the compact form, and whatever fails `_fits_version_1`. Version 3 adds "sparse_coef".
+FORMAT_VERSION = 3
 VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
 VERSION_2_KEYS = {"multilabel", "threshold", "calibration"}  # of `problem`; each changes the predictions
-LARGE_MODEL = 2_000_000  # weights, from which a note suggests the compact form
 
 
 def _encoded(value: Any) -> bytes:
@@ -44,11 +45,25 @@ def _fits_version_1(model: LinearModel) -> bool:
     return known and not model.expands and sort_classes(model.classes) == model.classes
 
 
+def _oldest_version(model: LinearModel, compact: bool) -> int:
+    """A file states the first version that can hold it, so that older releases open all that they can."""
+    if compact:
+        return 2
+    if isinstance(model.coef, SparseWeights):
+        return 3
+    return 1 if _fits_version_1(model) else 2
+
+
+def _describe_weights(coef: Weights) -> dict[str, Any]:
+    if isinstance(coef, SparseWeights):
+        return {"sparse_coef": [{"places": row.places, "values": row.values} for row in sparse_rows(coef)]}
+    return {"coef": np.ascontiguousarray(coef)}
+
+
 def save_model(model: LinearModel, path: str) -> None:
     compact = is_compact_name(path)
-    oldest = not compact and _fits_version_1(model)
     entries = {
-        "format_version": 1 if oldest else 2,
+        "format_version": _oldest_version(model, compact),
         "written_by": f"sps {VERSION}",
         "classes": model.classes,
         "result": model.result,
@@ -59,14 +74,17 @@ def save_model(model: LinearModel, path: str) -> None:
         **_describe_encoding(model),
         "feature_names": model.feature_names,
     }
-    coef = np.ascontiguousarray(model.coef)
     with atomic_output(path) as file:
         if compact:
             from sps_cli.model.compact import write_compact
 
-            write_compact(file, b"".join(_json_parts(entries)), np.ascontiguousarray(model.features), coef)
+            write_compact(
+                file, b"".join(_json_parts(entries)), np.ascontiguousarray(model.features), model.coef
+            )
         else:
-            file.writelines(_json_parts(entries | {"features": model.features, "coef": coef}))
+            file.writelines(
+                _json_parts(entries | {"features": model.features} | _describe_weights(model.coef))
+            )
 
 
 def _json_parts(entries: dict[str, Any]) -> Iterator[bytes]:
@@ -246,27 +264,46 @@ def _features_of(saved: Any) -> Array:
     return features
 
 
-def _coef_of(saved: Any, classifiers: int, features: int) -> Floats:
-    if isinstance(saved, np.ndarray):
-        coef = saved
-    else:
-        _require(_is_list(saved, list), "coef")
-        coef = np.array([_numbers(weights, "coef", features) for weights in saved])
-    _require(coef.dtype == np.float64 and coef.shape == (classifiers, features), "coef")
-    _require(np.isfinite(coef).all(), "coef")
-    return coef
+def _coef_of(saved: Any, classifiers: int, features: int) -> Weights:
+    if isinstance(saved, np.ndarray | SparseWeights):
+        _require(saved.shape == (classifiers, features), "coef")
+        values = saved if isinstance(saved, np.ndarray) else saved.values
+        _require(values.dtype == np.float64 and np.isfinite(values).all(), "coef")
+        return saved
+    _require(_is_list(saved, list) and len(saved) == classifiers, "coef")
+    builder = WeightsBuilder(classifiers, features)
+    for classifier, weights in enumerate(saved):
+        builder.put(classifier, _numbers(weights, "coef", features))
+    return builder.finish()
+
+
+def _sparse_coef_of(saved: Any, classifiers: int, features: int) -> Weights:
+    _require(_is_list(saved, dict) and len(saved) == classifiers, "sparse_coef")
+    builder = WeightsBuilder(classifiers, features)
+    for classifier, row in enumerate(saved):
+        given = row["places"]
+        _require(
+            _is_list(given, int) and min(given, default=0) >= 0 and max(given, default=-1) < features,
+            "places",
+        )
+        places = np.array(given, np.uint32)
+        _require((places[1:] > places[:-1]).all(), "places")
+        values = _numbers(row["values"], "values", len(places))
+        builder.put(classifier, SparseVector(features, places[values != 0], values[values != 0]))
+    return builder.finish()
 
 
 def _model_of(document: dict[str, Any]) -> LinearModel:
     """Checks every entry. Raises a KeyError for one that is absent, and a ValueError for a wrong one."""
     classes = document["classes"]
     saved_features = document["features"]
-    saved_coef = document["coef"]
+    is_sparse = document["format_version"] > 2 and "sparse_coef" in document
+    saved_coef = document["sparse_coef" if is_sparse else "coef"]
     _require(isinstance(document["problem"], dict), "problem")
     _check_classes(classes, "multilabel" in document["problem"], document["format_version"])
     features = _features_of(saved_features)
     classifiers = _classifiers(classes, document["problem"])
-    coef = _coef_of(saved_coef, classifiers, len(features))
+    coef = (_sparse_coef_of if is_sparse else _coef_of)(saved_coef, classifiers, len(features))
     names = document.get("feature_names")
     if names is not None:
         _require(_are_different_texts(names) and len(names) == len(features), "feature_names")

@@ -1,5 +1,6 @@
 """A trained linear model, and its scores for rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels.spelling import place_of_positive
+from sps_cli.model.scoring import ALL, RowScorer
+from sps_cli.model.weights import SparseWeights, Weights
 from sps_cli.native.matrix import Matrix
 from sps_cli.problem.losses import Loss, make_loss, share_of_l2
 from sps_cli.settings import ONE_CLASS
@@ -24,7 +27,7 @@ PROBABILISTIC_LOSSES = ("logistic", "multinomial")
 class LinearModel:
     classes: list[str]  # sorted, but of two the positive one is the second; none for a regression
     features: Array  # ascending
-    coef: Floats  # one row a classifier: one for two classes, else one a class
+    coef: Weights  # one row a classifier: one for two classes, else one a class
     intercept: Floats
     problem: dict[str, Any]
     result: dict[str, Any]
@@ -59,7 +62,11 @@ class LinearModel:
 
     @property
     def nonzero_weights(self) -> int:
-        return int(np.count_nonzero(self.coef))
+        return (
+            len(self.coef.values)
+            if isinstance(self.coef, SparseWeights)
+            else int(np.count_nonzero(self.coef))
+        )
 
     @property
     def threshold(self) -> float:
@@ -114,25 +121,27 @@ class LinearModel:
         sign = -1 if self.positive == 0 and not self.multilabel else 1
         return replace(self, problem=self.problem | {"threshold": sign * threshold})
 
-    def aligned(self, features: Array) -> Floats:
-        """The weights for other features: 0 for those never seen."""
-        places, known = self.locate(features)
-        coef = np.zeros((len(self.coef), len(features)))
-        coef[:, known] = self.coef[:, places[known]]
-        return coef
+    def columns_among_features(self, features: Array) -> tuple[Integers | None, Array | None]:
+        """Does what `locate` does, but returns None for both where these are the model's own features."""
+        if features is self.features or np.array_equal(features, self.features):
+            return None, None
+        return self.locate(features)
+
+    def scorer(self, features: Array, classifiers: slice = ALL) -> RowScorer:
+        """Prepares for rows of these features. Those that the model never saw have no weight."""
+        return RowScorer(self.coef, self.intercept, *self.columns_among_features(features), classifiers)
 
     def scores(self, matrix: Matrix, features: Array, threads: int) -> Floats:
         """One row of scores a classifier."""
-        scores = np.empty((len(self.coef), matrix.rows))
-        for weights, offset, out in zip(self.aligned(features), self.intercept, scores, strict=True):
-            matrix.multiply(weights, offset, out, threads)
-        return scores
+        return self.scorer(features).scores(matrix, threads)
+
+    def score_blocks(self, matrix: Matrix, features: Array, threads: int) -> Iterator[Floats]:
+        """Yields the `finite_scores` of runs of rows, so that few are held at once."""
+        for rows, scores in self.scorer(features).in_blocks(matrix, threads):
+            yield _require_finite(scores, rows.start)
 
     def finite_scores(self, matrix: Matrix, features: Array, threads: int) -> Floats:
-        scores = self.scores(matrix, features, threads)
-        if not np.isfinite(scores).all():
-            raise InputError(f"the score of row {np.isfinite(scores).all(axis=0).argmin()} overflows")
-        return scores
+        return _require_finite(self.scores(matrix, features, threads), 0)
 
     def decide(self, scores: Floats) -> Array:
         """Each row's class, as its place in `classes`."""
@@ -170,14 +179,32 @@ class LinearModel:
         problem = self.problem
         if problem["l2"] is None:
             return None
-        weights = self.coef if problem["scale"] is None else self.coef / np.asarray(problem["scale"])
-        if problem["bias"]:
-            weights = np.column_stack([weights, self.intercept / problem["bias"]])
-        squares = problem["l2"] * np.square(weights).sum() if problem["l2"] else 0.0
+        squares = 0.0
+        sizes = 0.0
+        for weights in self._penalised_weights():
+            squares += problem["l2"] * np.square(weights).sum() if problem["l2"] else 0.0
+            sizes += np.abs(weights).sum()
         squares *= share_of_l2(problem["loss"], len(self.classes))
         if problem["loss"] == ONE_CLASS:  # minus rho
             return float(squares + self.intercept[0])
-        return float(squares + problem["l1"] * np.abs(weights).sum())
+        return float(squares + problem["l1"] * sizes)
+
+    def _penalised_weights(self) -> Iterator[Floats]:
+        """Yields them in parts, in the solver's columns."""
+        problem = self.problem
+        scale = None if problem["scale"] is None else np.asarray(problem["scale"])
+        if isinstance(self.coef, SparseWeights):
+            yield self.coef.values if scale is None else self.coef.values / scale[self.coef.places]
+        else:
+            yield from self.coef if scale is None else (row / scale for row in self.coef)
+        if problem["bias"]:
+            yield self.intercept / problem["bias"]
+
+
+def _require_finite(scores: Floats, first_row: int) -> Floats:
+    if not np.isfinite(scores).all():
+        raise InputError(f"the score of row {first_row + np.isfinite(scores).all(axis=0).argmin()} overflows")
+    return scores
 
 
 def indices_by_name(names: list[str], known: list[str], indices: Array) -> Array:

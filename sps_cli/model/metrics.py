@@ -17,6 +17,7 @@ from sps_cli.model.assessment import (
     Retrieval,
 )
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.scored import Scored
 from sps_cli.native.matrix import Matrix
 from sps_cli.settings import ONE_CLASS
 from sps_cli.system.arrays import Array, Floats
@@ -37,34 +38,61 @@ def area_under_curve(scores: Floats, positive: Array) -> float | None:
     return _ratio(below / 2, len(negatives) * len(positives))
 
 
-def mean_loss(model: LinearModel, scores: Floats, truth: Array, weights: Floats | None) -> float | None:
-    """The weighted mean of the model's loss, summed over classifiers."""
-    weights = np.ones(len(truth)) if weights is None else weights
-    if model.problem["class_weights"] is not None:
-        weights = weights * np.asarray(model.problem["class_weights"])[truth]
-    if model.loss is None:
-        return None
-    if model.problem["loss"] == ONE_CLASS:
-        return _ratio(weights @ np.maximum(-scores[0], 0) / model.problem["nu"], weights.sum())
-    offsets = np.zeros(len(truth), np.int64)
-    no_entries = Matrix(offsets, offsets, None, None, None, 0)
-    if model.loss.joins_classes:
+class _Losses:
+    """Sums the model's loss as the scores come: a joint one by runs of rows, and any other by classifiers."""
+
+    def __init__(self, model: LinearModel, truth: Array, weights: Floats | None) -> None:
+        self._model = model
+        self._loss = model.loss
+        self._truth = truth
+        self._weights = np.ones(len(truth)) if weights is None else weights
+        if model.problem["class_weights"] is not None:
+            self._weights = self._weights * np.asarray(model.problem["class_weights"])[truth]
+        offsets = np.zeros(len(truth), np.int64)
+        self._no_entries = Matrix(offsets, offsets, None, None, None, 0)
+        self._total = 0.0
+
+    def add_rows(self, rows: slice, scores: Floats) -> None:
+        if self._loss is None or not self._loss.joins_classes:
+            return
         from sps_cli.native.joint import JointTerms
 
-        terms = JointTerms(
-            no_entries, truth.astype(np.float64), weights, len(scores), not model.loss.has_kinks, 1
-        )
+        targets = self._truth[rows].astype(np.float64)
+        no_entries = self._no_entries.take(rows)
+        terms = JointTerms(no_entries, targets, self._weights[rows], len(scores), not self._loss.has_kinks, 1)
         by_rows = np.ascontiguousarray(scores.T)
-        return _ratio(terms.loss_along(by_rows, by_rows, 0.0, len(truth))[0], weights.sum())
-    total = 0.0
-    for k, row in enumerate(np.ascontiguousarray(scores)):
+        self._total += terms.loss_along(by_rows, by_rows, 0.0, len(targets))[0]
+
+    def add_classifier(self, classifier: int, scores: Floats) -> None:
+        model = self._model
+        if self._loss is None or self._loss.joins_classes:
+            return
+        if model.problem["loss"] == ONE_CLASS:
+            self._total += self._weights @ np.maximum(-scores, 0) / model.problem["nu"]
+            return
         if model.multilabel:
-            targets = np.where(truth[:, k], 1.0, -1.0)
+            targets = np.where(_have_label(self._truth, classifier), 1.0, -1.0)
         else:
-            targets = signs(truth, k, len(scores)) if model.classes else truth
-        own_terms = Terms(no_entries, targets, weights, model.loss.constants, 1)
-        total += own_terms.loss_along(row, row, 0.0, len(row))[0]
-    return _ratio(total, weights.sum())
+            targets = signs(self._truth, classifier, len(model.coef)) if model.classes else self._truth
+        terms = Terms(self._no_entries, targets, self._weights, self._loss.constants, 1)
+        self._total += terms.loss_along(scores, scores, 0.0, len(scores))[0]
+
+    @property
+    def mean(self) -> float | None:
+        """The weighted mean of the loss, summed over classifiers."""
+        return None if self._loss is None else _ratio(self._total, self._weights.sum())
+
+
+def regression_loss(
+    model: LinearModel, scores: Floats, truth: Floats, weights: Floats | None
+) -> float | None:
+    losses = _Losses(model, truth, weights)
+    losses.add_classifier(0, np.ascontiguousarray(scores))
+    return losses.mean
+
+
+def _have_label(truth: Array, label: int) -> Array:
+    return truth[:, label // 8] & (128 >> label % 8) != 0
 
 
 def _retrieval(actual: float, called: float, right: float, area: float | None) -> Retrieval:
@@ -96,32 +124,49 @@ def _mean_retrieval(per_class: list[ClassFigures]) -> Retrieval:
     )
 
 
-def _of_label_sets(model: LinearModel, scores: Floats, truth: Array) -> LabelSetMetrics:
-    predicted = model.threshold < scores.T
-    actual = truth.sum(axis=0)
-    called = predicted.sum(axis=0)
-    right = (truth & predicted).sum(axis=0)
-    areas = [area_under_curve(own, rows) for own, rows in zip(scores, truth.T, strict=True)]
+def _of_label_sets(model: LinearModel, scored: Scored, truth: Array, losses: _Losses) -> LabelSetMetrics:
+    count = len(model.classes)
+    actual, called, right = np.zeros((3, count), np.int64)
+    hits = np.zeros(max(RANKS), np.int64)  # at each rank
+    exact = 0
+    for rows, scores in scored.by_rows():
+        own = np.unpackbits(truth[rows], axis=1, count=count).view(np.bool_)
+        predicted = model.threshold < scores.T
+        actual += own.sum(axis=0)
+        called += predicted.sum(axis=0)
+        right += (own & predicted).sum(axis=0)
+        exact += int((own == predicted).all(axis=1).sum())
+        hits[:count] += np.take_along_axis(own, model.ranked(scores, max(RANKS)), axis=1).sum(axis=0)
+    areas = []
+    for label, scores in enumerate(scored.by_classifiers()):
+        areas.append(area_under_curve(scores, _have_label(truth, label)))
+        losses.add_classifier(label, scores)
     per_class = _per_class(model.classes, actual, called, right, areas)
-    hits = np.take_along_axis(truth, model.ranked(scores, max(RANKS)), axis=1)
     return LabelSetMetrics(
         macro_f1=sum(figures.retrieval.f1 or 0 for figures in per_class) / len(per_class),
-        precision_at={rank: float(hits[:, :rank].sum() / (rank * len(truth))) for rank in RANKS},
-        hamming_loss=float(np.mean(truth != predicted)),
-        accuracy=float(np.mean((truth == predicted).all(axis=1))),
+        precision_at={rank: float(hits[:rank].sum() / (rank * len(truth))) for rank in RANKS},
+        hamming_loss=float((actual + called - 2 * right).sum() / (count * len(truth))),
+        accuracy=exact / len(truth),
         retrieval=_retrieval(actual.sum(), called.sum(), right.sum(), _mean_of_defined(areas)),
         per_class=per_class,
     )
 
 
-def _of_classes(model: LinearModel, scores: Floats, truth: Array) -> ClassMetrics:
+def _of_classes(model: LinearModel, scored: Scored, truth: Array, losses: _Losses) -> ClassMetrics:
     count = len(model.classes)
-    predicted = model.decide(scores)
+    predicted = np.empty(len(truth), np.int64)
+    for rows, scores in scored.by_rows():
+        predicted[rows] = model.decide(scores)
+        losses.add_rows(rows, scores)
     actual = np.bincount(truth, minlength=count)
     called = np.bincount(predicted, minlength=count)
     right = np.bincount(truth[truth == predicted], minlength=count)
-    own_scores = scores if count > 2 else (-scores[0], scores[0])
-    areas = [area_under_curve(own, truth == k) for k, own in enumerate(own_scores)]
+    areas = []
+    for classifier, scores in enumerate(scored.by_classifiers()):
+        areas.append(area_under_curve(scores, truth == (classifier if count > 2 else 1)))
+        losses.add_classifier(classifier, scores)
+    if count == 2:  # minus the score ranks the other class as well
+        areas *= 2
     per_class = _per_class(model.classes, actual, called, right, areas)
     confusion = None
     if count <= LARGEST_CONFUSION:
@@ -139,8 +184,10 @@ def _of_classes(model: LinearModel, scores: Floats, truth: Array) -> ClassMetric
     )
 
 
-def _of_numbers(model: LinearModel, scores: Floats, truth: Floats) -> NumberMetrics:
-    errors = truth - scores[0]
+def _of_numbers(model: LinearModel, scored: Scored, truth: Floats, losses: _Losses) -> NumberMetrics:
+    (scores,) = scored.by_classifiers()
+    losses.add_classifier(0, scores)
+    errors = truth - scores
     unexplained = _ratio(np.square(errors).sum(), np.square(truth - truth.mean()).sum())
     return NumberMetrics(
         mae=float(np.abs(errors).mean()),
@@ -152,18 +199,31 @@ def _of_numbers(model: LinearModel, scores: Floats, truth: Floats) -> NumberMetr
     )
 
 
-_METRICS_BY_USE: dict[str, Callable[[LinearModel, Floats, Array], Metrics]] = {
+_METRICS_BY_USE: dict[str, Callable[[LinearModel, Scored, Array, _Losses], Metrics]] = {
     "classes": _of_classes,
     "sets": _of_label_sets,
     "numbers": _of_numbers,
 }
 
 
-def measure(model: LinearModel, scores: Floats, truth: Array, weights: Floats | None) -> Measurement:
+def score_by(
+    metric: str, model: LinearModel, scored: Scored, truth: Array, weights: Floats | None
+) -> float | None:
+    """Returns one figure of `measure`, by its key in the output. Accuracy needs none of the others."""
+    if metric != "accuracy" or model.labels != "classes":
+        return measure(model, scored, truth, weights).named(metric)
+    right = sum(
+        int(np.count_nonzero(model.decide(scores) == truth[rows])) for rows, scores in scored.by_rows()
+    )
+    return right / len(truth)
+
+
+def measure(model: LinearModel, scored: Scored, truth: Array, weights: Floats | None) -> Measurement:
     """`truth` is what `Labels.truth` gives for this model. Weights count in the loss alone."""
     with np.errstate(all="ignore"):
-        metrics = _METRICS_BY_USE[model.labels](model, scores, truth)
-        loss = mean_loss(model, scores, truth, weights)
+        losses = _Losses(model, truth, weights)
+        metrics = _METRICS_BY_USE[model.labels](model, scored, truth, losses)
+        loss = losses.mean
         penalty = model.penalty()
     objective = None if loss is None or penalty is None else loss + penalty
     return Measurement(len(truth), metrics, loss, objective)

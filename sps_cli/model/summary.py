@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from sps_cli.model.linear import LinearModel
+from sps_cli.model.weights import sparse_rows
+from sps_cli.system.selection import places_of_largest
 
 
 def label_keys(model: LinearModel) -> dict[str, Any]:
@@ -23,24 +25,32 @@ def training_keys(model: LinearModel) -> dict[str, Any]:
     return problem | label_keys(model) | {"nonzero_weights": model.nonzero_weights}
 
 
+def _largest_weights(model: LinearModel, top: int) -> list[tuple[int, int, float]]:
+    """Returns the classifier, column and value of each. Of equal ones the first are taken."""
+    candidates = []
+    for classifier, row in enumerate(sparse_rows(model.coef)):
+        own = places_of_largest(np.abs(row.values), top)
+        pairs = zip(row.places[own].tolist(), row.values[own].tolist(), strict=True)
+        candidates += [(classifier, column, weight) for column, weight in pairs]
+    return sorted(candidates, key=lambda candidate: -abs(candidate[2]))[:top]
+
+
 def summarise(model: LinearModel, top: int) -> dict[str, Any]:
-    sizes = np.abs(model.coef).ravel()
     largest = []
-    for place in np.argsort(-sizes, kind="stable")[: min(top, np.count_nonzero(sizes))].tolist():
-        classifier, column = divmod(place, len(model.features))
+    for classifier, column, weight in _largest_weights(model, top):
         largest.append(
             {
                 "feature": int(model.features[column]),
                 "name": model.feature_names[column] if model.feature_names else None,
                 "class": model.classes[classifier - len(model.coef)] if model.classes else None,
-                "weight": float(model.coef[classifier, column]),
+                "weight": weight,
             }
         )
     return {
         "kind": "model",
         **label_keys(model),
         "features": len(model.features),
-        "nonzero_weights": int(np.count_nonzero(sizes)),
+        "nonzero_weights": model.nonzero_weights,
         "intercept": model.intercept.tolist(),
         "problem": model.problem | {"scale": model.problem["scale"] is not None},
         "result": model.result,

@@ -101,7 +101,8 @@ cdef inline double smooth_step(const Loss *loss, double y, double u, double scor
         error = t - score - curvature * (wanted - u)
         change = error / (1 + curvature * curvature_at(loss, y, wanted))
         low, high = (low, t) if error > 0 else (t, high)
-        t = t - change if low <= t - change <= high else (low + high) / 2
+        # From one flat end of the multiplier to the other, Newton's steps would cycle.
+        t = t - change if fabs(change) < larger(0.9 * (high - low), 0.1) else (low + high) / 2
         if fabs(change) < 0.1:  # the step just taken leaves about the square of that
             break
     root[0] = t

@@ -1,4 +1,4 @@
-/* Hot loops are compiled twice, portably and for AVX2, and one is picked at run time. */
+/* Hot loops are compiled portably and for AVX2, those of lanes also for AVX-512. One is picked at run time. */
 #ifndef SPS_DISPATCH_H
 #define SPS_DISPATCH_H
 
@@ -14,9 +14,18 @@ static inline int sps_use_avx2(void) {
     if (choice && strcmp(choice, "portable") == 0) return 0;
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
 }
+#define SPS_AVX512 __attribute__((target("avx2,fma,bmi,bmi2,avx512f,avx512dq,avx512vl,avx512bw")))
+static inline int sps_use_avx512(void) {
+    const char *choice = getenv("SPS_KERNEL");
+    if (!sps_use_avx2() || (choice && strcmp(choice, "avx2") == 0)) return 0;
+    return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
+}
 #else
 #define SPS_AVX2
+#define SPS_AVX512
 static inline int sps_use_avx2(void) { return 0; }
+static inline int sps_use_avx512(void) { return 0; }
 #endif
 
 #ifdef _OPENMP

@@ -26,6 +26,7 @@ cdef extern from "rows.h" nogil:
         ) noexcept nogil
 
     int use_avx2 "sps_use_avx2"()
+    int use_avx512 "sps_use_avx512"()
     void sps_allow_threads(int allowed)
     void bind "sps_bind"(Rows *rows, int avx2)
     int64_t column_at "sps_column_at"(const Rows *rows, int64_t start, int64_t k)

@@ -16,7 +16,7 @@ cdef enum:
     GUARD = 16  # doubles between accumulators, so that threads share no cache line
 
 cdef int AVX2 = use_avx2()
-KERNEL = "avx2" if AVX2 else "portable"
+KERNEL = "avx512" if use_avx512() else "avx2" if AVX2 else "portable"
 HAS_OPENMP = bool(SPS_HAS_OPENMP)
 
 
@@ -153,6 +153,21 @@ cdef class Matrix:
                       sums.of(part))
         sums.gather()
         return total
+
+    def add_product(self, Matrix other, double[:, ::1] out, int threads):
+        """Adds this matrix times the other to `out`."""
+        require(other.rows >= self.columns, "the other matrix has too few rows")
+        require(out.shape[0] == self.rows and out.shape[1] == other.columns, "wrong shape")
+        cdef Rows rows = self.raw
+        cdef Parts parts
+        cdef int part
+        cdef int64_t i, k, start
+        self.cut(&parts, 0, self.rows, threads, 0)
+        for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
+            for i in range(parts.cuts[part], parts.cuts[part + 1]):
+                start = rows.starts[i]
+                for k in range(rows.ends[i] - start):
+                    other.raw.axpy(&other.raw, column_at(&rows, start, k), value_at(&rows, start, k), &out[i, 0])
 
     def column_peaks(self):
         """The largest magnitude in each column."""

@@ -45,6 +45,8 @@ class Columns:
         self.factors = self._with_constant(np.ones(matrix.columns))
         self.centres: Floats | None = None  # what was subtracted from the data's columns, if anything
         self.is_by_frequency = False  # whether the most frequent columns are known to come first
+        self._whole: Columns | None = None
+        self.places: Integers | slice = slice(None)  # of the rows, among those of the `whole`
         self._row_squares: Floats | None = None
         self._exact_peaks: Floats | None = None
         self._shared: dict[Any, Any] = {}
@@ -99,6 +101,11 @@ class Columns:
             )
         return self._exact_peaks
 
+    @property
+    def highest_peak(self) -> float:
+        """An upper bound on all magnitudes."""
+        return self.shared("highest peak", lambda: float(self._rough_peaks.max(initial=0)))
+
     def row_squares(self, threads: int) -> Floats:
         """Returns each local row's squared length, without the constant column."""
         if self._row_squares is None:
@@ -112,6 +119,33 @@ class Columns:
             if name not in self._shared:
                 self._shared[name] = make()
             return self._shared[name]
+
+    def latest(self, name: str, basis: object, make: Callable[[], Made]) -> Made:
+        """Does what `shared` does, but keeps only what was made on the latest basis, such as a penalty."""
+        with self._lock:
+            if name not in self._shared or self._shared[name][0] != basis:
+                self._shared[name] = (basis, make())
+            return self._shared[name][1]
+
+    @property
+    def whole(self) -> "Columns":
+        """The same columns on all rows, if these are a fold's. Otherwise they are these themselves."""
+        return self if self._whole is None else self._whole
+
+    def belong_to(self, whole: "Columns", places: Integers) -> None:
+        """Says that these are the rows at `places` of the whole, with the same factors."""
+        self._whole = whole
+        self.places = places
+
+    def _unmeasured_copy(self) -> "Columns":
+        """Returns a copy that is about to get other entries."""
+        other = copy.copy(self)
+        other._whole = None
+        other.places = slice(None)
+        other._row_squares = None
+        other._shared = {}
+        other._lock = threading.RLock()
+        return other
 
     @property
     def counts(self) -> Array:
@@ -141,19 +175,14 @@ class Columns:
 
         Each subset copies its entries, so earlier ones are not kept.
         """
-        with self._lock:
-            latest = self._shared.get("latest subset")
-            if latest is None or not np.array_equal(latest[0], kept):
-                latest = (kept, self.subset(kept))
-                self._shared["latest subset"] = latest
-            return latest[1]
+        return self.latest("subset", kept.tobytes(), lambda: self.subset(kept))
 
     def subset(self, kept: Integers) -> "Columns":
         """Returns the columns at `kept`. They may be in any order, but the constant one must be last."""
         data_columns = kept[kept < self.matrix.columns]
         new_numbers = np.full(self.matrix.columns, -1, np.int32)
         new_numbers[data_columns] = np.arange(len(data_columns))
-        other = copy.copy(self)
+        other = self._unmeasured_copy()
         if len(data_columns) == self.matrix.columns and self.matrix.indices is not None:
             other.matrix = permuted(self.matrix, new_numbers)
         else:
@@ -164,8 +193,6 @@ class Columns:
         other.centres = None if self.centres is None else self.centres[data_columns]
         other._rough_peaks = self._rough_peaks[kept]
         other._exact_peaks = None if self._exact_peaks is None else self._exact_peaks[kept]
-        other._row_squares = None
-        other._shared = {}
         return other
 
     def lengthen(self, lengths: Floats) -> None:
@@ -178,23 +205,19 @@ class Columns:
 
     def of_all_rows(self, matrix: Matrix) -> "Columns":
         """Returns the same columns for one process, where `matrix` holds the rows of the whole team."""
-        other = copy.copy(self)
+        other = self._unmeasured_copy()
         other.matrix = matrix
         other.team = ALONE
-        other._row_squares = None
-        other._shared = {}
         return other
 
     def with_centred(self, matrix: Matrix, centres: Floats) -> "Columns":
         """Returns the same columns, where `matrix` holds their entries less the centres."""
-        other = copy.copy(self)
+        other = self._unmeasured_copy()
         other.matrix = matrix
         other.centres = centres
         peaks = other._measure_peaks() * self.factors[: matrix.columns]
         other._exact_peaks = other._with_constant(peaks)
         other._rough_peaks = other._exact_peaks
-        other._row_squares = None
-        other._shared = {}
         return other
 
     def to_data(self, x: Floats) -> Floats:

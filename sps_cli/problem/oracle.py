@@ -124,6 +124,10 @@ class Oracle:
             columns, self.targets, self.weights, self.loss, self.threads, self.watch, self.work, self.crowding
         )
 
+    def with_targets(self, targets: Floats) -> "Oracle":
+        """Returns the oracle of another classifier on the same rows."""
+        return type(self)(self.columns, targets, self.weights, self.loss, self.threads, self.watch, self.work)
+
     def monitor(self) -> "Oracle":
         """Returns a copy that counts its work apart, and that ignores requests to stop."""
         other = copy.copy(self)

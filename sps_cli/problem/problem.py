@@ -42,10 +42,10 @@ class Problem:
         self.monitor = oracle.monitor()
         self._zero_weights = zero_weights
         self._column_magnitudes: Floats | None = None
-        target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
-        if oracle.loss.classifies:
-            target_peak = 1.0
-        entry_peak = float(oracle.peaks(False).max(initial=0))
+        target_peak = 1.0
+        if not oracle.loss.classifies:
+            target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
+        entry_peak = oracle.columns.highest_peak
         self.certificate = Certificate(
             regulariser, oracle.rows, target_peak, entry_peak, self._gradient_term_sizes, tol
         )
@@ -65,14 +65,18 @@ class Problem:
     # What solvers ask
 
     def bound_of(
-        self, multipliers: Floats, cut: Cut | None = None, prices: Floats | None = None
+        self,
+        multipliers: Floats,
+        cut: Cut | None = None,
+        prices: Floats | None = None,
+        heeds_stop: bool = True,
     ) -> float | None:
         """Returns the bound that any feasible multipliers prove. Their `cut`, if known, may save a pass.
 
         Where l1 alone needs them smaller by a share e, scaling the cut would lose e times the objective.
         Scaling the multipliers loses only about e times the penalty, if the loss has no kinks.
         """
-        oracle = self.oracle
+        oracle = self.oracle if heeds_stop else self.monitor
         if self.free_intercept:
             multipliers = oracle.balanced(multipliers)
             cut = None
@@ -155,6 +159,8 @@ class Problem:
     def _terms_cancel(self, x: Floats, scores: Floats) -> bool:
         oracle = self.monitor
         most = CANCELLATION * oracle.typical_residual(scores)
+        if np.linalg.norm(x) * oracle.columns.highest_peak <= most:
+            return False
         return all(np.linalg.norm(x * oracle.peaks(exact)) > most for exact in (False, True))
 
     def objective_on_line(

@@ -68,13 +68,14 @@ class Best:
         objective: float,
         bound: float | None,
         way_back: Callable[[Floats], Floats] | None = None,
+        scores: Floats | None = None,
     ) -> None:
         """Keeps the feasible point x if it is better, and the bound if it is greater. See `Record`."""
         if objective < self.objective:
             self._x = x
             self._way_back = way_back
             self.objective = objective
-            self._scores = None
+            self._scores = scores
         if bound is None and self._from_scratch and self.counts_as_zero:
             bound = 0.0  # no objective is negative, and now that says something
         if bound is not None and not self.contradicted:

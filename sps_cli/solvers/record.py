@@ -28,6 +28,7 @@ class Record(NamedTuple):
     feasible: bool = True  # false after an inexact projection
     # Takes x to the problem's own columns, if a presolve changed those. Most iterates never need it.
     way_back: Callable[[Floats], Floats] | None = None
+    scores: Floats | None = None  # only where they and the objective came from the audit, from scratch
 
     def in_original_columns(self) -> "Record":
         return self if self.way_back is None else self._replace(x=self.way_back(self.x), way_back=None)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from sps_cli.problem.certificate import relative_gap
@@ -94,6 +94,13 @@ class Run:
         self._unmeasured: Floats | None = None  # the last iterate, if its objective on all rows is unknown
         self._phases: dict[str, int] = {}
 
+    def begin_with(self, records: Iterable[Record], observe: Callable[[Progress], None]) -> None:
+        """Takes iterates that were made elsewhere. A solver that is restored goes on from them."""
+        for record in records:
+            self._enter(record)
+            self.between_steps = True
+            observe(self._progress(record))
+
     def solve(self, observe: Callable[[Progress], None], pause_at: float = math.inf) -> str:
         """Runs the solver, shows each iterate to `observe`, and returns why it stopped.
 
@@ -108,6 +115,8 @@ class Run:
         is_resumed = self.iteration >= 0
         if is_resumed and (reason := self._reason_to_stop()):
             return reason
+        if is_resumed and self._audit:
+            self._audit.check_stop(pause_at)
         self.between_steps = False
         started = time.perf_counter()
         for record in self._solver.steps(self.best):
@@ -147,7 +156,9 @@ class Run:
         if self._salvage:
             self._salvage.observe(record)
         if record.on_all_rows:
-            self.best.offer(record.x, record.sample_objective, record.lower_bound, record.way_back)
+            self.best.offer(
+                record.x, record.sample_objective, record.lower_bound, record.way_back, record.scores
+            )
 
     def _progress(self, record: Record) -> Progress:
         objective = None

@@ -21,9 +21,9 @@ from sps_cli.system.reporter import Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.system.team import Stopped
 from sps_cli.workflows.checkpoint import describe_settings, fingerprint
-from sps_cli.workflows.classifiers import Hooks
 from sps_cli.workflows.evaluate import evaluate_rows
 from sps_cli.workflows.fit import fit
+from sps_cli.workflows.orders import Hooks
 
 OPTIMUM_TOL = 1e-9  # the gap to which the optimum is sought
 LARGEST_OPTIMUM_GAP = 1e-6  # beyond it, the optimum is too uncertain to measure errors from

@@ -12,6 +12,7 @@ from sps_cli.system.errors import InputError
 MOST_THREADS = 256
 NO_LIMIT = 2**60  # bytes: cgroups of version 1 write a huge number where there is no limit
 SURELY_AVAILABLE = 8e6  # bytes: so little is not worth asking the system for
+FEWER_ROWS = "use fewer rows, a larger machine or --mpi"
 
 _forked = False
 _sharing = 1  # the processes of this job on the machine
@@ -130,17 +131,16 @@ def megabytes(size: float) -> str:
     return f"{size / 1e6:,.0f} MB"
 
 
-def memory_refusal(what: str, needed: float, available: float) -> InputError:
+def memory_refusal(what: str, needed: float, available: float, advice: str = FEWER_ROWS) -> InputError:
     return InputError(
-        f"{what} needs about {megabytes(needed)} of memory and {megabytes(available)} are available; "
-        "use fewer rows, a larger machine or --mpi"
+        f"{what} needs about {megabytes(needed)} of memory and {megabytes(available)} are available; {advice}"
     )
 
 
-def require_memory(what: str, needed: float) -> None:
+def require_memory(what: str, needed: float, advice: str = FEWER_ROWS) -> None:
     """Refuses `what` before it starts, if it would need more bytes than there are."""
     if needed <= SURELY_AVAILABLE:
         return
     available = available_memory()
     if needed > available:
-        raise memory_refusal(what, needed, available)
+        raise memory_refusal(what, needed, available, advice)

@@ -92,6 +92,15 @@ class Watch:
     def interrupt(self) -> None:
         self.interrupted_at = min(self.interrupted_at, time.perf_counter())
 
+    @property
+    def is_interrupted(self) -> bool:
+        return self.interrupted_at < math.inf
+
+    @property
+    def stops_at(self) -> float:
+        """The time of the signal or the limit, whichever is first."""
+        return min(self.interrupted_at, self.deadline)
+
     def check(self, team: Team, grace: float = GRACE_SECONDS, pause_at: float = math.inf) -> None:
         """Raises Stopped on all members if any should stop. `pause_at` is an earlier deadline."""
         now = time.perf_counter() - grace

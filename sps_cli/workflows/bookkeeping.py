@@ -12,8 +12,8 @@ from sps_cli.solvers.run import Progress
 from sps_cli.system.errors import OutputError
 from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.caller import Caller
-from sps_cli.workflows.classifiers import Hooks
 from sps_cli.workflows.logs import Logs, log_row
+from sps_cli.workflows.orders import Hooks
 from sps_cli.workflows.task import RunFiles
 
 if TYPE_CHECKING:

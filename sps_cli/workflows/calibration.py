@@ -4,11 +4,13 @@ import time
 from dataclasses import replace
 
 from sps_cli.data.dataset import RawData
+from sps_cli.data.replication import replicated
 from sps_cli.model.sigmoid import platt_sigmoid
 from sps_cli.settings import Settings
 from sps_cli.system.team import Watch
-from sps_cli.workflows.fit import Fit
+from sps_cli.workflows.fit import classifiers_of, should_share_out
 from sps_cli.workflows.folds import divide, held_out_scores
+from sps_cli.workflows.harvest import Fit
 
 FOLDS = 5
 
@@ -17,6 +19,8 @@ class Calibration:
     """Make it before the model's own fit, which then gets `first_settings`: all fits share the time limit."""
 
     def __init__(self, rows: RawData, settings: Settings) -> None:
+        if should_share_out(rows, FOLDS * classifiers_of(rows, settings)):
+            rows = replicated(rows)
         self._rows = rows
         self._settings = settings
         self._division = divide(rows, FOLDS, settings.seed, "calibrate")

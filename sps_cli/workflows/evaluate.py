@@ -17,6 +17,7 @@ from sps_cli.formats.text.side_files import read_weights
 from sps_cli.model.assessment import Assessment, Measurement
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.metrics import measure
+from sps_cli.model.scored import KeptRows, KeptScores, Part, Scored, keeps_rows, kept
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed, quoted
 from sps_cli.system.reporter import Reporter
@@ -25,20 +26,20 @@ from sps_cli.workflows.loading import refuse_two_weights
 from sps_cli.workflows.matching import matched
 from sps_cli.workflows.predict import Scorer
 
-TRUTH_TYPES = {"classes": np.int32, "sets": np.bool_, "numbers": np.float64}
+TRUTH_TYPES = {"classes": np.int32, "sets": np.uint8, "numbers": np.float64}
 
 
 class _Scored(NamedTuple):
-    """Each array has an entry for each row of data."""
+    """The parts have the rows in turn, and each array has an entry for each."""
 
-    scores: Floats
+    parts: list[Part]
     truth: Array  # see `Labels.truth`
     weights: Floats | None
 
-    def take(self, kept: Array) -> "_Scored":
-        return _Scored(
-            self.scores[kept], self.truth[kept], None if self.weights is None else self.weights[kept]
-        )
+    def take(self, wanted: Array) -> "_Scored":
+        masks = np.split(wanted, np.cumsum([part.rows for part in self.parts]))
+        parts = [part.take(np.flatnonzero(mask)) for part, mask in zip(self.parts, masks, strict=False)]
+        return _Scored(parts, self.truth[wanted], None if self.weights is None else self.weights[wanted])
 
 
 class _Judge:
@@ -70,8 +71,8 @@ class _Judge:
     def measure(self, local: _Scored, name: str) -> tuple[Measurement, int]:
         """Also returns the number of rows that were left out."""
         known = local.truth >= 0 if self._model.labels == "classes" else np.ones(len(local.truth), np.bool_)
-        kept, skipped = map(int, self._team.sum(np.array([known.sum(), (~known).sum()], np.float64)))
-        if not kept:
+        counted, skipped = map(int, self._team.sum(np.array([known.sum(), (~known).sum()], np.float64)))
+        if not counted:
             raise InputError(f"{name}: no row has a label that the model knows")
         if skipped or self._model.labels == "sets":
             self._note_unknown_labels(skipped)
@@ -89,16 +90,16 @@ class _Judge:
         measurement = None
         if parts:
             whole = parts[0] if len(parts) == 1 else _joined(parts)
-            measurement = measure(self._model, whole.scores.T, whole.truth, whole.weights)
+            measurement = measure(self._model, Scored(self._model, whole.parts), whole.truth, whole.weights)
         measurement = self._team.first(measurement)
         assert measurement is not None
         return measurement
 
 
 def _joined(parts: list[_Scored]) -> _Scored:
-    scores, truth, weights = zip(*parts, strict=True)
+    kept_parts, truth, weights = zip(*parts, strict=True)
     joined_weights = None if weights[0] is None else np.concatenate(weights)
-    return _Scored(np.concatenate(scores), np.concatenate(truth), joined_weights)
+    return _Scored([part for own in kept_parts for part in own], np.concatenate(truth), joined_weights)
 
 
 def require_same_kind(model: LinearModel, name: str, has_sets: bool) -> None:
@@ -117,8 +118,8 @@ def evaluate_rows(
             data.labels, lambda row, message: InputError(f"{data.name}, row {row}: {message}")
         )
     own = matched(model, data, reporter)
-    scores = model.finite_scores(own.matrix, own.features, threads)
-    measurement, skipped = judge.measure(_Scored(scores.T, truth, data.weights), data.name)
+    parts = [kept(model, own.matrix, own.features, threads)]
+    measurement, skipped = judge.measure(_Scored(parts, truth, data.weights), data.name)
     return Assessment(measurement, skipped, own.unseen, list(reporter.warnings.values()))
 
 
@@ -131,37 +132,43 @@ def evaluate_files(
     weights_path: str | None = None,
     skip_unknown: bool = False,
 ) -> Assessment:
-    """It keeps only scores and labels in memory."""
+    """It keeps the labels in memory, and the scores or else the rows."""
     refuse_two_weights(options.label_weights, weights_path)
     if options.labels == "sets":
         require_same_kind(model, paths[0], has_sets=True)
     scorer = Scorer(model, paths, replace(options, labels=model.labels), reporter, team)
     judge = _Judge(model, skip_unknown, reporter, team)
     with team.together():
-        scores, truth, block_weights = _score_blocks(model, scorer, judge)
+        parts, truth, block_weights = _score_blocks(model, scorer, judge)
     places = scorer.stream.finish()
     weights = scorer.stream.all_weights(block_weights, len(truth))
     refuse_two_weights(weights is not None, weights_path)
     if weights_path:
         weights = read_weights(weights_path, options, sum(team.gather(len(truth))), places)
-    measurement, skipped = judge.measure(_Scored(scores, truth, weights), scorer.stream.name)
+    measurement, skipped = judge.measure(_Scored(parts, truth, weights), scorer.stream.name)
     unseen = scorer.unseen()
     return Assessment(measurement, skipped, unseen, list(reporter.warnings.values()))
 
 
-def _score_blocks(model: LinearModel, scorer: Scorer, judge: _Judge) -> tuple[Floats, Array, Floats]:
-    """Returns the scores, the truth, and the weights that the blocks had."""
-    scores = Growing(np.float64)
+def _score_blocks(model: LinearModel, scorer: Scorer, judge: _Judge) -> tuple[list[Part], Array, Floats]:
+    """Returns the scored rows, the truth, and the weights that the blocks had."""
+    parts: list[Part] = []
     truth = Growing(TRUTH_TYPES[model.labels])
     weights = Growing(np.float64)
-    for block, block_scores in scorer:
-        scores.append(block_scores.T.ravel())
+    for block, matrix, features, runs in scorer:
+        if keeps_rows(model, matrix):
+            for _ in runs:  # they refuse a score that overflows
+                pass
+            parts.append(KeptRows(matrix, features))
+        else:
+            parts += [KeptScores(scores) for _, scores in runs]
         truth.append(judge.truth(_labels_in(block), partial(scorer.error, block)).ravel())
         if block.weights is not None:
             weights.append(block.weights)
-    by_rows = (-1, len(model.coef))
-    answers = truth.array().reshape(by_rows) if model.labels == "sets" else truth.array()
-    return scores.array().reshape(by_rows), answers, weights.array()
+    answers = truth.array()
+    if model.labels == "sets":
+        answers = answers.reshape(-1, (len(model.classes) + 7) // 8)
+    return parts, answers, weights.array()
 
 
 def _labels_in(block: Block) -> Labels:

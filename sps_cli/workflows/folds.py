@@ -1,13 +1,11 @@
 """The one fold runner, for `tune`, `--calibrate` and `sps liblinear -v` and `-C`."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset, RawData
+from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import Classes
 from sps_cli.data.preparation import encode
 from sps_cli.data.splits import fold_numbers
@@ -18,18 +16,10 @@ from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.resources import usable_threads
 from sps_cli.system.team import Watch
 from sps_cli.values import flag_of
-from sps_cli.workflows.classifiers import Hooks
-from sps_cli.workflows.fit import Fit, fit
-
-
-class HasModel(Protocol):
-    @property
-    def model(self) -> LinearModel: ...
-
-
-Learnt = TypeVar("Learnt", bound=HasModel)
-# A step learns from a fold's training rows. It also gets what the step before it learnt from the same rows.
-Step = Callable[[Dataset, Learnt | None], Learnt]
+from sps_cli.workflows.chains import Budget, Chain, PlainStep, Step, WholeRows, run_chains
+from sps_cli.workflows.fit import classifiers_of
+from sps_cli.workflows.harvest import Fit
+from sps_cli.workflows.packing import LANES
 
 
 class Division(NamedTuple):
@@ -58,42 +48,62 @@ def divide(data: RawData, count: int, seed: int, option: str) -> Division:
 class Fold:
     """A table gets the encoding of the fold's training rows alone, so nothing leaks from the held ones."""
 
-    def __init__(self, division: Division, number: int) -> None:
+    def __init__(self, division: Division, number: int, whole: WholeRows | None) -> None:
         data = division.data
         self.number = number
         self.places = np.flatnonzero(division.numbers == number)  # of the held rows
-        self.training = encode(data.take(np.flatnonzero(division.numbers != number)))
-        self.held = encode(data.take(self.places), self.training.encoding)
+        kept = np.flatnonzero(division.numbers != number)
+        training = encode(data.take(kept))
+        self.chain = Chain(training, None if whole is None else (whole, kept))
+        self.held = encode(data.take(self.places), training.encoding)
 
 
-class FoldFit(NamedTuple, Generic[Learnt]):
-    """What one step learnt in one fold, and its scores of the rows that it did not see."""
+class FoldFit(NamedTuple):
+    """What one step learnt in one fold."""
 
     fold: Fold
     step: int
-    learnt: Learnt
-    scores: Floats
+    model: LinearModel
+    fits: list[Fit]
+
+    def scores(self, threads: int | None) -> Floats:
+        """Returns its scores of the rows that it did not see."""
+        held = self.fold.held
+        return self.model.finite_scores(held.matrix, held.features, usable_threads(threads))
 
 
-class FoldRunner(Generic[Learnt]):
-    """One fold is in memory at a time, unless the runner `remembers` them for a later `run` to go on from."""
+def run_folds(
+    division: Division,
+    steps: Sequence[Step],
+    settings: Settings,
+    all_at_once: bool = False,
+    time_limit: float | None = None,
+    watch: Watch | None = None,
+) -> Iterator[FoldFit]:
+    """Takes the steps through each fold. `settings` are those of any one step.
 
-    def __init__(self, division: Division, threads: int | None, remembers: bool = False) -> None:
-        self._division = division
-        self._threads = usable_threads(threads)
-        self._remembers = remembers
-        self._last: dict[int, tuple[Fold, Learnt | None]] = {}
+    Only the folds that run together are in memory. With `all_at_once`, every fold takes a step before any
+    takes the next. All fits share the `time_limit`, if there is one.
+    """
+    data = division.data
+    # Missing values, categories and factors are learnt in each fold. Otherwise it is just some rows.
+    are_plain_rows = data.vocabulary is None and not settings.scale and data.team.size == 1
+    whole = WholeRows(data.matrix) if are_plain_rows else None
+    width = division.fold_count if all_at_once else _folds_at_once(data, settings, are_plain_rows)
+    budget = Budget(time_limit, division.fold_count * len(steps))
+    for first in range(0, division.fold_count, width):
+        folds = [Fold(division, number, whole) for number in range(first, division.fold_count)[:width]]
+        for link in run_chains([fold.chain for fold in folds], steps, budget, watch):
+            yield FoldFit(folds[link.chain], link.step, link.model, link.fits)
 
-    def run(self, steps: Sequence[Step[Learnt]]) -> Iterator[FoldFit[Learnt]]:
-        """Takes all steps in one fold, and then in the next."""
-        for number in range(self._division.fold_count):
-            fold, earlier = self._last.get(number) or (Fold(self._division, number), None)
-            for place, step in enumerate(steps):
-                earlier = step(fold.training, earlier)
-                scores = earlier.model.finite_scores(fold.held.matrix, fold.held.features, self._threads)
-                yield FoldFit(fold, place, earlier, scores)
-            if self._remembers:
-                self._last[number] = fold, earlier
+
+def _folds_at_once(data: RawData, settings: Settings, are_plain_rows: bool) -> int:
+    """Returns as many as can fill the lanes of all workers, or where there are no lanes the workers."""
+    workers = data.crew.size * usable_threads(settings.threads) if data.team.size == 1 else 1
+    if not settings.l1:
+        # Where folds cannot share a pack, the steps of one fold do.
+        workers = workers * LANES if are_plain_rows else data.crew.size
+    return max(1, workers // classifiers_of(data, settings))
 
 
 class HeldScores(NamedTuple):
@@ -106,21 +116,14 @@ def held_out_scores(division: Division, settings: Settings, watch: Watch | None 
 
     The folds share the time limit.
     """
-    started = time.perf_counter()
-    folds_left = division.fold_count
-
-    def fit_in_time(data: Dataset, earlier: Fit | None) -> Fit:
-        if settings.max_time is None:
-            return fit(data, settings, Hooks(watch=watch))
-        time_left = max(settings.max_time - (time.perf_counter() - started), 0.0)
-        return fit(data, replace(settings, max_time=time_left / folds_left), Hooks(watch=watch))
-
     scores = np.empty((division.data.labels.score_count, division.data.rows))
     converged = True
-    for each in FoldRunner[Fit](division, settings.threads).run([fit_in_time]):
-        if each.learnt.result.interrupted:
+    for each in run_folds(
+        division, [PlainStep(settings)], settings, time_limit=settings.max_time, watch=watch
+    ):
+        result = each.fits[0].result
+        if result.interrupted:
             return None
-        scores[:, each.fold.places] = each.scores
-        converged = converged and each.learnt.result.proof.converged
-        folds_left -= 1
+        scores[:, each.fold.places] = each.scores(settings.threads)
+        converged = converged and result.proof.converged
     return HeldScores(scores, converged)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,15 @@ def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
     )
 
 
+class ScoredBlock(NamedTuple):
+    block: Block
+    matrix: Matrix
+    features: Array
+    runs: Iterator[
+        tuple[slice, Floats]
+    ]  # of its rows, with their scores. They are computed as they are taken
+
+
 class Scorer:
     """Iterates over blocks with their scores. Features that the model never saw are ignored and counted."""
 
@@ -64,7 +73,7 @@ class Scorer:
         self.stream = BlockStream(paths, knowing(model, options), reporter, team)
         self._sightings = Sightings(model)
 
-    def __iter__(self) -> Iterator[tuple[Block, Floats]]:
+    def __iter__(self) -> Iterator[ScoredBlock]:
         model = self._model
         stream = self.stream
         for block in stream:
@@ -79,16 +88,17 @@ class Scorer:
                 features = model.features
             else:
                 self._sightings.add(matrix, features)
-            scores = self._scores(matrix, features)
-            finite = np.asarray(np.isfinite(scores).all(axis=0))
-            if not finite.all():
-                raise self.error(
-                    block, int(finite.argmin()), "the values are so large that the score overflows"
-                )
-            yield block, scores
+            yield ScoredBlock(block, matrix, features, self._finite_runs(block, matrix, features))
 
-    def _scores(self, matrix: Matrix, features: Array) -> Floats:
-        return self._model.scores(matrix, features, 1)
+    def _finite_runs(self, block: Block, matrix: Matrix, features: Array) -> Iterator[tuple[slice, Floats]]:
+        for rows, scores in self._runs(matrix, features):
+            if not np.isfinite(scores).all():
+                row = rows.start + int(np.isfinite(scores).all(axis=0).argmin())
+                raise self.error(block, row, "the values are so large that the score overflows")
+            yield rows, scores
+
+    def _runs(self, matrix: Matrix, features: Array) -> Iterator[tuple[slice, Floats]]:
+        return self._model.scorer(features).in_blocks(matrix, 1)
 
     @cached_property
     def _encoder(self) -> "Encoder":

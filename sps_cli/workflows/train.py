@@ -19,7 +19,8 @@ from sps_cli.system.reporter import Caution
 from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.bookkeeping import Bookkeeping
 from sps_cli.workflows.caller import Caller
-from sps_cli.workflows.fit import Fit, fit
+from sps_cli.workflows.fit import fit
+from sps_cli.workflows.harvest import Fit
 from sps_cli.workflows.setbacks import Setback, Setbacks
 from sps_cli.workflows.task import Task
 

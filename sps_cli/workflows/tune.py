@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +12,18 @@ from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.preparation import encode
 from sps_cli.diagnostics.tuning import after_search
 from sps_cli.formulation.choice import formulate
-from sps_cli.model.metrics import measure
+from sps_cli.model.metrics import score_by
 from sps_cli.model.path import PathPoint, PickedThreshold, SearchResult
+from sps_cli.model.scored import Scored, kept
 from sps_cli.model.summary import label_keys
 from sps_cli.model.threshold import BY_COUNTS, best_threshold
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
+from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.caller import Caller
-from sps_cli.workflows.fit import Fit, fit_next
-from sps_cli.workflows.folds import Division, FoldFit, FoldRunner, divide, held_out_scores
+from sps_cli.workflows.chains import PlainStep
+from sps_cli.workflows.folds import Division, FoldFit, divide, held_out_scores, run_folds
 from sps_cli.workflows.search import Search
 from sps_cli.workflows.task import Task
 from sps_cli.workflows.train import Trained, examine, plan_calibration, train
@@ -77,10 +78,11 @@ def _cross_validate(
     along = [search.at(strength) for strength in strengths]
     scores = np.empty((len(along), search.folds))
     converged = np.empty(scores.shape, np.bool_)
-    runner = FoldRunner[Fit](division, search.settings.threads)
-    for done, each in enumerate(runner.run([partial(fit_next, settings) for settings in along]), 1):
-        scores[each.step, each.fold.number] = _score(each, search.chosen_metric)
-        converged[each.step, each.fold.number] = each.learnt.result.proof.converged
+    for done, each in enumerate(
+        run_folds(division, [PlainStep(settings) for settings in along], along[0]), 1
+    ):
+        scores[each.step, each.fold.number] = _score(each, search.chosen_metric, search.settings.threads)
+        converged[each.step, each.fold.number] = each.fits[0].result.proof.converged
         if count_fits:
             count_fits(done, scores.size)
     return [
@@ -89,11 +91,12 @@ def _cross_validate(
     ]
 
 
-def _score(each: FoldFit[Fit], metric: str) -> float:
-    model = each.learnt.model
+def _score(each: FoldFit, metric: str, threads: int | None) -> float:
+    model = each.model
     held = each.fold.held
     truth = held.labels.truth(class_positions(held.labels.classes, model.classes), len(model.classes))
-    score = measure(model, each.scores, truth, held.weights).named(metric)
+    scored = Scored(model, [kept(model, held.matrix, held.features, usable_threads(threads))])
+    score = score_by(metric, model, scored, truth, held.weights)
     if score is None:
         raise InputError(
             f"{metric} is undefined on fold {each.fold.number + 1}; use fewer folds or another --metric"

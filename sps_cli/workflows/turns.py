@@ -12,7 +12,7 @@ ROUND_SHARE = 0.8  # of the time that is left. A pause costs several passes, so 
 
 
 class Turn(NamedTuple):
-    classifier: int
+    batch: int  # a classifier, or a pack of them
     turns_left: int  # for its worker in this round, itself included
     round_ends: float  # on the clock; infinite where no classifier waits for another
 
@@ -21,10 +21,9 @@ class Turn(NamedTuple):
 
 
 def plan_round(iterations: dict[int, int], workers: int, now: float, deadline: float) -> list[Turn]:
-    """`iterations` holds the steps so far of each classifier that still needs a turn."""
-    waiting = sorted(iterations, key=lambda classifier: (iterations[classifier], classifier))
+    """`iterations` holds the steps so far of each batch that still needs a turn."""
+    waiting = sorted(iterations, key=lambda batch: (iterations[batch], batch))
     ends = now + ROUND_SHARE * (deadline - now) if len(waiting) > workers else math.inf
     return [
-        Turn(classifier, math.ceil((len(waiting) - place) / workers), ends)
-        for place, classifier in enumerate(waiting)
+        Turn(batch, math.ceil((len(waiting) - place) / workers), ends) for place, batch in enumerate(waiting)
     ]

@@ -31,8 +31,8 @@ from support import (
 
 from sps_cli.settings import Settings
 from sps_cli.system.team import Watch
-from sps_cli.workflows.classifiers import Hooks
 from sps_cli.workflows.fit import fit
+from sps_cli.workflows.orders import Hooks
 
 ENDLESS = ["--method", "ls-sps", "--vss", "--tol", 0, "--max-iter", 10**9]
 

@@ -88,13 +88,15 @@ def test_held_out_rows_teach_the_encoding_nothing():
 
 
 def test_each_fold_learns_its_own(monkeypatch):
-    means, formulate = [], fit.formulate
+    means = []
+    formulate = fit.formulate
 
     def watched(data, *arguments):
         means.append((data.rows, data.encoding.means[data.encoding.names.index("age")]))
         return formulate(data, *arguments)
 
     monkeypatch.setattr(fit, "formulate", watched)
+    monkeypatch.setattr("sps_cli.workflows.chains.formulate", watched)
     sps("tune", people(), *RUN, "--points", 1, "--folds", 3)
     assert [rows for rows, _ in means] == [80, 80, 80, 120] and len(set(means)) == 4
 
@@ -232,7 +234,8 @@ def test_predict_holds_no_more_of_a_longer_table(monkeypatch):
         frame = pd.concat([PEOPLE] * copies).assign(port=lambda own: [f"p{k}" for k in range(len(own))])
         scorer = Scorer(model, [people(frame)], ReadOptions(block_bytes=20_000, threads=1), Reporter())
         tracemalloc.start()
-        rows, most = sum(len(block.lines) for block, _ in scorer), tracemalloc.get_traced_memory()[1]
+        rows = sum(scores.shape[1] for block in scorer for _, scores in block.runs)
+        most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert rows == len(frame)
         return most

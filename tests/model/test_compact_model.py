@@ -12,7 +12,6 @@ from people import RUN, people, scores
 from support import FIXTURES, TEST, TRAIN, read_json, refusal, sps, sps_json, write
 
 import sps_cli
-from sps_cli.model import files
 
 
 @pytest.mark.parametrize(
@@ -51,7 +50,7 @@ def test_a_damaged_encoding_is_refused():
 
 
 def test_a_large_model_gets_a_note(monkeypatch):
-    monkeypatch.setattr(files, "LARGE_MODEL", 30)
+    monkeypatch.setattr("sps_cli.model.weights.LARGE_MODEL", 30)
     assert ".npz" in sps("train", TRAIN).err and ".npz" not in sps("train", TRAIN, "-o", "m.npz").err
 
 

@@ -2,14 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property, reduce
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from sps_cli.data.joining import joined, to_send
 from sps_cli.data.labels.quality import ClassQuality, LabelSetQuality, NumberQuality, OutlierQuality, Quality
 from sps_cli.data.labels.sets import memberships
 from sps_cli.data.labels.spelling import REGRESSION_ADVICE, look_like_measurements, place_of_positive
+from sps_cli.data.labels.tally import Hits, OnlyScore, QualityTally, Winners
 from sps_cli.native.matrix import Matrix
+from sps_cli.native.rearrange import column_counts, transposed
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.team import ALONE, Team
@@ -63,8 +67,21 @@ class Labels(ABC):
         """Refuses labels from which no model can be learnt. `name` is that of the data."""
 
     @abstractmethod
+    def of_whole_team(self) -> Self:
+        """Returns the labels of all members' rows in turn, for one process."""
+
+    def tally(self, score: int, scores: Floats, threshold: float) -> QualityTally:
+        """Returns what one score of these rows adds to their quality."""
+        return OnlyScore(scores)
+
+    @abstractmethod
+    def judged(self, tally: QualityTally, threshold: float) -> Quality:
+        """Returns the quality, from the sum of all scores' tallies."""
+
     def quality(self, scores: Floats, threshold: float) -> Quality:
         """Judges the scores of these rows, of which there is one row for each of `score_count`."""
+        tallies = (self.tally(score, row, threshold) for score, row in enumerate(scores))
+        return self.judged(reduce(lambda total, tally: total.plus(tally), tallies), threshold)
 
     def with_positive(self, label: str | None) -> Self:
         """Makes this class the one that a single score speaks of."""
@@ -141,8 +158,17 @@ class Classes(Labels):
                 f"like measurements, not classes; {REGRESSION_ADVICE}"
             )
 
-    def quality(self, scores: Floats, threshold: float) -> ClassQuality:
-        answers = scores[0] > threshold if self.score_count == 1 else scores.argmax(axis=0)
+    def of_whole_team(self) -> Self:
+        return type(self)(
+            self.classes, np.concatenate(self.team.gather(self.codes)), self.places, ALONE, self.declared
+        )
+
+    def tally(self, score: int, scores: Floats, threshold: float) -> Winners:
+        return Winners(scores, scores > threshold if self.score_count == 1 else score)
+
+    def judged(self, tally: QualityTally, threshold: float) -> ClassQuality:
+        assert isinstance(tally, Winners)
+        answers = tally.classes
         right = self._total(int(np.count_nonzero(answers == self.codes)))
         totals = self.totals()
         rows = float(totals.sum())
@@ -182,11 +208,18 @@ class LabelSets(Labels):
         return type(self)(self.classes, self.members.take(rows), self.team)
 
     def targets(self, score: int) -> Floats:
-        unit = np.zeros(self.members.columns)
-        unit[score] = 1
-        found = np.empty(self.rows)
-        self.members.multiply(unit, 0.0, found, 1)
-        return np.where(found > 0, 1.0, -1.0)
+        targets = np.full(self.rows, -1.0)
+        targets[self._rows_with(score)] = 1
+        return targets
+
+    @cached_property
+    def _by_label(self) -> Matrix:
+        return transposed(self.members, column_counts(self.members, 1))
+
+    def _rows_with(self, label: int) -> Array:
+        by_label = self._by_label
+        assert by_label.indices is not None
+        return by_label.indices[by_label.starts[label] : by_label.ends[label]]
 
     def identities(self) -> Array:
         hashes = self.members.row_hashes(np.arange(len(self.classes), dtype=np.uint64))
@@ -200,10 +233,17 @@ class LabelSets(Labels):
         if not self.classes:
             raise InputError(f"{name}: no row has a label")
 
-    def quality(self, scores: Floats, threshold: float) -> LabelSetQuality:
-        rows, labels = memberships(self.members)
-        hits = self._total(int(np.count_nonzero(scores[labels, rows] > threshold)))
-        called_or_true = self._total(int(np.count_nonzero(scores > threshold)) + len(labels))
+    def of_whole_team(self) -> Self:
+        return type(self)(self.classes, joined(self.team.gather(to_send(self.members))))
+
+    def tally(self, score: int, scores: Floats, threshold: float) -> Hits:
+        called = scores > threshold
+        return Hits(int(np.count_nonzero(called)), int(np.count_nonzero(called[self._rows_with(score)])))
+
+    def judged(self, tally: QualityTally, threshold: float) -> LabelSetQuality:
+        assert isinstance(tally, Hits)
+        hits = self._total(tally.right)
+        called_or_true = self._total(tally.called + self.members.nonzeros)
         return LabelSetQuality(2 * hits / called_or_true if called_or_true else 0.0)
 
     def first_unknown(self, positions: Array) -> Occurrence | None:
@@ -214,12 +254,14 @@ class LabelSets(Labels):
         return Occurrence(int(rows[unknown[0]]), self.classes[labels[unknown[0]]])
 
     def truth(self, positions: Array, class_count: int) -> Array:
-        """That is a mask with a column for each of the model's labels. Other labels are left out."""
+        """That is a bit for each row and each of the model's labels, as `np.packbits` has them."""
         rows, labels = memberships(self.members)
         places = positions[labels]
-        mask = np.zeros((self.rows, class_count), np.bool_)
-        mask[rows[places >= 0], places[places >= 0]] = True
-        return mask
+        rows = rows[places >= 0]
+        places = places[places >= 0]
+        bits = np.zeros((self.rows, (class_count + 7) // 8), np.uint8)
+        np.bitwise_or.at(bits, (rows, places // 8), (128 >> places % 8).astype(np.uint8))
+        return bits
 
 
 class Numbers(Labels):
@@ -245,8 +287,12 @@ class Numbers(Labels):
             if not (np.abs(self.values) <= LARGEST_VALUE).all():
                 raise InputError(f"{name}: a regression needs labels that are numbers of at most 1e140")
 
-    def quality(self, scores: Floats, threshold: float) -> NumberQuality:
-        error = self._total(float(np.abs(self.values - scores[0]).sum())) / self._total(self.rows)
+    def of_whole_team(self) -> Self:
+        return type(self)(np.concatenate(self.team.gather(self.values)))
+
+    def judged(self, tally: QualityTally, threshold: float) -> NumberQuality:
+        assert isinstance(tally, OnlyScore)
+        error = self._total(float(np.abs(self.values - tally.scores).sum())) / self._total(self.rows)
         return NumberQuality(error, self.baseline_error())
 
     def baseline_error(self) -> float:
@@ -292,12 +338,16 @@ class NoLabels(Labels):
     def require_trainable(self, name: str) -> None:
         pass
 
-    def quality(self, scores: Floats, threshold: float) -> OutlierQuality:
-        outliers = self._total(int(np.count_nonzero(scores[0] <= threshold)))
+    def of_whole_team(self) -> Self:
+        return type(self)(sum(self.team.gather(self.rows)))
+
+    def judged(self, tally: QualityTally, threshold: float) -> OutlierQuality:
+        assert isinstance(tally, OnlyScore)
+        outliers = self._total(int(np.count_nonzero(tally.scores <= threshold)))
         return OutlierQuality(outliers / self._total(self.rows))
 
 
 def signs(codes: Array, score: int, score_count: int) -> Floats:
     """Returns +1 for the rows of a score's class, and -1 for the rest. A single score is the second's."""
     own_class = 1 if score_count == 1 else score
-    return np.where(codes == own_class, 1.0, -1.0)
+    return 2.0 * (codes == own_class) - 1

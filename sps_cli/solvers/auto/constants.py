@@ -198,6 +198,19 @@ class ProximalConstants(Frozen):
     slack: float = 0.1
 
 
+class LaneConstants(Frozen):
+    """The constants of lanes, tuned on the sets of benchmarks/many.py. They share the others above."""
+
+    # A pass in all lanes costs so many passes of one problem, as its weights fill more of the cache.
+    pass_cost: float = 2.0
+    # Beyond this condition, 32-bit floats lose the gradient before the gap closes.
+    most_condition: float = 1e8
+    # They can tell no smaller gap. Each lane wins any further digits alone.
+    least_tol: float = 1e-6
+    # A lane ends at this share of the tolerance. The rest is for the error in those floats.
+    tol_share: float = 0.9
+
+
 class AutoConstants(Frozen):
     thresholds: Thresholds = Thresholds()
     costs: Costs = Costs()
@@ -205,6 +218,7 @@ class AutoConstants(Frozen):
     ascent: AscentConstants = AscentConstants()
     schedule: Schedule = Schedule()
     proximal: ProximalConstants = ProximalConstants()
+    lanes: LaneConstants = LaneConstants()
     systems: SystemConstants = SystemConstants()
 
     def with_values(self, values: Mapping[str, Any]) -> "AutoConstants":

@@ -70,10 +70,12 @@ class Estimates:
         """Returns the likely cost of coordinate ascent on a loss without kinks.
 
         The multipliers settle slowly in the directions that change no weight. Those exist as far as the rows
-        outnumber the columns. Of a loss with a flat part, about half of the rows are set aside.
+        outnumber the columns. Of a loss with a flat part, about half of the rows are set aside. Of a class
+        against the rest, those that stay are a few times its own.
         """
         shape = self._shape
-        active_rows = shape.rows / 2 if shape.has_prox else shape.rows
+        active_share = min(self._limits.aspect / shape.classifiers, 0.5)
+        active_rows = active_share * shape.rows if shape.has_prox else shape.rows
         surplus = max(0.0, 1 - shape.columns / active_rows)
         return self._costs.easy_passes + surplus * shape.condition_per_row
 

@@ -42,10 +42,13 @@ class ColumnMerge:
         return original
 
 
+def shared_merge(columns: Columns, merges: bool) -> ColumnMerge:
+    return columns.shared(("merged", merges), lambda: ColumnMerge(columns, merges))
+
+
 def merged(presolved: Presolved, merges: bool) -> Presolved:
     """Orders the columns so that the busy weights share cache lines, and perhaps merges them."""
     problem = presolved.problem
-    columns = problem.oracle.columns
-    merge = columns.shared(("merged", merges), lambda: ColumnMerge(columns, merges))
+    merge = shared_merge(problem.oracle.columns, merges)
     oracle = problem.oracle.with_columns(merge.columns)
     return presolved.then(merge, Problem(oracle, problem.regulariser.with_columns(merge.kept), problem.tol))

@@ -12,6 +12,9 @@ from sps_cli.solvers.auto.plan import SolverPlan
 from sps_cli.solvers.frozen import Frozen
 
 MECHANISMS = (
+    # Several problems at once
+    "lane-ascent",
+    "lane-newton",
     # Presolve
     "pooling",
     "centring",

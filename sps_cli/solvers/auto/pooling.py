@@ -4,46 +4,18 @@ On wide data, adding up the ranks' weights can cost more than sharing the rows s
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.native.matrix import Matrix
-from sps_cli.native.rearrange import selected
+from sps_cli.data.joining import joined, to_send
 from sps_cli.problem.columns import Columns
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.record import Record
-from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.team import Team, Watch
 
-MOST_CODES = 256  # that a byte can tell apart
 # What rank 0 sends beside records.
 CHECK_STOP = "check stop"
 ENDED = "ended"
-
-
-class _RankRows(NamedTuple):
-    """One rank's rows, without gaps between them."""
-
-    lengths: Integers
-    indices: Array
-    values: Array | None
-    table: Floats | None
-
-    @property
-    def distinct_values(self) -> Floats | None:
-        """These are unknown where the values are not coded."""
-        return np.ones(1) if self.values is None else self.table
-
-    def coded_by(self, table: Floats) -> Array:
-        assert self.distinct_values is not None
-        codes = np.searchsorted(table, self.distinct_values).astype(np.uint8)
-        return codes.repeat(len(self.indices)) if self.values is None else codes.take(self.values)
-
-    def decoded(self) -> Floats:
-        if self.values is None:
-            return np.ones(len(self.indices))
-        return self.values if self.table is None else self.table.take(self.values)
 
 
 class _RelayedWatch(Watch):
@@ -95,24 +67,5 @@ def _pooled_problem(problem: Problem) -> Problem | None:
 
 
 def _pooled_columns(columns: Columns) -> Columns | None:
-    own = selected(columns.matrix, np.arange(columns.matrix.columns))
-    assert own.indices is not None
-    parts = columns.team.collect(_RankRows(own.ends - own.starts, own.indices, own.values, own.table))
-    if not parts:
-        return None
-    ends = np.cumsum(np.concatenate([part.lengths for part in parts]))
-    indices = np.concatenate([part.indices for part in parts])
-    values, table = _joined_values(parts)
-    return columns.of_all_rows(Matrix(np.append(0, ends[:-1]), ends, indices, values, table, own.columns))
-
-
-def _joined_values(parts: list[_RankRows]) -> tuple[Array | None, Floats | None]:
-    """Returns the values and their table, in the most compact storage that suits all ranks."""
-    if all(part.values is None for part in parts):
-        return None, None
-    tables = [part.distinct_values for part in parts if part.distinct_values is not None]
-    if len(tables) == len(parts):
-        table = np.unique(np.concatenate(tables))
-        if len(table) <= MOST_CODES:
-            return np.concatenate([part.coded_by(table) for part in parts]), table
-    return np.concatenate([part.decoded() for part in parts]), None
+    parts = columns.team.collect(to_send(columns.matrix))
+    return columns.of_all_rows(joined(parts)) if parts else None

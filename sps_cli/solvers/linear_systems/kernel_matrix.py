@@ -20,7 +20,13 @@ MOST_PARTS = 4  # each holds a whole sum in memory
 
 
 def kernel_matrix(columns: Columns, size: int) -> Floats:
-    """Returns A A' for the first `size` columns. All classifiers share it."""
+    """Returns A A' for the first `size` columns. All classifiers and folds share it."""
+    whole = columns.whole
+    # Two folds hold too little of the whole matrix to pay for it.
+    if whole is not columns and whole.matrix.rows**2 <= 2 * columns.matrix.rows**2:
+        return columns.shared(
+            "kernel", lambda: kernel_matrix(whole, size)[columns.places][:, columns.places].copy()
+        )
     return columns.shared("kernel", lambda: _compute(columns, size))
 
 

@@ -42,8 +42,8 @@ class _Printer:
         return formulate(self._data, self._settings)
 
     @cached_property
-    def _points(self) -> Floats:
-        return self._formulation.starts(self._model)
+    def _points(self) -> list[Floats]:
+        return list(map(self._formulation.starts(self._model), range(self._formulation.classifiers)))
 
     @cached_property
     def _scores(self) -> Floats:

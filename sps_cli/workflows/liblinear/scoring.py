@@ -3,8 +3,11 @@
 That is usual for one class, whose support vectors lie on the boundary.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from sps_cli.model.scoring import aligned
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.workflows.predict import Scorer
@@ -15,9 +18,12 @@ NEAR_TIE = 1e-9  # of the scores' size: far more than the order of a sum can cha
 class InOrderScorer(Scorer):
     """Sums a row that is near a tie again, from its first entry to its last."""
 
-    def _scores(self, matrix: Matrix, features: Array) -> Floats:
+    def _runs(self, matrix: Matrix, features: Array) -> Iterator[tuple[slice, Floats]]:
+        for rows, scores in super()._runs(matrix, features):
+            yield rows, self._with_ties_in_order(matrix.take(rows), features, scores)
+
+    def _with_ties_in_order(self, matrix: Matrix, features: Array, scores: Floats) -> Floats:
         model = self._model
-        scores = super()._scores(matrix, features)
         if not model.classes or not np.isfinite(scores).all():
             return scores
         rival = model.threshold if len(scores) == 1 else np.partition(scores, -2, axis=0)[-2]
@@ -26,6 +32,7 @@ class InOrderScorer(Scorer):
         if len(near):
             values, columns, offsets = matrix.take(near).to_csr()
             rows = np.repeat(np.arange(len(near)), np.diff(offsets))
-            for own, weights, offset in zip(scores, model.aligned(features), model.intercept, strict=True):
+            by_column = aligned(np.asarray(model.coef), *model.locate(features))
+            for own, weights, offset in zip(scores, by_column, model.intercept, strict=True):
                 own[near] = np.bincount(rows, weights[columns] * values, len(near)) + offset
         return scores

@@ -93,11 +93,13 @@ def joined(models: list[LinearModel], labels: Labels, parameters: Parameters) ->
     model = models[0]
     if parameters.solver.loss == ONE_CLASS:
         multiplier_sum = parameters.nu * labels.rows  # ours sum to 1
-        return replace(model, coef=multiplier_sum * model.coef, intercept=multiplier_sum * model.intercept)
+        return replace(
+            model, coef=multiplier_sum * np.asarray(model.coef), intercept=multiplier_sum * model.intercept
+        )
     if not isinstance(labels, Classes):
         return model
     if len(models) > 1:
-        coef = np.concatenate([own.coef for own in models])
+        coef = np.concatenate([np.asarray(own.coef) for own in models])
         intercept = np.concatenate([own.intercept for own in models])
         model = replace(model, classes=labels.classes, coef=coef, intercept=intercept)
     return in_label_order(model, _listed_order(labels))

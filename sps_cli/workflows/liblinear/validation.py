@@ -2,22 +2,23 @@
 
 import ctypes
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.data.dataset import Dataset, RawData
-from sps_cli.data.labels.kinds import Classes
+from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.kinds import Classes, Labels
 from sps_cli.model.liblinear import integer_labels
 from sps_cli.model.linear import LinearModel, describe_problem
+from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
-from sps_cli.workflows.fit import Fit, fit_next
-from sps_cli.workflows.folds import Division, FoldRunner
+from sps_cli.workflows.folds import Division, run_folds
+from sps_cli.workflows.harvest import Fit
 from sps_cli.workflows.liblinear.parameters import Parameters
 from sps_cli.workflows.liblinear.training import OTHER_LABELS, joined, parts_of
 
@@ -63,24 +64,33 @@ def _fold_numbers(rows: int, count: int) -> Integers:
     return numbers
 
 
-class _FoldModel(NamedTuple):
-    model: LinearModel
-    fits: list[Fit]  # of its parts
-
-
-def _learn(parameters: Parameters, data: Dataset, earlier: _FoldModel | None) -> _FoldModel:
+class _LiblinearStep(NamedTuple):
     """LIBLINEAR's folds are not stratified, so one may lack classes, or have only one."""
-    labels = data.labels
-    if isinstance(labels, Classes):
-        present, codes = np.unique(labels.codes, return_inverse=True)
-        labels = labels.recoded([labels.classes[k] for k in present], codes.astype(np.int32))
-        if len(present) == 1:
-            return _FoldModel(_constant_model(labels.classes[0]), [])
-    fits = [
-        fit_next(part.settings, replace(data, labels=part.labels), earlier.fits[place] if earlier else None)
-        for place, part in enumerate(parts_of(labels, parameters))
-    ]
-    return _FoldModel(joined([own.model for own in fits], labels, parameters), fits)
+
+    parameters: Parameters
+
+    def parts(self, labels: Labels) -> list[tuple[Labels, Settings]]:
+        labels = _present(labels)
+        if len(labels.classes) == 1:
+            return []
+        return [(part.labels, part.settings) for part in parts_of(labels, self.parameters)]
+
+    def model(self, labels: Labels, fits: list[Fit]) -> LinearModel:
+        labels = _present(labels)
+        if not fits:
+            return _constant_model(labels.classes[0])
+        return joined([own.model for own in fits], labels, self.parameters)
+
+
+def _present(labels: Labels) -> Labels:
+    """Leaves out the classes that have no row."""
+    if not isinstance(labels, Classes):
+        return labels
+    present = labels.totals() > 0
+    if present.all():
+        return labels
+    codes = np.cumsum(present, dtype=np.int32)[labels.codes] - 1
+    return labels.recoded(list(compress(labels.classes, present)), codes)
 
 
 def _constant_model(label: str) -> LinearModel:
@@ -107,28 +117,29 @@ class Validation:
         self.gap = 0.0  # the largest of any fit
 
     def predictions(self, parameters: Parameters) -> Floats:
-        predicted, _ = self._run(
-            FoldRunner(self._division, parameters.threads), parameters, keeps_weights=False
-        )
+        ((predicted, _),) = self._run([parameters])
         return predicted
 
-    def _run(
-        self, runner: FoldRunner[_FoldModel], parameters: Parameters, keeps_weights: bool
-    ) -> tuple[Floats, list[Floats]]:
-        """Returns each row's answer, and if asked the weights of each fold."""
+    def _run(self, grid: list[Parameters]) -> Iterator[tuple[Floats, list[Floats]]]:
+        """Yields each row's answer at each point, and if there are several points each fold's weights."""
+        division = self._division
         predicted = np.empty(self._rows.rows)
         weights = []
-        for each in runner.run([partial(_learn, parameters)]):
-            predicted[each.fold.places] = answers(each.learnt.model, each.scores)
-            if keeps_weights:
-                weights.append(each.learnt.model.coef)
-            for own in each.learnt.fits:
+        steps = [_LiblinearStep(parameters) for parameters in grid]
+        settings = grid[0].settings(self._rows.rows, None)
+        for each in run_folds(division, steps, settings, all_at_once=len(grid) > 1):
+            predicted[each.fold.places] = answers(each.model, each.scores(settings.threads))
+            if len(grid) > 1:
+                weights.append(np.asarray(each.model.coef))
+            for own in each.fits:
                 self.gap = max(self.gap, own.result.proof.gap or 0.0)
                 if not own.result.proof.converged:
                     self._reporter.warn(
-                        "folds_not_converged", f"a fold did not converge at C = {parameters.c:g}"
+                        "folds_not_converged", f"a fold did not converge at C = {grid[each.step].c:g}"
                     )
-        return predicted, weights
+            if each.fold.number == division.fold_count - 1:
+                yield predicted, weights
+                weights = []
 
     def search(
         self, parameters: Parameters, first_c: float | None, first_p: float | None, say: Callable[[str], None]
@@ -161,13 +172,14 @@ class Validation:
     def _search_c(
         self, parameters: Parameters, first: float | None, largest: float, say: Callable[[str], None]
     ) -> GridPoint:
-        runner = FoldRunner[_FoldModel](self._division, parameters.threads, remembers=True)
-        c = min(first or self._smallest_c(parameters), largest)
+        grid = [replace(parameters, c=min(first or self._smallest_c(parameters), largest))]
+        while 2 * grid[-1].c <= largest:
+            grid.append(replace(parameters, c=2 * grid[-1].c))
         settled = 0
         tried = []
         earlier = None
-        while c <= largest and settled < SETTLED_STEPS:
-            predicted, weights = self._run(runner, replace(parameters, c=c), keeps_weights=True)
+        for point, (predicted, weights) in zip(grid, self._run(grid), strict=True):
+            c = point.c
             has_moved = earlier is None or any(map(_has_moved, earlier, weights))
             settled = 0 if has_moved else settled + 1
             if self._classifies:
@@ -178,7 +190,8 @@ class Validation:
                 say(f"log2c={math.log2(c):7.2f}\tp={parameters.p:7.2f}\tMean squared error={score:g}")
             tried.append(GridPoint(c, parameters.p, score))
             earlier = weights
-            c *= 2
+            if settled == SETTLED_STEPS:
+                break
         if settled < SETTLED_STEPS:
             say("WARNING: maximum C reached.")
         choose = max if self._classifies else min

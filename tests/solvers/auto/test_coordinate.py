@@ -31,8 +31,16 @@ def ascent(rival_passes, wide=True):
 
 def damped_columns(problem, damps_frequent):
     rows = problem.oracle.rows
+    columns = problem.oracle.columns
     return choose_damping(
-        problem, np.arange(rows), np.zeros(rows), 20, damps_frequent, AutoConstants()
+        columns,
+        problem.free_intercept,
+        1,
+        np.arange(rows),
+        np.zeros(rows),
+        20,
+        damps_frequent,
+        AutoConstants(),
     ).columns
 
 

@@ -184,7 +184,10 @@ def optimum_of(data, **options):
     return cvxpy_optimum(X if isinstance(X, np.ndarray) else X.toarray(), y, **options)
 
 
-@pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name != "pooling"])  # see test_mpi.py
+ELSEWHERE = ("pooling", "lane-ascent", "lane-newton")  # in test_mpi.py and test_lanes.py
+
+
+@pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name not in ELSEWHERE])
 def test_a_mechanism_can_be_switched_off(mechanism):
     case = CASES[mechanism]
     assert runs_mechanism(case)

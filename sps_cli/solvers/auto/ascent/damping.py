@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sps_cli.native.rearrange import selected
-from sps_cli.problem.oracle import Oracle
-from sps_cli.problem.problem import Problem
+from sps_cli.problem.columns import Columns
 from sps_cli.solvers.auto.constants import AscentConstants, AutoConstants
 from sps_cli.system.arrays import Floats, Integers
+from sps_cli.system.team import Team
 
 
 class Damping(NamedTuple):
@@ -24,7 +24,9 @@ class Damping(NamedTuple):
 
 
 def choose_damping(
-    problem: Problem,
+    columns: Columns,
+    free_intercept: bool,
+    threads: int,
     rows: Integers,
     loss_curvatures: Floats,
     kept_leverage: float,
@@ -35,19 +37,18 @@ def choose_damping(
 
     A free intercept is always among the columns. Without `damps_frequent`, no other column is.
     """
-    if not (damps_frequent or problem.free_intercept):
+    if not (damps_frequent or free_intercept):
         return Damping(np.empty(0, np.int64), np.empty(0))
-    oracle = problem.oracle
-    columns = oracle.columns
+    team = columns.team
     ascent = constants.ascent
     stride = min(ascent.sample_stride, 1 + len(rows) // constants.systems.sampled_rows)
     rows = rows[::stride]
-    sample = oracle.matrix.take(rows)
+    sample = columns.matrix.take(rows)
     constant_square = columns.constant**2
-    row_squares = columns.row_squares(oracle.threads)[rows]
+    row_squares = columns.row_squares(threads)[rows]
     undamped = row_squares + loss_curvatures[rows] + constant_square + 1e-300
 
-    leverage = oracle.total(sample.column_sums(stride / undamped, columns.scale, True, oracle.threads))
+    leverage = team.sum(sample.column_sums(stride / undamped, columns.scale, True, threads))
     candidates = np.empty(0, np.int64)
     if damps_frequent:
         candidates = _frequent_columns(leverage, kept_leverage, ascent)
@@ -58,7 +59,7 @@ def choose_damping(
 
     def leverages(squares: Floats) -> Floats:
         of_candidates = sample.column_sums(stride / squares, factors, True, 1)
-        return oracle.total(np.append(of_candidates, constant_square * stride * (1 / squares).sum()))
+        return team.sum(np.append(of_candidates, constant_square * stride * (1 / squares).sum()))
 
     # Damping shortens the rows, which raises the leverages. So the shares are predicted, and then corrected.
     shares = kept_leverage / np.maximum(leverages(undamped), kept_leverage)
@@ -67,13 +68,13 @@ def choose_damping(
     shares = kept_leverage / np.maximum(leverage, kept_leverage)
     damped = shares < 1
 
-    if problem.free_intercept:  # it has no curvature of its own, so its share may exceed 1
+    if free_intercept:  # it has no curvature of its own, so its share may exceed 1
         saved = sample.row_squares(np.where(damped, factors * np.sqrt(1 - shares), 0.0), 1)
-        typical_square = _geometric_mean(oracle, row_squares - saved)
+        typical_square = _geometric_mean(team, row_squares - saved)
         by_leverage = kept_leverage / leverage[-1] if leverage[-1] else 1.0
         shares[-1] = max(by_leverage, ascent.least_length * typical_square / constant_square)
         damped[-1] = True
-    return Damping(np.append(candidates, oracle.matrix.columns)[damped], shares[damped])
+    return Damping(np.append(candidates, columns.matrix.columns)[damped], shares[damped])
 
 
 def _frequent_columns(leverage: Floats, kept_leverage: float, constants: AscentConstants) -> Integers:
@@ -84,8 +85,8 @@ def _frequent_columns(leverage: Floats, kept_leverage: float, constants: AscentC
     return np.flatnonzero(leverage > constants.least_length * kept_leverage)
 
 
-def _geometric_mean(oracle: Oracle, squares: Floats) -> float:
+def _geometric_mean(team: Team, squares: Floats) -> float:
     """Averages the positive squares in a way that a few long rows do not sway."""
     logs = np.log(squares[squares > 0])
-    total, count = oracle.total(np.array([logs.sum(), len(logs)]))
+    total, count = team.sum(np.array([logs.sum(), len(logs)]))
     return math.exp(total / count) if count else 0.0

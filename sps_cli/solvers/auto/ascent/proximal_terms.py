@@ -78,7 +78,8 @@ class ProximalTerms:
         self._free_rows = free_rows if free_rows else None
         make_metric = partial(self._metric, rows, loss_curvatures)
         if same_for_all_classes:
-            metric = oracle.columns.shared(("metric", self._damps_frequent, self._constants), make_metric)
+            basis = (self._damps_frequent, self._constants, self._point.ridge)
+            metric = oracle.columns.latest("metric", basis, make_metric)
         else:
             metric = make_metric()
         self._damped = metric.damped[metric.damped < self._problem.regulariser.size]
@@ -88,7 +89,14 @@ class ProximalTerms:
         oracle = self._problem.oracle
         columns = oracle.columns
         damped, shares = choose_damping(
-            self._problem, rows, loss_curvatures, self._kept_leverage, self._damps_frequent, self._constants
+            columns,
+            self._problem.free_intercept,
+            oracle.threads,
+            rows,
+            loss_curvatures,
+            self._kept_leverage,
+            self._damps_frequent,
+            self._constants,
         )
         in_data = damped < oracle.matrix.columns
         # One entry stands for all columns after the last one that is damped or has a factor of its own.
