@@ -9,7 +9,7 @@ from sps_cli.version import VERSION as __version__
 
 TYPE_CHECKING = False  # importing `typing` here would slow every command
 if TYPE_CHECKING:
-    from sps_cli.api import ConvergenceWarning, Data, Model, evaluate, load, load_model, train, tune
+    from sps_cli.api import ConvergenceWarning, Data, Model, evaluate, load, load_model, path, train, tune
     from sps_cli.estimator import SPSClassifier as SPSClassifier
     from sps_cli.estimator import SPSRegressor as SPSRegressor
     from sps_cli.optimize import Result, minimize, project
@@ -27,6 +27,7 @@ __all__ = [
     "load",
     "load_model",
     "minimize",
+    "path",
     "project",
     "train",
     "tune",
@@ -34,7 +35,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("ConvergenceWarning", "Data", "Model"), "api"),
-    **dict.fromkeys(("evaluate", "load", "load_model", "train", "tune"), "api"),
+    **dict.fromkeys(("evaluate", "load", "load_model", "path", "train", "tune"), "api"),
     **dict.fromkeys(("Result", "minimize", "project"), "optimize"),
     **dict.fromkeys(("SPSClassifier", "SPSRegressor"), "estimator"),
     "InputError": "system.errors",

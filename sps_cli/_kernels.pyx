@@ -27,12 +27,14 @@ cdef extern from "loss_loops.h" nogil:
     Loop sps_trial_loop()
     Loop sps_dual_loop()
     Loop sps_subgradient_loop()
+    Loop sps_derivatives_loop()
     Loop sps_smoothed_trial_loop()
     Loop sps_smoothed_step_loop()
 
 cdef Loop TRIAL = sps_trial_loop()
 cdef Loop DUAL = sps_dual_loop()
 cdef Loop SUBGRADIENT = sps_subgradient_loop()
+cdef Loop DERIVATIVES = sps_derivatives_loop()
 cdef Loop SMOOTHED_TRIAL = sps_smoothed_trial_loop()
 cdef Loop SMOOTHED_STEP = sps_smoothed_step_loop()
 
@@ -94,6 +96,17 @@ cdef class Terms:
         cdef State state = state_of(self, step, 0)
         state.scores, state.direction = <double *>&scores[0], &direction[0]
         return run_trial(self, TRIAL, &state, rows, 1)
+
+    def derivatives(self, const double[::1] scores):
+        """Of a loss without kinks: its sum, and each row's multiplier and second derivative."""
+        require(scores.shape[0] == self.matrix.rows, "wrong length")
+        result = np.empty((2, self.matrix.rows))
+        cdef double[:, ::1] out = result
+        cdef State state = state_of(self, 0, 0)
+        state.scores = <double *>&scores[0]
+        state.multipliers = &out[0, 0]
+        state.curvatures = &out[1, 0]
+        return float(run_trial(self, DERIVATIVES, &state, self.matrix.rows, 1)[0]), result[0], result[1]
 
     def dual_sums(self, const double[::1] multipliers):
         """The dual value of any feasible multipliers, and the sums of their positive and negative parts."""

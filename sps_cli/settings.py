@@ -324,6 +324,11 @@ class Settings:
         return self.method in BANDED_METHODS and self.descent
 
     @property
+    def is_left_to_auto(self) -> bool:
+        """Whether `auto` may share work among fits. A budget of iterations or FEV is each fit's own."""
+        return self.method == "auto" and self.max_iter is None and self.max_fev is None
+
+    @property
     def band_width(self) -> float | str:
         """The `kink_band` that holds for this run: `auto`, a width, or 0 for no band."""
         if not self.band_can_act:

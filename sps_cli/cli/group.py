@@ -14,6 +14,7 @@ COMMANDS = (
     "split",
     "inspect",
     "tune",
+    "path",
     "compare",
     "convert",
     "export",

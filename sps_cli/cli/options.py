@@ -234,7 +234,7 @@ class Fraction(Positive):
 JSON = plain("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 THREADS = setting("threads")
 THRESHOLD = setting("threshold", help="Predict the positive class above this score [the model's].")
-MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows among MPI ranks.")
+MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows, or whole fits, among MPI ranks.")
 WEIGHTS = file("--weights", help="Read the rows' weights from this file, one a line.")
 
 reading_options: Decorator = section(

@@ -61,6 +61,7 @@ from sps_cli.values import CLASS_METRICS, MULTILABEL_METRICS, NUMBER_METRICS
     setting("max_time"),
     setting("seed"),
     options.THREADS,
+    options.MPI,
 )
 @training_options.decision_options
 @training_options.loss_options

@@ -1,6 +1,8 @@
 """`sps tune` around its workflow: the files, the display and the table of the path."""
 
-from sps_cli.cli import console, reports
+from dataclasses import replace
+
+from sps_cli.cli import console, launch, reports
 from sps_cli.cli.caller import ShellCaller, end_with_setbacks, warn_of_setbacks
 from sps_cli.cli.display import Display
 from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
@@ -12,7 +14,6 @@ from sps_cli.study import plots
 from sps_cli.system.errors import quoted
 from sps_cli.system.files import STANDARD, check_outputs
 from sps_cli.system.reporter import Caution
-from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.loading import load_data
 from sps_cli.workflows.search import SEARCH_OPTIONS, Search
 from sps_cli.workflows.tune import Tuned, tune
@@ -22,26 +23,28 @@ class TuneJob(ShellCaller):
     def __init__(self, values: Values) -> None:
         super().__init__()
         self._values = values
+        self._team = launch.join(values["mpi"])
+        self._leads = self._team.rank == 0
         settings = settings_from(values)
-        self._reading = reading_for(values, settings, usable_threads(settings.threads))
+        threads = settings.threads or self._team.default_threads()
+        settings = replace(settings, threads=threads)
+        self._reading = reading_for(values, settings, threads)
         self._search = Search(
-            settings, self._reading.labels, **{name: values[name] for name in SEARCH_OPTIONS}
+            settings, labels=self._reading.labels, **{name: values[name] for name in SEARCH_OPTIONS}
         )
         self._output = values["output"] or default_output(values["data"][0], ".model.json")
         self._held_back: list[Caution] | None = None  # warnings about the result, which follow its table
 
     def run(self) -> None:
         values = self._values
-        if values["plot"]:
-            plots.check_plot_path(values["plot"])
-        outputs = [self._output, values["plot"], STANDARD if values["as_json"] else None]
-        check_outputs(outputs, input_paths(values))
+        with self._team.together():
+            self._check_files()
         with Display() as display:
 
             def count_fits(done: int, total: int) -> None:
                 display.bar("cross-validating", f"{done} of {total} fits", done, total)
 
-            rows = load_data(values["data"], values["weights"], self._reading, reporter_for(display))
+            rows = load_data(values["data"], values["weights"], self._reading, reporter_for(display), self._team)
             tuned = tune(rows, self._search, self, count_fits)
         if not values["as_json"] and self._output != STANDARD:
             self._show(tuned)
@@ -49,12 +52,21 @@ class TuneJob(ShellCaller):
         warn_of_setbacks(tuned.trained.setbacks)
         if values["as_json"]:
             console.say_json(tuned.as_dict() | {"model": self._output})
-        if values["plot"]:
+        if values["plot"] and self._leads:
             plots.draw_path(tuned.search, rows.name, values["plot"])
         end_with_setbacks(tuned.trained.setbacks)
 
+    def _check_files(self) -> None:
+        values = self._values
+        if values["plot"]:
+            plots.check_plot_path(values["plot"])
+        inputs = input_paths(values)
+        if self._leads:
+            check_outputs([self._output, values["plot"], STANDARD if values["as_json"] else None], inputs)
+
     def keep(self, model: LinearModel) -> None:
-        save(model, self._output)
+        if self._leads:
+            save(model, self._output)
 
     def announce(self, model: LinearModel, result: TrainingResult) -> None:
         self._held_back = []

@@ -1,12 +1,13 @@
-"""Warnings about a search for the penalty."""
+"""Warnings about a search for the penalty, and about a path of penalties."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from sps_cli.data.labels.quality import ClassQuality, Quality
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.path import SearchResult
+from sps_cli.model.results import STOP_REASONS, Proof
 from sps_cli.settings import Settings
-from sps_cli.system.errors import quoted
+from sps_cli.system.errors import listed, quoted
 from sps_cli.system.reporter import Caution
 
 LARGE_CLASS = 0.75  # of the rows
@@ -28,6 +29,17 @@ def after_search(
         yield Caution(
             "folds_not_converged", f"some folds did not converge at {penalty} = {', '.join(unproven)}"
         )
+
+
+def after_path(penalty: str, proofs: Mapping[float, Proof], planned: int) -> Iterator[Caution]:
+    """`proofs` are those of the strengths that were fitted, of so many that were `planned`."""
+    unproven = {strength: proof for strength, proof in proofs.items() if not proof.converged}
+    if unproven:
+        reason = min((proof.stop_reason for proof in unproven.values()), key=list(STOP_REASONS).index)
+        where = listed([f"{strength:g}" for strength in unproven])
+        yield Caution("not_converged", f"did not converge at {penalty} = {where}: {STOP_REASONS[reason]}.")
+    if len(proofs) < planned:
+        yield Caution("not_converged", f"the path was interrupted after {len(proofs)} of {planned} points.")
 
 
 def _positive_is_majority(model: LinearModel, quality: ClassQuality) -> Iterator[Caution]:

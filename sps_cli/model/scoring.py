@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sps_cli.model.weights import SparseWeights, Weights
-from sps_cli.native.matrix import Matrix
+from sps_cli.native.matrix import Matrix, dense_rows
 from sps_cli.system.arrays import Array, Floats, Integers
 
 BLOCK_SCORES = 1 << 20  # that are held at once, where a caller takes them in blocks
@@ -53,7 +53,7 @@ class RowScorer:
             return
         self._by_classifier = aligned(coef[classifiers], places, known)
         if len(coef) >= MANY_SCORES:
-            self._by_column = _dense_transpose(self._by_classifier)
+            self._by_column = dense_rows(self._by_classifier.T)
             del self._by_classifier
 
     def scores(self, matrix: Matrix, threads: int) -> Floats:
@@ -78,9 +78,3 @@ def _taken(by_feature: Matrix, places: Integers, known: Array) -> Matrix:
     starts = by_feature.starts[places]
     ends = np.where(known, by_feature.ends[places], starts)
     return Matrix(starts, ends, by_feature.indices, by_feature.values, None, by_feature.columns)
-
-
-def _dense_transpose(weights: Floats) -> Matrix:
-    classifiers, columns = weights.shape
-    starts = np.arange(columns) * classifiers
-    return Matrix(starts, starts + classifiers, None, np.ravel(weights.T), None, classifiers)

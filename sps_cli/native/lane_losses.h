@@ -21,13 +21,6 @@ typedef struct {
         SPS_WITH_LOSS(((sps_loss){given.low, given.high, given.reach, given.epsilon, given.quadratic, 0}));      \
     else SPS_WITH_LOSS(((sps_loss){given.low, given.high, given.reach, given.epsilon, 0, 0}))
 
-/* The second derivative of a loss without kinks, at the score whose multiplier is u. */
-SPS_INLINE double sps_second_derivative(const sps_loss *loss, double y, double u) {
-    if (loss->formula) return sps_curvature(loss, y, u);
-    const int inside = (u > sps_low(loss, y)) & (u < sps_high(loss, y)) & ((u != 0) | (loss->epsilon == 0));
-    return inside ? 1 / loss->quadratic : 0.0;
-}
-
 typedef struct {
     const float *along, *steps;
     float *factors, *curvatures; /* the cost times the multiplier, and times the second derivative */

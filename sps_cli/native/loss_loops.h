@@ -56,6 +56,19 @@ SPS_LOOP(sps_subgradient) {
     sums[0] += value, sums[1] += dual, sums[2] += mass, sums[3] += kinks;
 }
 
+/* Of a loss without kinks: each row's multiplier and second derivative, and the sum of the loss. */
+SPS_LOOP(sps_derivatives) {
+    double value = 0;
+#pragma omp simd reduction(+ : value)
+    for (int64_t i = first; i < last; i++) {
+        const double y = s.targets[i], z = s.scores[i], u = sps_multiplier(&loss, y, z);
+        value += s.weights[i] * sps_loss_value(&loss, y, z);
+        s.multipliers[i] = u;
+        s.curvatures[i] = sps_second_derivative(&loss, y, u);
+    }
+    sums[0] += value;
+}
+
 /* The smoothed loss's multiplier for row i after the step, and its curvature apart from a common factor. */
 SPS_INLINE double sps_smoothed(const sps_state *s, const sps_loss *loss, int64_t i, double *second) {
     const double y = s->targets[i];
@@ -127,6 +140,7 @@ SPS_LOOP(sps_smoothed_step) {
 SPS_DISPATCHED(sps_trial)
 SPS_DISPATCHED(sps_dual)
 SPS_DISPATCHED(sps_subgradient)
+SPS_DISPATCHED(sps_derivatives)
 SPS_DISPATCHED(sps_smoothed_trial)
 SPS_DISPATCHED(sps_smoothed_step)
 

@@ -78,6 +78,13 @@ SPS_INLINE double sps_curvature(const sps_loss *loss, double y, double u) {
     return 0;
 }
 
+/* The second derivative of a loss without kinks, at the score whose multiplier is u. */
+SPS_INLINE double sps_second_derivative(const sps_loss *loss, double y, double u) {
+    if (loss->formula) return sps_curvature(loss, y, u);
+    const int inside = (u > sps_low(loss, y)) & (u < sps_high(loss, y)) & ((u != 0) | (loss->epsilon == 0));
+    return inside ? 1 / loss->quadratic : 0.0;
+}
+
 /* The height at score 0 of the line with slope -u that touches the loss from below. */
 #define SPS_IF_DUAL(NUMBER, NAME) if (loss->formula == NUMBER) return NAME##_dual(y, u);
 SPS_INLINE double sps_dual_value(const sps_loss *loss, double y, double u) {

@@ -7,6 +7,7 @@ from sps_cli.system.arrays import Floats, Integers
 KERNEL: str
 HAS_OPENMP: bool
 
+def dense_rows(array: Floats) -> Matrix: ...
 def allow_threads(allowed: bool) -> None: ...
 
 class Matrix:

@@ -161,13 +161,16 @@ cdef class Matrix:
         cdef Rows rows = self.raw
         cdef Parts parts
         cdef int part
-        cdef int64_t i, k, start
-        self.cut(&parts, 0, self.rows, threads, 0)
+        cdef int64_t i, j, k, start
+        # Each entry stands for a row of the other matrix, so less of this one is worth a thread.
+        cdef int64_t entry_cost = 1 + other.nonzeros // max(other.rows, 1)
+        self.cut(&parts, 0, self.rows, threads, WORK_PER_THREAD // entry_cost + 1 - WORK_PER_THREAD)
         for part in prange(parts.count, nogil=True, num_threads=parts.count, schedule="static"):
             for i in range(parts.cuts[part], parts.cuts[part + 1]):
                 start = rows.starts[i]
                 for k in range(rows.ends[i] - start):
-                    other.raw.axpy(&other.raw, column_at(&rows, start, k), value_at(&rows, start, k), &out[i, 0])
+                    j = column_at(&rows, start, k)
+                    other.raw.axpy(&other.raw, j, value_at(&rows, start, k), &out[i, 0])
 
     def column_peaks(self):
         """The largest magnitude in each column."""
@@ -321,6 +324,13 @@ cdef class Matrix:
                     value_view[filled] = value_at(&self.raw, start, k)
                     filled += 1
         return values, columns, offsets
+
+
+def dense_rows(array):
+    """A matrix with the entries of a two-dimensional array of 64-bit floats."""
+    rows, columns = array.shape
+    starts = np.arange(rows) * columns
+    return Matrix(starts, starts + columns, None, np.ravel(array), None, columns)
 
 
 cdef class Accumulators:

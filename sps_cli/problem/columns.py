@@ -177,13 +177,15 @@ class Columns:
         """
         return self.latest("subset", kept.tobytes(), lambda: self.subset(kept))
 
-    def subset(self, kept: Integers) -> "Columns":
-        """Returns the columns at `kept`. They may be in any order, but the constant one must be last."""
+    def subset(self, kept: Integers, entries: Matrix | None = None) -> "Columns":
+        """Returns the columns at `kept`, whose `entries` may be at hand. A constant one must be last."""
         data_columns = kept[kept < self.matrix.columns]
         new_numbers = np.full(self.matrix.columns, -1, np.int32)
         new_numbers[data_columns] = np.arange(len(data_columns))
         other = self._unmeasured_copy()
-        if len(data_columns) == self.matrix.columns and self.matrix.indices is not None:
+        if entries is not None:
+            other.matrix = entries
+        elif len(data_columns) == self.matrix.columns and self.matrix.indices is not None:
             other.matrix = permuted(self.matrix, new_numbers)
         else:
             other.matrix = renumbered(self.matrix, new_numbers, len(data_columns), self.threads)

@@ -287,8 +287,8 @@ class Oracle:
         if positive == negative:
             return multipliers
         if positive > negative:
-            return np.where(multipliers > 0, multipliers * (negative / positive), multipliers)
-        return np.where(multipliers < 0, multipliers * (positive / negative), multipliers)
+            return np.maximum(multipliers, 0) * (negative / positive) + np.minimum(multipliers, 0)
+        return np.minimum(multipliers, 0) * (positive / negative) + np.maximum(multipliers, 0)
 
     def means_of_all_rows(self, squared: bool) -> Floats:
         """Returns the `column_means` of this oracle's own rows. Classifiers with the same rows share them."""

@@ -82,10 +82,14 @@ class Problem:
             cut = None
         if cut is None:
             cut = oracle.cut_of(multipliers)
-        if not oracle.loss.has_kinks:
+        return self.bound_of_balanced(multipliers, cut, prices)
+
+    def bound_of_balanced(self, multipliers: Floats, cut: Cut, prices: Floats | None = None) -> float | None:
+        """Does what `bound_of` does, for multipliers that already suit any free intercept."""
+        if not self.oracle.loss.has_kinks:
             factor = self.certificate.shrinkage(cut)
             if factor < 1:
-                cut = oracle.shrunk_cut(multipliers, cut, factor)
+                cut = self.oracle.shrunk_cut(multipliers, cut, factor)
         return self.certificate.bound(cut, prices)
 
     def clear_of_margins(
@@ -151,7 +155,10 @@ class Problem:
             x = self.regulariser.project(x)
         if self.regulariser.polyhedron is not None:
             x = self.regulariser.polyhedron.polished(x, self.oracle.columns.factors)
-        scores = self.monitor.scores_unless_zero(x)
+        return self.objective_from(x, self.monitor.scores_unless_zero(x))
+
+    def objective_from(self, x: Floats, scores: Floats) -> tuple[Floats, float, Floats]:
+        """Does what `objective` does, for a feasible x whose scores were just summed from the data."""
         if self._terms_cancel(x, scores):
             scores = self.monitor.accurate_scores(x)
         return x, self.regulariser.value(x) + self.monitor.loss_at(scores), scores

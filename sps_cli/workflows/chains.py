@@ -7,7 +7,7 @@ share their sweeps or the threads.
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels.kinds import Labels
@@ -24,6 +24,9 @@ from sps_cli.workflows.fit import fit_together
 from sps_cli.workflows.harvest import Fit
 from sps_cli.workflows.orders import Hooks, Order
 from sps_cli.workflows.packing import LANES, lane_plan
+
+if TYPE_CHECKING:
+    from sps_cli.solvers.auto.trail.trail import Trail
 
 
 class Step(Protocol):
@@ -66,6 +69,7 @@ class Chain:
         self.data = data
         self._whole = whole
         self._first: list[Formulation] | None = None
+        self._trails: dict[int, dict[int, Trail | None]] = {}  # by part and classifier
         self.latest: list[Fit] = []
 
     def formulations(self, step: Step) -> list[Formulation]:
@@ -80,10 +84,15 @@ class Chain:
         return self._first
 
     def orders(self, formulations: list[Formulation], is_warm: bool, is_last: bool) -> list[Order]:
-        if not (self.latest and is_warm):
-            return [Order(formulation, None, None if is_last else {}) for formulation in formulations]
-        pairs = zip(formulations, self.latest, strict=True)
-        return [Order(formulation, fit.model, fit.multipliers) for formulation, fit in pairs]
+        orders = []
+        for part, formulation in enumerate(formulations):
+            order = Order(formulation, None, None if is_last else {})
+            if self.latest and is_warm:
+                order = Order(formulation, self.latest[part].model, self.latest[part].multipliers)
+            if self._trails or not is_last:  # a single fit has no path to follow
+                order = order._replace(trails=self._trails.setdefault(part, {}))
+            orders.append(order)
+        return orders
 
 
 class Link(NamedTuple):
@@ -148,8 +157,8 @@ def _next_wave(chains: Sequence[Chain], steps: Sequence[Step]) -> tuple[Wave, bo
     """
     wave = [[chain.formulations(steps[0]) for chain in chains]]
     first = [formulation for own in wave[0] for formulation in own]
-    if not first:
-        return wave, False
+    if not first or first[0].settings.l1:  # it has no lanes
+        return wave, True
     problems = sum(formulation.classifiers for formulation in first)
     workers = usable_threads(first[0].settings.threads) * first[0].data.crew.size
     # Packs of the ascent run side by side. A pack of Newton's method uses all of a member's threads.

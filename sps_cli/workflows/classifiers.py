@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,7 +52,9 @@ class Classifiers:
         self._batches: list[list[Job]] = []  # of the present round
 
     def solve_all(self) -> list[Harvest]:
-        require_memory_to_fit(self._formulations, self._workers)
+        # The later fits of a path need no more, and asking the system takes as long as a small fit.
+        check = partial(require_memory_to_fit, self._formulations, self._workers)
+        self._formulations[0].columns.shared(("memory", len(self._formulations)), check)
         with serial_blas():
             try:
                 if self._crew.size == 1:
@@ -133,7 +136,7 @@ class Classifiers:
                 if self._plan is not None and batch[0].is_fresh:
                     self._run_pack(batch, self._plan, crowding, pause_at)
                 else:
-                    batch[0].run(*batch[0].set_up(crowding), pause_at)
+                    batch[0].run_alone(crowding, pause_at)
         finally:
             if crowding:
                 crowding.end()

@@ -1,13 +1,15 @@
 """One classifier of one order, as a job that a thread can start, pause and take up again."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sps_cli.model.weights import SparseVector, packed
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.auto import Auto
+from sps_cli.solvers.auto.overrides import overrides_in_force
+from sps_cli.solvers.auto.phase import HeadStart
 from sps_cli.solvers.methods import limits, make_solver
 from sps_cli.solvers.record import State
 from sps_cli.solvers.run import Outcome, Progress, Run
@@ -17,8 +19,6 @@ from sps_cli.system.team import Watch
 from sps_cli.workflows.harvest import Harvest
 from sps_cli.workflows.orders import Hooks, Order
 
-if TYPE_CHECKING:
-    from sps_cli.solvers.auto.lanes.head_start import HeadStart
 
 
 class _Origin(NamedTuple):
@@ -88,8 +88,24 @@ class Job:
         problem = owner.order.formulation.problem(self.classifier, self.threads, owner.watch, crowding)
         return problem, problem.regulariser.project(owner.start_of(self.classifier))
 
+    def run_alone(self, crowding: Crowding | None, pause_at: float) -> None:
+        problem, start = self.set_up(crowding)
+        self.run(problem, start, pause_at, self._follow_trail(problem, start))
+
+    def _follow_trail(self, problem: Problem, start: Floats) -> HeadStart | None:
+        order = self.owner.order
+        settings = order.formulation.settings
+        if order.trails is None or not (settings.l1 and settings.is_left_to_auto and self.is_fresh):
+            return None
+        if self.classifier not in order.trails:
+            from sps_cli.solvers.auto.trail.plan import plan_trail
+
+            order.trails[self.classifier] = plan_trail(problem, overrides_in_force())
+        trail = order.trails[self.classifier]
+        return None if trail is None else trail.follow(problem, start)
+
     def run(
-        self, problem: Problem, start: Floats, pause_at: float, head_start: "HeadStart | None" = None
+        self, problem: Problem, start: Floats, pause_at: float, head_start: HeadStart | None = None
     ) -> None:
         classifier = self.classifier
         order = self.owner.order

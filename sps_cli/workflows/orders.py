@@ -10,6 +10,7 @@ from sps_cli.system.arrays import Floats
 from sps_cli.system.team import Watch
 
 if TYPE_CHECKING:
+    from sps_cli.solvers.auto.trail.trail import Trail
     from sps_cli.workflows.checkpoint import Checkpoints
 
 Multipliers = Mapping[int, Floats | None]  # by classifier
@@ -19,11 +20,13 @@ class Order(NamedTuple):
     """One model to be fitted.
 
     `auto` starts from the `multipliers`. It leaves its own unless that is None, as they take memory.
+    Along a path of l1 it also keeps each classifier's trail in `trails`, for the next order.
     """
 
     formulation: Formulation
     start: LinearModel | None = None
     multipliers: Multipliers | None = None
+    trails: "dict[int, Trail | None] | None" = None
 
 
 class Hooks(NamedTuple):

@@ -20,9 +20,7 @@ def lane_plan(formulations: Sequence[Formulation], count: int, threads: int) -> 
     """Plans for so many classifiers of these models, which differ only in their rows, labels and penalty."""
     weakest = min(formulations, key=lambda formulation: formulation.l2)
     settings = weakest.settings
-    # Budgets of iterations and FEV are each classifier's own.
-    has_budget = settings.max_iter is not None or settings.max_fev is not None
-    if count < 2 or settings.method != "auto" or settings.l1 or has_budget or weakest.data.team.size > 1:
+    if count < 2 or settings.l1 or not settings.is_left_to_auto or weakest.data.team.size > 1:
         return None
     if any(formulation.columns.whole is not weakest.columns.whole for formulation in formulations):
         return None

@@ -10,6 +10,7 @@ import numpy as np
 from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.preparation import encode
+from sps_cli.data.replication import replica_bytes, replicated
 from sps_cli.diagnostics.tuning import after_search
 from sps_cli.formulation.choice import formulate
 from sps_cli.model.metrics import score_by
@@ -20,7 +21,7 @@ from sps_cli.model.threshold import BY_COUNTS, best_threshold
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
-from sps_cli.system.resources import usable_threads
+from sps_cli.system.resources import require_memory, usable_threads
 from sps_cli.workflows.caller import Caller
 from sps_cli.workflows.chains import PlainStep
 from sps_cli.workflows.folds import Division, FoldFit, divide, held_out_scores, run_folds
@@ -46,8 +47,9 @@ class Tuned(NamedTuple):
 def tune(rows: RawData, search: Search, caller: Caller, count_fits: CountFits | None = None) -> Tuned:
     examine(rows, caller)
     plan_calibration(rows, search.settings)
-    strengths, total_weight = _path(rows, search)
-    division = divide(rows, search.folds, search.settings.seed, "folds")
+    all_rows = _on_every_member(rows)
+    strengths, total_weight = _path(all_rows, search)
+    division = divide(all_rows, search.folds, search.settings.seed, "folds")
     points = _cross_validate(division, search, strengths, total_weight, count_fits)
     best = _best_point(points, search)
 
@@ -59,6 +61,16 @@ def tune(rows: RawData, search: Search, caller: Caller, count_fits: CountFits | 
     result = SearchResult(search.chosen_metric, search.folds, search.penalty, points, best, picked)
     caller.warn_of(after_search(result, trained.model, trained.result.quality, settings))
     return Tuned(result, trained)
+
+
+def _on_every_member(rows: RawData) -> RawData:
+    """The members of a team share out the folds, so each needs all rows."""
+    if rows.team.size == 1:
+        return rows
+    needed = replica_bytes(rows)
+    with rows.team.together():
+        require_memory("tune, with all rows on each rank,", needed, "use fewer rows, or fewer ranks a node")
+    return replicated(rows)
 
 
 def _path(rows: RawData, search: Search) -> tuple[list[float], float]:

@@ -145,6 +145,10 @@ class Classes(Labels):
         """Returns the number of rows, or their weight, in each class."""
         return self.team.sum(np.bincount(self.codes, weights, len(self.classes)).astype(np.float64))
 
+    @cached_property
+    def _sizes(self) -> Floats:
+        return self.totals()
+
     def are_measurements(self) -> bool:
         """Tells whether so many of the labels are fractions that they cannot be meant as classes."""
         return not self.declared and look_like_measurements(self.classes, int(self._total(self.rows)))
@@ -170,7 +174,7 @@ class Classes(Labels):
         assert isinstance(tally, Winners)
         answers = tally.classes
         right = self._total(int(np.count_nonzero(answers == self.codes)))
-        totals = self.totals()
+        totals = self._sizes
         rows = float(totals.sum())
         return ClassQuality(right / rows, float(totals.max()) / rows, self.classes[totals.argmax()])
 
@@ -297,6 +301,10 @@ class Numbers(Labels):
 
     def baseline_error(self) -> float:
         """Returns the mean distance of the numbers from their median."""
+        return self._baseline_error
+
+    @cached_property
+    def _baseline_error(self) -> float:
         ascending = np.sort(self.values)
         distances = np.abs(ascending - self._median(ascending))
         return self._total(float(distances.sum())) / self._total(self.rows)

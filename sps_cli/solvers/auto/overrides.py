@@ -15,6 +15,7 @@ MECHANISMS = (
     # Several problems at once
     "lane-ascent",
     "lane-newton",
+    "trail",
     # Presolve
     "pooling",
     "centring",

@@ -24,6 +24,13 @@ class WarmStart(NamedTuple):
     has_point: bool = False  # whether x is better than zero weights
 
 
+class HeadStart(NamedTuple):
+    """The first records of a run, made together with other problems. The plan goes on from the last."""
+
+    records: list[Record]
+    multipliers: Floats
+
+
 class Iterate(NamedTuple):
     """A record, and the multipliers that a run would go on from. Nobody may change them afterwards."""
 

@@ -33,7 +33,8 @@ class ActiveSetSolver:
         factor = damped_cholesky(damped, FINE_DAMPINGS, DOUBLE_PRECISION_PIVOT, oracle.work)
         self._method = None if factor is None else ActiveSet(hessian, variables, free, factor.lower)
 
-    def solve(self) -> None:
+    def solve(self, oracle: Oracle | None = None) -> None:
+        """A solver that outlives its problem is given the present one's oracle, which knows when to stop."""
         if self._method is None:
             return
         # Rounding can make it cycle. Each pivot descends, so it may end anywhere.
@@ -42,4 +43,4 @@ class ActiveSetSolver:
             pivots = self._method.solve(ACCURACY, batch)
             if pivots < batch:
                 return
-            self._oracle.check_stop()
+            (oracle or self._oracle).check_stop()

@@ -14,14 +14,10 @@ from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.lanes.outlook import Outlook
 from sps_cli.solvers.auto.lanes.pack import Lane, Pack
 from sps_cli.solvers.auto.lanes.plan import LanePlan
+from sps_cli.solvers.auto.phase import HeadStart
 from sps_cli.solvers.record import Record
 from sps_cli.system.arrays import Floats
 from sps_cli.system.team import Stopped
-
-
-class HeadStart(NamedTuple):
-    records: list[Record]
-    multipliers: Floats
 
 
 def run_pack(
