@@ -106,6 +106,15 @@ def _labels(rng: np.random.Generator, X: Any) -> np.ndarray:
     return np.where(scores > np.quantile(scores, rng.uniform(0.5, 0.9)), 1.0, -1.0)
 
 
+def many_classes(X: Any, seed: int) -> np.ndarray:
+    """Returns other labels for these rows: the highest of 8 to 64 noisy scores."""
+    rng = np.random.default_rng([seed, 1])
+    peaks = np.maximum(abs(X).max(axis=0).toarray().reshape(-1, 1), 1e-9)
+    scores = X @ (rng.normal(size=(X.shape[1], int(_log_uniform(rng, 8, 64)))) / peaks)
+    scores = (scores - scores.mean(axis=0)) / (scores.std() or 1.0)
+    return (scores + _log_uniform(rng, 0.05, 1) * rng.normal(size=scores.shape)).argmax(axis=1)
+
+
 def draw(seed: int) -> DrawnProblem:
     rng = np.random.default_rng(seed)
     makers = {"numbers": _numbers, "fields": _fields, "words": _words}

@@ -22,6 +22,7 @@ NEAR_BEST = 1.25  # a plan within this factor of the best time is measured again
 MOST_RUNS = sized(3, 1)
 ENOUGH_SECONDS = 0.3  # on one plan, which is then not run again
 LINEAR_SYSTEMS = ("factorisation", "frequent-block", "field-groups")
+NOT_FOR_ONE_FIT = ("fallback", "lane-ascent", "lane-newton", "trail")  # the first is for stalls
 ON_KERNEL_MATRIX = ("kernel-dual", "kernel-newton", "row-space")
 MOST_KERNEL_PRODUCTS = 5e10  # beyond, that matrix alone takes seconds, and cannot be stopped
 
@@ -47,7 +48,7 @@ def switched_off() -> dict[str, Overrides]:
 
 def forced(data: Dataset, options: Mapping[str, Any]) -> dict[str, Overrides]:
     """Forces each mechanism and switches it off. Where coordinate ascent comes first, also without that."""
-    names = [name for name in MECHANISMS if name != "fallback"]  # that one is for stalls
+    names = [name for name in MECHANISMS if name not in NOT_FOR_ONE_FIT]
     if data.rows**2 * len(data.features) > MOST_KERNEL_PRODUCTS:
         names = [name for name in names if name not in ON_KERNEL_MATRIX]
     rivals = {f"no {name}": Overrides(off={name}) for name in names}

@@ -42,10 +42,10 @@ def save(model: "LinearModel", path: str) -> None:
     from sps_cli.model.weights import LARGE_MODEL, SparseWeights
 
     save_model(model, path)
-    is_large = not isinstance(model.coef, SparseWeights) and model.coef.size >= LARGE_MODEL
-    if is_large and not is_compact_name(path):
+    count = model.nonzero_weights if isinstance(model.coef, SparseWeights) else model.coef.size
+    if count >= LARGE_MODEL and not is_compact_name(path):
         console.note(
-            f"the model has {model.coef.size:,} weights; with -o NAME.npz it is smaller, and far sooner to "
+            f"the model has {count:,} weights; with -o NAME.npz it is smaller, and far sooner to "
             "save and open"
         )
 

@@ -1,6 +1,6 @@
 """sps predict"""
 
-import re
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ import click
 from sps_cli.cli import options
 from sps_cli.cli.display import Display
 from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section
+from sps_cli.cli.spreadsheets import ESCAPES, quoted_as_csv, without_formula
 from sps_cli.system.errors import InputError, printable
 from sps_cli.system.files import STANDARD, atomic_output, check_outputs
 from sps_cli.system.resources import usable_threads
@@ -18,10 +19,6 @@ if TYPE_CHECKING:
     from sps_cli.formats.options import ReadOptions
     from sps_cli.model.linear import LinearModel
     from sps_cli.system.arrays import Floats
-
-ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})
-# Where a spreadsheet may begin a cell, and finds a formula that is not just a signed number.
-_FORMULA = re.compile(r'((?:^|[,;])[ "]*)(?=[=@]|[-+](?![\d.]+$))')
 
 
 @click.command(cls=Command)
@@ -94,7 +91,7 @@ def _written_labels(classes: list[str], on_terminal: bool, in_lists: bool) -> li
     if on_terminal:
         classes = list(map(printable, classes))
     if in_lists:
-        classes = list(map(_in_a_list, classes))
+        classes = list(map(quoted_as_csv, classes))
     return [label.encode("utf-8", "surrogateescape") for label in classes]
 
 
@@ -123,18 +120,11 @@ def _lines(
     return b"\n".join(lines) + b"\n"
 
 
-def _in_a_list(label: str) -> str:
-    """Quotes a label as in CSV, where it must be."""
-    if "," in label or '"' in label:
-        return '"' + label.replace('"', '""') + '"'
-    return label
-
-
 def _cells(cells: list[str], on_terminal: bool, path: str) -> list[bytes]:
     """Escapes cells so that each stays one cell of one line, and starts no formula in a spreadsheet."""
-    texts = (printable(cell) if on_terminal else cell.translate(ESCAPES) for cell in cells)
+    texts: Iterable[str] = (printable(cell) if on_terminal else cell.translate(ESCAPES) for cell in cells)
     if path.lower().endswith((".csv", ".tsv")):
-        texts = (_FORMULA.sub("\\1'", text) for text in texts)
+        texts = map(without_formula, texts)
     return [text.encode("utf-8", "surrogateescape") for text in texts]
 
 

@@ -3,7 +3,7 @@
 import codecs
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 3
 VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
 VERSION_2_KEYS = {"multilabel", "threshold", "calibration"}  # of `problem`; each changes the predictions
+SPARSE_START = b'\n"sparse_coef": [\n'
+SPARSE_END = b"\n]"
 
 
 def _encoded(value: Any) -> bytes:
@@ -54,12 +56,6 @@ def _oldest_version(model: LinearModel, compact: bool) -> int:
     return 1 if _fits_version_1(model) else 2
 
 
-def _describe_weights(coef: Weights) -> dict[str, Any]:
-    if isinstance(coef, SparseWeights):
-        return {"sparse_coef": [{"places": row.places, "values": row.values} for row in sparse_rows(coef)]}
-    return {"coef": np.ascontiguousarray(coef)}
-
-
 def save_model(model: LinearModel, path: str) -> None:
     compact = is_compact_name(path)
     entries = {
@@ -81,18 +77,29 @@ def save_model(model: LinearModel, path: str) -> None:
             write_compact(
                 file, b"".join(_json_parts(entries)), np.ascontiguousarray(model.features), model.coef
             )
+        elif isinstance(model.coef, SparseWeights):
+            file.writelines(_json_parts(entries | {"features": model.features}, _sparse_lines(model.coef)))
         else:
-            file.writelines(
-                _json_parts(entries | {"features": model.features} | _describe_weights(model.coef))
-            )
+            dense = np.ascontiguousarray(model.coef)
+            file.writelines(_json_parts(entries | {"features": model.features, "coef": dense}))
 
 
-def _json_parts(entries: dict[str, Any]) -> Iterator[bytes]:
+def _json_parts(entries: dict[str, Any], last: Iterable[bytes] = ()) -> Iterator[bytes]:
     for position, (key, value) in enumerate(entries.items()):
         opening = b"," if position else b"{"
         yield b'%s\n"%s": ' % (opening, key.encode())
         yield _encoded(value)
+    yield from last
     yield b"\n}\n"
+
+
+def _sparse_lines(coef: SparseWeights) -> Iterator[bytes]:
+    """Each classifier has a line, so that a reader need not hold all their numbers as objects."""
+    yield b"," + SPARSE_START
+    for classifier, row in enumerate(sparse_rows(coef)):
+        yield b",\n" if classifier else b""
+        yield _encoded({"places": row.places, "values": row.values})
+    yield SPARSE_END
 
 
 def _describe_encoding(model: LinearModel) -> dict[str, Any]:
@@ -165,11 +172,31 @@ def _read_document(text: bytes, name: str) -> tuple[Any, dict[str, Any]]:
             from sps_cli.model.compact import read_compact
 
             text, arrays = read_compact(text)
+        elif (parted := _without_sparse_lines(text)) is not None:
+            text, arrays = parted
         return _decoded(text), arrays
     except (ValueError, RecursionError) as error:
         if looks_like_model(text) or not text:
             raise InputError(f"{name}: the model file is damaged or truncated ({error})") from None
         raise InputError(f"{name}: this is not a model file; the model goes before the data") from None
+
+
+def _without_sparse_lines(text: bytes) -> tuple[bytes, dict[str, Any]] | None:
+    """Takes the sparse weights out of a document that has them as we write them. They are decoded lazily."""
+    first = text.find(SPARSE_START + b'{"places":[') + len(SPARSE_START)
+    last = len(text) - len(SPARSE_END + b"\n}\n")
+    if first < len(SPARSE_START) or not text.endswith(b"]}" + SPARSE_END + b"\n}\n"):
+        return None
+
+    def rows() -> Iterator[Any]:
+        start = first
+        while start < last:
+            end = text.find(b",\n", start, last)
+            end = last if end < 0 else end
+            yield orjson.loads(text[start:end])
+            start = end + 2
+
+    return text[:first] + text[last:], {"sparse_coef": rows()}
 
 
 def _decoded(text: bytes) -> Any:
@@ -278,9 +305,10 @@ def _coef_of(saved: Any, classifiers: int, features: int) -> Weights:
 
 
 def _sparse_coef_of(saved: Any, classifiers: int, features: int) -> Weights:
-    _require(_is_list(saved, dict) and len(saved) == classifiers, "sparse_coef")
+    _require(isinstance(saved, list | Iterator), "sparse_coef")
     builder = WeightsBuilder(classifiers, features)
     for classifier, row in enumerate(saved):
+        _require(isinstance(row, dict) and classifier < classifiers, "sparse_coef")
         given = row["places"]
         _require(
             _is_list(given, int) and min(given, default=0) >= 0 and max(given, default=-1) < features,
@@ -290,6 +318,7 @@ def _sparse_coef_of(saved: Any, classifiers: int, features: int) -> Weights:
         _require((places[1:] > places[:-1]).all(), "places")
         values = _numbers(row["values"], "values", len(places))
         builder.put(classifier, SparseVector(features, places[values != 0], values[values != 0]))
+    _require(len(builder.rows) == classifiers, "sparse_coef")
     return builder.finish()
 
 

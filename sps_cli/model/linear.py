@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoding
 
 PROBABILISTIC_LOSSES = ("logistic", "multinomial")
+SORT_COST = 30  # sorting the scores of a row takes as long as finding the highest so many times
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,10 @@ class LinearModel:
     def positive_class(self) -> str | None:
         return None if self.positive is None else self.classes[self.positive]
 
+    def class_of(self, classifier: int) -> str | None:
+        """The class that a classifier's high scores stand for. A regression has none."""
+        return self.classes[classifier - len(self.coef)] if self.classes else None
+
     def speaking_of(self, label: str | None) -> "LinearModel":
         """The same model, for metrics of another positive class."""
         if label is None:
@@ -157,7 +162,7 @@ class LinearModel:
         if len(scores) < len(self.classes):
             return np.array([winners := self.decide(scores), 1 - winners])[:count].T
         order = np.array(self.tie_order or range(len(self.classes)))
-        return order[np.argsort(-scores[order].T, axis=1, kind="stable")[:, :count]]
+        return order[_highest(scores[order].T if self.tie_order else scores.T, count)]
 
     def require_probabilities(self) -> None:
         if self.problem["loss"] not in PROBABILISTIC_LOSSES and "calibration" not in self.problem:
@@ -199,6 +204,18 @@ class LinearModel:
             yield from self.coef if scale is None else (row / scale for row in self.coef)
         if problem["bias"]:
             yield self.intercept / problem["bias"]
+
+
+def _highest(by_rows: Floats, count: int) -> Array:
+    """Returns the places of each row's highest scores, from the top. Of equal ones the first is higher."""
+    if count > min(by_rows.shape[1], SORT_COST):
+        return np.argsort(-by_rows, axis=1, kind="stable")[:, :count]
+    left = by_rows.copy()
+    places = np.empty((len(left), count), np.intp)
+    for rank in range(count):
+        places[:, rank] = left.argmax(axis=1)
+        left[np.arange(len(left)), places[:, rank]] = -np.inf
+    return places
 
 
 def _require_finite(scores: Floats, first_row: int) -> Floats:

@@ -42,7 +42,7 @@ def summarise(model: LinearModel, top: int) -> dict[str, Any]:
             {
                 "feature": int(model.features[column]),
                 "name": model.feature_names[column] if model.feature_names else None,
-                "class": model.classes[classifier - len(model.coef)] if model.classes else None,
+                "class": model.class_of(classifier),
                 "weight": weight,
             }
         )

@@ -120,7 +120,7 @@ class WeightsBuilder:
 
     def finish(self) -> Weights:
         classifiers, features = self._shape
-        rows = [self.rows[classifier] for classifier in range(classifiers)]
+        rows = [self.rows.pop(classifier) for classifier in range(classifiers)]
         if self._is_large and sum(self._nonzeros.values()) <= DENSEST_SPARSE * classifiers * features:
             return SparseWeights(
                 [row if isinstance(row, SparseVector) else sparse_vector(row) for row in rows]

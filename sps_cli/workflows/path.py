@@ -65,7 +65,7 @@ def fit_path(rows: RawData, request: PathRequest, caller: Caller) -> Iterator[Pa
     (formulation,) = chain.formulations(PlainStep(request.at(1.0)))
     proofs: dict[float, Proof] = {}
     with caller.solving(data):
-        strengths = _strengths(request, formulation, caller)
+        strengths = _strengths(request, chain, formulation, caller)
         places = sorted(range(len(strengths)), key=lambda place: -strengths[place])
         steps = [PlainStep(request.at(strengths[place])) for place in places]
         for link in run_chains([chain], steps, Budget(), caller.watch):
@@ -78,12 +78,12 @@ def fit_path(rows: RawData, request: PathRequest, caller: Caller) -> Iterator[Pa
     caller.warn_of(after_path(request.penalty, proofs, len(set(strengths))))
 
 
-def _strengths(request: PathRequest, formulation: Formulation, caller: Caller) -> list[float]:
+def _strengths(request: PathRequest, chain: Chain, formulation: Formulation, caller: Caller) -> list[float]:
     if request.values is not None:
         return [float(value) for value in request.values]
     if request.penalty == "l2":
         return request.between(*l2_range(formulation), POINTS)
-    largest = request.l1_max or ABOVE_SLOPE * _first_entry(formulation, caller)
+    largest = request.l1_max or ABOVE_SLOPE * _first_entry(chain, formulation, caller)
     return request.between(largest, largest / 10 ** _decades(formulation.data), POINTS)
 
 
@@ -91,8 +91,11 @@ def _decades(data: Dataset) -> int:
     return WIDE_L1_DECADES if len(data.features) > data.rows else L1_DECADES
 
 
-def _first_entry(formulation: Formulation, caller: Caller) -> float:
-    """Returns the l1 below which a weight leaves 0. A free intercept is fitted first, as it changes that."""
+def _first_entry(chain: Chain, formulation: Formulation, caller: Caller) -> float:
+    """Returns the l1 below which a weight leaves 0.
+
+    A free intercept changes that, so the chain starts with its fit.
+    """
     settings = formulation.settings
     if not settings.intercept:
         return steepest_slope(formulation)
@@ -100,5 +103,5 @@ def _first_entry(formulation: Formulation, caller: Caller) -> float:
     beyond = BEYOND_SLOPES * max(problem.certificate.target_peak, 1.0) * formulation.columns.highest_peak
     without_weights = replace(settings, l1=min(beyond, 1e99), tol=INTERCEPT_TOL, method="auto")
     order = Order(formulation.at(without_weights), multipliers={})
-    (fitted,) = fit_together([order], settings.max_time, Hooks(watch=caller.watch))
-    return steepest_slope(formulation, fitted.multipliers)
+    chain.latest = fit_together([order], settings.max_time, Hooks(watch=caller.watch))
+    return steepest_slope(formulation, chain.latest[0].multipliers)

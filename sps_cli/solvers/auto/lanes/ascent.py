@@ -8,9 +8,9 @@ import numpy as np
 
 from sps_cli.native.coordinate import MARGIN_SHARE
 from sps_cli.native.lane_ascent import LaneAscent
-from sps_cli.native.lanes import LANES, zero_lanes
+from sps_cli.native.lanes import LANES, mix, zero_lanes
 from sps_cli.native.vectors import derive_seed
-from sps_cli.solvers.auto.ascent.dual_point import ORDER_STREAM
+from sps_cli.solvers.auto.ascent.dual_point import LEAST_AVERAGED, ORDER_STREAM
 from sps_cli.solvers.auto.constants import AutoConstants
 from sps_cli.solvers.auto.lanes.damping import LaneDamping
 from sps_cli.solvers.auto.lanes.outlook import Outlook
@@ -37,6 +37,8 @@ class AscentInLanes:
         self._python_work = 0.0  # what the sweeps' Python has cost, in nonzeros visited
         self._gained = np.zeros(LANES)  # by the dual. Before any check, it is the best guess of the optimum
         self._last_gaps = np.zeros(LANES)
+        self._average: Array | None = None  # of x since the last check, once a long tail with kinks has begun
+        self._averaged = 0
         # The sweeps aim at this share of each optimum. It halves wherever they prove too hopeful.
         self._least_shares = np.full(LANES, constants.thresholds.tol_share * outlook.tol)
         # A subspace step costs about a pass, and some Python for each lane.
@@ -61,9 +63,18 @@ class AscentInLanes:
             hopeful = self._sweep_until(active, goals, ceilings, passes * self._one_pass)
             # A smooth loss keeps the scores of its multipliers, which the check overwrites.
             roots = None if pack.loss.has_prox else pack.terms.scores.copy()
-            objectives, gaps, sums = self._check()
-            if not self._outlook.goes_on(self._work / self._one_pass, objectives, gaps):
+            checked = self._average if self._average is not None and self._averaged >= LEAST_AVERAGED else pack.x
+            objectives, gaps, sums = self._check(checked)
+            was_live = pack.live.copy()
+            goes_on = self._outlook.goes_on(self._work / self._one_pass, objectives, gaps)
+            if checked is not pack.x:
+                ends = was_live & ~pack.live if goes_on else was_live
+                mix(~ends, pack.x, ends, checked)
+            if not goes_on:
                 return
+            if pack.loss.has_kinks and self._work > 4 * costs.easy_passes * self._one_pass:
+                self._average = zero_lanes(pack.rows.columns)
+                self._averaged = 0
             self._least_shares[hopeful] /= 2
             ceilings = objectives
             goals = self._constants.ascent.gap_share * gaps
@@ -84,6 +95,10 @@ class AscentInLanes:
         while True:
             stepping = kernel.worth > 0
             active, gaps = self._sweep(active, stepping)
+            if self._average is not None:
+                share = 4 / (self._averaged + 4)  # the weights grow as the sweep's number cubed
+                mix(1 - share, self._average, share, pack.x)
+                self._averaged += 1
             looks_done = gaps <= self._least_shares * np.minimum(self._gained, ceilings)
             kernel.worth[looks_done] = 0
             stepping &= ~looks_done
@@ -122,10 +137,10 @@ class AscentInLanes:
         self._last_gaps = gaps
         return np.concatenate(kept), rates * gaps + self._damping.recentre(stepping)
 
-    def _check(self) -> tuple[Floats, Floats, Array]:
+    def _check(self, x: Array) -> tuple[Floats, Floats, Array]:
         """Returns the objectives and gaps on all rows, and the sums of rows behind the bounds."""
         pack = self._pack
-        pack.multiply(pack.all_rows, pack.x, pack.terms.scores)
+        pack.multiply(pack.all_rows, x, pack.terms.scores)
         of_positive = of_negative = np.ones(LANES)
         if pack.free_intercept:  # a bound needs multipliers that sum to 0
             positive, negative = np.maximum(pack.terms.signed_sums(), TINY)
@@ -133,7 +148,7 @@ class AscentInLanes:
             of_negative = np.minimum(positive / negative, 1.0)
         listed, (losses, heights) = pack.terms.judge(of_positive, of_negative, pack.live, self._factors)
         sums = pack.summed(pack.rows.combine, listed, self._factors)
-        objectives = losses + pack.half_square(pack.x)
+        objectives = losses + pack.half_square(x)
         return objectives, objectives - heights + pack.half_square(sums), sums
 
     def _renew_damping(self, gaps: Floats, sums: Array) -> None:

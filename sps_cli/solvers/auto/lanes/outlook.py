@@ -38,6 +38,10 @@ class Outlook:
         """Says whether some number of lanes would be done in fewer passes than they need alone."""
         passes, logs = self._history[-1]
         passes_then, logs_then = self._history[(len(self._history) - 1) // 2]
-        rates = (logs_then - logs) / max(passes - passes_then, 1.0)
-        remaining = np.sort(((logs - np.log(self.tol)) / np.maximum(rates, TINY))[self._pack.live])
+        # So many times the recent progress is still to be made.
+        times = ((logs - np.log(self.tol)) / np.maximum(logs_then - logs, TINY))[self._pack.live]
+        remaining = np.sort(times) * max(passes - passes_then, 1.0)
+        if self._pack.loss.has_kinks:  # the gap then falls as a power of the passes, as pacing.py says
+            age = passes + self._trial_passes
+            remaining = age * np.expm1(np.sort(times) * np.log(age / (passes_then + self._trial_passes)))
         return bool((remaining <= self._rival_passes * np.arange(1, len(remaining) + 1)).any())
