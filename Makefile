@@ -37,10 +37,10 @@ fuzz: $(VENV)/built $(VENV)/has-build
 	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 		PYTHONPATH=build/asan/lib $(BIN)/python tests/fuzz_parser.py $(FUZZ_FLAGS)
 
-bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-mpi $(VENV)/has-multicore
+bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-mpi $(VENV)/has-multicore $(VENV)/has-adelie
 	$(BIN)/python -m compileall -q sps_cli
-	for name in $(or $(ONLY),shapes regret mechanisms families cliffs clicks speed tables sharing solve band general conditioning ranks accuracy); do \
-		$(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in $(or $(ONLY),shapes regret mechanisms many paths together thousands families cliffs clicks speed tables sharing solve band general conditioning ranks accuracy); do \
+		SPS_ADELIE_PYTHON=$(VENV)/adelie/bin/python $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 check-package: $(VENV)/has-build
 	$(BIN)/python tests/check_package.py $(ROUTES)
@@ -73,4 +73,10 @@ $(VENV)/has-mpi: | $(BIN)/python
 # It has the same package name as liblinear-official, so it gets a folder of its own.
 $(VENV)/has-multicore: | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-deps --upgrade --target $(VENV)/multicore liblinear-multicore
+	touch $@
+
+# It needs NumPy 1, so it gets an environment of its own.
+$(VENV)/has-adelie: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/adelie
+	$(VENV)/adelie/bin/python -m pip install -q adelie "numpy<2"
 	touch $@

@@ -46,7 +46,9 @@ def main() -> None:
         for form, matrix in forms_of(X, threads).items()
     ]
     seconds, state, setting = min(runs, key=lambda run: run[0])
-    np.savez(sys.argv[2], seconds=seconds, setting=setting, coef=state.betas.toarray(), intercept=state.intercepts)
+    np.savez(
+        sys.argv[2], seconds=seconds, setting=setting, coef=state.betas.toarray(), intercept=state.intercepts
+    )
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def timed(fit: Callable[[], Any], value_of: Callable[[Any], float]) -> Timed:
 
 def _run_sps(name: str, options: dict[str, Any]) -> Timed:
     warnings.simplefilter("error", sps_cli.ConvergenceWarning)
-    data = sps_cli.load(path_of(name), multilabel=name == "bibtex")
+    data = sps_cli.load(path_of(name))
     return timed(lambda: sps_cli.train(data, **options), lambda model: model.result["lower_bound"])
 
 
@@ -54,7 +54,7 @@ def ours(name: str, **options: Any) -> Timed:
 
 
 def arrays(name: str) -> tuple[Any, np.ndarray]:
-    data = sps_cli.load(path_of(name), multilabel=name == "bibtex", threads=1)
+    data = sps_cli.load(path_of(name), threads=1)
     X = scipy.sparse.csr_matrix(data.to_scipy()[:, 1:])
     X.indices, X.indptr = X.indices.astype(np.int32), X.indptr.astype(np.int32)
     return X, data.labels
@@ -151,35 +151,6 @@ def against_scikit_learn() -> None:
     print_table(["Multinomial", "Its quickest solver", "sps", "scikit-learn", "Ratio", "Its error"], rows)
 
 
-def on_several_labels() -> None:
-    """LIBLINEAR keeps one copy of the rows, and only the labels change."""
-    from liblinear import liblinearutil
-
-    (X, Y), rows = arrays("bibtex"), []
-    signs, problem = 2.0 * Y.T - 1, liblinearutil.problem(np.ones(len(Y)), X)
-
-    def fit(solver: int) -> np.ndarray:
-        weights = []
-        for own in signs:
-            np.ctypeslib.as_array(problem.y, own.shape)[:] = own
-            model = liblinearutil.train(problem, liblinearutil.parameter(f"-s {solver} -q"))
-            weights.append(np.ctypeslib.as_array(model.w, (X.shape[1],)).copy())
-        return np.array(weights)
-
-    def objective(loss: str, weights: np.ndarray) -> float:
-        margins = signs * (X @ weights.T).T
-        hinge = np.maximum(0, 1 - margins)
-        losses = {"hinge": hinge, "squared-hinge": hinge**2, "logistic": np.logaddexp(0, -margins)}[loss]
-        return float(np.square(weights).sum() / 2 + losses.sum()) / len(Y)
-
-    for loss, solvers in (("hinge", (3,)), ("squared-hinge", (1, 2)), ("logistic", (0, 7))):
-        peer, solver = min(
-            (timed(partial(fit, solver), partial(objective, loss)), solver) for solver in solvers
-        )
-        rows.append([loss, f"`-s {solver}`", *cells(ours("bibtex", loss=loss, c=1), peer)[1]])
-    print_table(["bibtex", "Its quicker solver", "sps", "LIBLINEAR", "Ratio", "Its error"], rows)
-
-
 def against_rehline() -> None:
     """Ten seeded constraints on five weights each, which 0 does not satisfy."""
     if not has_package("rehline"):
@@ -219,7 +190,6 @@ def against_rehline() -> None:
 PARTS = {
     "liblinear": against_liblinear,
     "multinomial": against_scikit_learn,
-    "multilabel": on_several_labels,
     "linear": against_rehline,
 }
 

@@ -85,7 +85,9 @@ def main() -> None:
         figures = (statistics.geometric_mean(gains), max(gains), min(gains))
         slower = sum(gain < SLOWER for gain in gains)
         rows.append([name, *(f"{figure:.2f}×" for figure in figures), slower, "{} and {}".format(*certified)])
-    print_table(["Job", "Geometric mean", "Best", "Worst", f"Under {SLOWER}×", "Certified, with and without"], rows)
+    print_table(
+        ["Job", "Geometric mean", "Best", "Worst", f"Under {SLOWER}×", "Certified, with and without"], rows
+    )
 
 
 if __name__ == "__main__":

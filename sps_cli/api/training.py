@@ -221,7 +221,18 @@ def tune(
     caller = PythonCaller()
     settings = settings_of(options, caller)
     reading = reading_of(data, options, settings)
-    wanted = Search(settings, search, points, l2_max, l2_min, l1_max, l1_min, labels=reading.labels, folds=folds, metric=metric)
+    wanted = Search(
+        settings,
+        search,
+        points,
+        l2_max,
+        l2_min,
+        l1_max,
+        l1_min,
+        labels=reading.labels,
+        folds=folds,
+        metric=metric,
+    )
     tuned = tuning.tune(rows_to_train_on(data, y, weights, reading, caller), wanted, caller)
     caller.warn_of_setbacks(tuned.trained.setbacks)
     caller.issue()

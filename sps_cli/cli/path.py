@@ -18,7 +18,11 @@ from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section, setti
         metavar="TABLE",
         help="Write every point's nonzero weights to this CSV file [DATA's name + .path.csv, here].",
     ),
-    plain("--models", metavar="FOLDER", help="Also save each point's model in this folder, as NUMBER.model.json."),
+    plain(
+        "--models",
+        metavar="FOLDER",
+        help="Also save each point's model in this folder, as NUMBER.model.json.",
+    ),
     file("--plot", help="Draw the weights against the penalty in this .png, .svg or .pdf file."),
     setting("positive"),
     options.JSON,

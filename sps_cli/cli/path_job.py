@@ -85,7 +85,9 @@ class PathJob(ShellCaller):
             for number, each in enumerate(fit_path(rows, self._request, self), 1):
                 table.add(number, each.strength, each.model)
                 self._take(number, each)
-                display.bar(f"following {self._request.penalty}", f"{number} of {each.count}", number, each.count)
+                display.bar(
+                    f"following {self._request.penalty}", f"{number} of {each.points}", number, each.points
+                )
             if not self._points:  # a signal came first, and an older file is better than an empty one
                 raise signals.Interrupted(self._signal)
 

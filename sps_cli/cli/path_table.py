@@ -24,7 +24,9 @@ class WeightsTable:
             label = model.class_of(classifier) or ""
             start = b"%d,%r,%s," % (point, strength, self._cell(label))
             features = [self._feature(model, place) for place in row.places.tolist()]
-            weights = orjson.dumps([*row.values.tolist(), float(model.intercept[classifier])])[1:-1].split(b",")
+            weights = orjson.dumps([*row.values.tolist(), float(model.intercept[classifier])])[1:-1].split(
+                b","
+            )
             pairs = zip([*features, INTERCEPT], weights, strict=True)
             self._file.write(b"".join(b"%s%s,%s\n" % (start, feature, weight) for feature, weight in pairs))
 

@@ -44,7 +44,9 @@ class TuneJob(ShellCaller):
             def count_fits(done: int, total: int) -> None:
                 display.bar("cross-validating", f"{done} of {total} fits", done, total)
 
-            rows = load_data(values["data"], values["weights"], self._reading, reporter_for(display), self._team)
+            rows = load_data(
+                values["data"], values["weights"], self._reading, reporter_for(display), self._team
+            )
             tuned = tune(rows, self._search, self, count_fits)
         if not values["as_json"] and self._output != STANDARD:
             self._show(tuned)

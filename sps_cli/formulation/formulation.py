@@ -90,6 +90,10 @@ class Formulation:
     def _has_default_ball(self) -> bool:
         return self._feasible is None and self.l2 > 0
 
+    @property
+    def has_l2_alone(self) -> bool:
+        return self._has_default_ball and not self.settings.l1
+
     def _chosen_l2(self) -> float:
         settings = self.settings
         if settings.c is not None:

@@ -15,6 +15,25 @@ FAR_OBJECTIVE = 1e-20  # separable rows without a penalty are stretched to here,
 CANCELLATION = 3e3
 
 
+class _TermSizes:
+    """It stands apart from the problem, which would else be freed only by the garbage collector."""
+
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
+        self._magnitudes: Floats | None = None
+
+    @property
+    def magnitudes(self) -> Floats:
+        if self._magnitudes is None:
+            self._magnitudes = self._oracle.means_of_all_rows(squared=False)
+        return self._magnitudes
+
+    def of_gradient(self, mass: float) -> Floats:
+        by_peaks = mass * self._oracle.peaks(True)
+        by_means = self.magnitudes * self._oracle.loss.largest_multiplier(mass)
+        return np.minimum(by_peaks, by_means)
+
+
 class Problem:
     """The objective is the oracle's mean loss plus the regulariser.
 
@@ -41,26 +60,19 @@ class Problem:
         self.free_intercept = oracle.dimension > regulariser.size
         self.monitor = oracle.monitor()
         self._zero_weights = zero_weights
-        self._column_magnitudes: Floats | None = None
+        self._term_sizes = _TermSizes(self.monitor)
         target_peak = 1.0
         if not oracle.loss.classifies:
             target_peak = max(oracle.team.gather(float(np.abs(oracle.targets).max(initial=0))))
         entry_peak = oracle.columns.highest_peak
         self.certificate = Certificate(
-            regulariser, oracle.rows, target_peak, entry_peak, self._gradient_term_sizes, tol
+            regulariser, oracle.rows, target_peak, entry_peak, self._term_sizes.of_gradient, tol
         )
 
     @property
     def column_magnitudes(self) -> Floats:
         """Each column's mean magnitude. The first call costs a pass."""
-        if self._column_magnitudes is None:
-            self._column_magnitudes = self.monitor.means_of_all_rows(squared=False)
-        return self._column_magnitudes
-
-    def _gradient_term_sizes(self, mass: float) -> Floats:
-        by_peaks = mass * self.monitor.peaks(True)
-        by_means = self.column_magnitudes * self.oracle.loss.largest_multiplier(mass)
-        return np.minimum(by_peaks, by_means)
+        return self._term_sizes.magnitudes
 
     # What solvers ask
 

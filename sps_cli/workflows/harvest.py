@@ -11,11 +11,12 @@ from sps_cli.data.labels.tally import QualityTally
 from sps_cli.formulation.formulation import Formulation
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.results import STOP_REASONS, Proof, TrainingResult
-from sps_cli.model.weights import WeightsBuilder
+from sps_cli.model.scoring import RowScorer, blocks_of
+from sps_cli.model.weights import Weights, WeightsBuilder
 from sps_cli.problem.certificate import relative_gap
 from sps_cli.solvers.record import BAND_PHASE
 from sps_cli.solvers.run import Outcome
-from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.arrays import Floats
 from sps_cli.system.team import Team
 from sps_cli.workflows.orders import Multipliers
 
@@ -47,7 +48,7 @@ class Harvest:
         self._weights = WeightsBuilder(formulation.labels.score_count, len(formulation.data.features))
         self._solved: dict[int, _Solved] = {}
         self._tally: QualityTally | None = None
-        self._provisional_scores: dict[int, Array] = {}
+        self._uncounted: set[int] = set()  # the scores of classifiers whose outcome may yet be replaced
         self._lock = threading.Lock()
         self.multipliers: dict[int, Floats | None] = {}
 
@@ -58,7 +59,8 @@ class Harvest:
         """Takes a classifier's outcome. A later one replaces it, unless it `is_final`."""
         formulation = self._formulation
         weights = formulation.saved_weights(outcome.x)
-        for number, row in enumerate(weights, classifier):
+        numbers = range(classifier, classifier + len(weights))  # of its scores
+        for number, row in zip(numbers, weights, strict=True):
             self._weights.put(number, row[:-1])
         if classifier in self._solved:
             monitor_fev += self._solved[classifier].monitor_fev
@@ -71,10 +73,10 @@ class Harvest:
             monitor_fev=monitor_fev,
         )
         if is_final:
-            self._provisional_scores.pop(classifier, None)
+            self._uncounted.difference_update(numbers)
             self._count(classifier, outcome.scores)
-        else:  # thousands may wait for another turn
-            self._provisional_scores[classifier] = outcome.scores.astype(np.float32)
+        else:  # thousands may wait for another turn, so their scores are not kept
+            self._uncounted.update(numbers)
 
     def add_like(self, classifier: int, other: int, outcome: Outcome) -> None:
         """Takes a final outcome that has the x of another classifier, and has cost nothing."""
@@ -95,19 +97,28 @@ class Harvest:
                     self._tally = tally if self._tally is None else self._tally.plus(tally)
 
     def close(self, crew: Team) -> None:
-        """Makes all outcomes final, and takes in those of the other members."""
-        while self._provisional_scores:
-            classifier, scores = self._provisional_scores.popitem()
-            self._count(classifier, scores.astype(np.float64))
+        """Takes in the classifiers of the other members."""
         if crew.size == 1:
             return
-        parcels = crew.gather((self._weights.rows, self._solved, self._tally))
-        for rank, (rows, solved, tally) in enumerate(parcels):
+        parcels = crew.gather((self._weights.rows, self._solved, self._tally, self._uncounted))
+        for rank, (rows, solved, tally, uncounted) in enumerate(parcels):
             if rank != crew.rank:
                 for number, row in rows.items():
                     self._weights.put(number, row)
                 self._solved |= solved
                 self._count_tallies([tally])
+                self._uncounted |= uncounted
+
+    def _count_the_rest(self, coef: Weights, intercept: Floats, threads: int) -> None:
+        """Scores the rows again by the classifiers that were still waiting for a turn."""
+        matrix = self._formulation.data.matrix
+        labels = self._formulation.labels
+        for block in blocks_of(len(coef), matrix.rows):
+            wanted = [number for number in range(block.start, block.stop) if number in self._uncounted]
+            if wanted:
+                scores = RowScorer(coef, intercept, None, None, block).scores(matrix, threads)
+                rows = ((number, np.ascontiguousarray(scores[number - block.start])) for number in wanted)
+                self._count_tallies(labels.tally(number, row, self._threshold) for number, row in rows)
 
     def fit(self, threads: int, seconds: float) -> Fit:
         formulation = self._formulation
@@ -118,6 +129,9 @@ class Harvest:
         proof = _summed(proofs)
         openings = [each.band_opened for each in solved if each.band_opened is not None]
         violations = [each.violation for each in solved if each.violation is not None]
+        coef = self._weights.finish()
+        intercept = np.concatenate([each.intercepts for each in solved])
+        self._count_the_rest(coef, intercept, threads)
         assert self._tally is not None
         result = TrainingResult(
             method=settings.method,
@@ -139,8 +153,7 @@ class Harvest:
             ranks=data.team.size * data.crew.size,
             solve_seconds=seconds,
         )
-        intercept = np.concatenate([each.intercepts for each in solved])
-        return Fit(formulation.model(self._weights.finish(), intercept, result), result, self.multipliers)
+        return Fit(formulation.model(coef, intercept, result), result, self.multipliers)
 
 
 def _proof_of(outcome: Outcome, tol: float) -> Proof:

@@ -1,6 +1,7 @@
 """One classifier of one order, as a job that a thread can start, pause and take up again."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,6 @@ from sps_cli.system.crowding import Crowding
 from sps_cli.system.team import Watch
 from sps_cli.workflows.harvest import Harvest
 from sps_cli.workflows.orders import Hooks, Order
-
 
 
 class _Origin(NamedTuple):
@@ -142,7 +142,7 @@ class Job:
             harvest.multipliers[classifier] = multipliers
 
 
-def _converted(state: State, convert: Any) -> State:
+def _converted(state: State, convert: Callable[[Any], Any]) -> State:
     return {
         key: _converted(value, convert) if isinstance(value, dict) else convert(value)
         for key, value in state.items()

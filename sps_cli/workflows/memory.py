@@ -8,15 +8,16 @@ from sps_cli.system.resources import FEWER_ROWS, require_memory
 # The vectors of 64-bit floats that a solver keeps while it runs, for each score of a row.
 VECTORS_PER_ROW = 14
 VECTORS_PER_COLUMN = 24
-JOINT_VECTORS_PER_ROW = 14
-JOINT_VECTORS_PER_COLUMN = 24
+# A joint loss has vectors that are longer by its classes, and was measured to keep fewer.
+JOINT_VECTORS_PER_ROW = 8
+JOINT_VECTORS_PER_COLUMN = 7  # under l2 alone. With l1 or a set it keeps as many as the others
 
 
 def require_memory_to_fit(formulations: Sequence[Formulation], workers: int) -> None:
     first = formulations[0]
     scores = first.scores_per_row
     per_row = JOINT_VECTORS_PER_ROW if scores > 1 else VECTORS_PER_ROW
-    per_column = JOINT_VECTORS_PER_COLUMN if scores > 1 else VECTORS_PER_COLUMN
+    per_column = JOINT_VECTORS_PER_COLUMN if scores > 1 and first.has_l2_alone else VECTORS_PER_COLUMN
     features = len(first.data.features)
     by_rows = 8 * per_row * first.data.rows * scores * workers
     by_columns = 8 * per_column * features * scores * workers

@@ -31,8 +31,11 @@ def lane_plan(formulations: Sequence[Formulation], count: int, threads: int) -> 
 
 
 def packs_of(jobs: list[Item], plan: "LanePlan", workers: int) -> list[list[Item]]:
-    """Cuts the jobs evenly. A pack of the ascent uses one thread, so every worker gets as many of those."""
+    """Deals the jobs out, so that each pack has its share of the weak penalties, whose tails are long.
+
+    A pack of the ascent uses one thread, so every worker gets as many of those.
+    """
     count = math.ceil(len(jobs) / LANES)
     if plan.method == "ascent":
         count = min(math.ceil(count / workers) * workers, len(jobs))
-    return [jobs[len(jobs) * pack // count : len(jobs) * (pack + 1) // count] for pack in range(count)]
+    return [jobs[pack::count] for pack in range(count)]

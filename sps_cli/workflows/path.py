@@ -37,7 +37,9 @@ class PathRequest(Penalties):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.settings.calibrate:
-            raise SettingError("a path has no {}; train the model of the penalty that you choose", "calibrate")
+            raise SettingError(
+                "a path has no {}; train the model of the penalty that you choose", "calibrate"
+            )
         if self.values is None:
             return
         if not len(self.values):
@@ -51,7 +53,7 @@ class PathRequest(Penalties):
 
 class PathFit(NamedTuple):
     place: int  # among the values that were given, or else along the path
-    count: int  # of all points
+    points: int  # of the whole path
     strength: float
     model: LinearModel
     result: TrainingResult

@@ -63,7 +63,9 @@ class AscentInLanes:
             hopeful = self._sweep_until(active, goals, ceilings, passes * self._one_pass)
             # A smooth loss keeps the scores of its multipliers, which the check overwrites.
             roots = None if pack.loss.has_prox else pack.terms.scores.copy()
-            checked = self._average if self._average is not None and self._averaged >= LEAST_AVERAGED else pack.x
+            checked = (
+                self._average if self._average is not None and self._averaged >= LEAST_AVERAGED else pack.x
+            )
             objectives, gaps, sums = self._check(checked)
             was_live = pack.live.copy()
             goes_on = self._outlook.goes_on(self._work / self._one_pass, objectives, gaps)

@@ -6,7 +6,6 @@ gap they do not close goes on alone.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from sps_cli.solvers.auto.lanes.pack import Lane, Pack
 from sps_cli.solvers.auto.lanes.plan import LanePlan
 from sps_cli.solvers.auto.phase import HeadStart
 from sps_cli.solvers.record import Record
-from sps_cli.system.arrays import Floats
 from sps_cli.system.team import Stopped
 
 

@@ -16,7 +16,9 @@ def plan_trail(problem: Problem, overrides: Overrides) -> Trail | None:
     if overrides.plan is not None or oracle.loss.has_kinks or oracle.loss.joins_classes:
         return None
     shape = measure_shape(problem, objective=1.0)  # only a loss with kinks needs its objective
-    most_columns = _TrailPlanner(shape, overrides, Structure(oracle.columns, overrides.constants.systems)).plan()
+    most_columns = _TrailPlanner(
+        shape, overrides, Structure(oracle.columns, overrides.constants.systems)
+    ).plan()
     return None if most_columns is None else Trail(most_columns, overrides.constants)
 
 
@@ -29,4 +31,10 @@ class _TrailPlanner(Planning):
         valid = shape.has_l1 and not shape.has_set and shape.ranks == 1 and not shape.on_disk and fits
         if not self._uses("trail", valid, pays=True):
             return None
-        return min(self._limits.few_columns, self._estimates.most_factorised(1 / shape.classifiers))
+        # Beyond, a factorisation costs more than the descent over columns that solves a whole point.
+        costs = self._costs
+        descent = costs.easy_passes * (costs.one_pass(shape.rows, shape.nonzeros) + costs.step_overhead)
+        affordable = self._estimates.factorised_in(descent / max(shape.nonzeros, 1))
+        return min(
+            affordable, self._limits.few_columns, self._estimates.most_factorised(1 / shape.classifiers)
+        )

@@ -1,4 +1,4 @@
-"""The quadratic programme of a trail's steps. Its Hessian and factor last from step to step and point to point."""
+"""The quadratic programme of a trail's steps. Its Hessian and factor last over many steps and points."""
 
 import numpy as np
 
@@ -81,7 +81,9 @@ class KeptProgramme:
         count = len(x)
         variables = self._variables
         variables["gradient"][:count] = gradient
-        variables["threshold"][:count] = problem.regulariser.l1 * (self.working.places < problem.regulariser.size)
+        variables["threshold"][:count] = problem.regulariser.l1 * (
+            self.working.places < problem.regulariser.size
+        )
         if self._solver is None or not np.array_equal(variables["y"][:count], x):
             variables["y"][:count] = x
             self._open(problem, slice(count))

@@ -1,9 +1,9 @@
 """Proximal Newton steps along a path of l1, for a loss without kinks.
 
 As in glmnet (Friedman, Hastie and Tibshirani, Journal of Statistical Software 33, 2010), each point starts
-from the one before, on the columns that the sequential strong rule picks (Tibshirani et al., JRSS B 74, 2012).
-A step d solves the programme of programme.py exactly, with the Hessian A' diag(h) A of some earlier curvatures
-h. Its conditions say that the multipliers
+from the one before, on the columns that the sequential strong rule picks (Tibshirani et al., Journal of the
+Royal Statistical Society B 74, 2012). A step d solves the programme of programme.py exactly, with the Hessian
+A' diag(h) A of some earlier curvatures h. Its conditions say that the multipliers
 
     u - h * (A d)
 
@@ -125,7 +125,7 @@ class _Walk:
         return reached, False
 
     def _admit(self, problem: Problem, slopes: Floats, least: float) -> bool:
-        """Takes in columns whose slope exceeds `least`, the steepest first. Returns whether there was room."""
+        """Takes in columns whose slope exceeds `least`, the steepest first. It is False without room."""
         programme = self._programme
         slopes = slopes.copy()
         slopes[programme.working.places] = 0
@@ -214,7 +214,10 @@ class _Walk:
         self._stale_work += 2 * working.nonzeros + costs.visit * oracle.rows + count**2 + costs.step_overhead
         products = oracle.rows * cost_of_row(working.nonzeros / oracle.rows, count).per_row
         factorisation = self._constants.systems.factorisation_cost(count)
-        if self._stale_work < products + factorisation + costs.column_work * working.nonzeros / 4 + 2 * costs.step_overhead:
+        if (
+            self._stale_work
+            < products + factorisation + costs.column_work * working.nonzeros / 4 + 2 * costs.step_overhead
+        ):
             return
         point = self._point
         if not np.array_equal(point.curvatures, self._programme.curvatures):
@@ -226,5 +229,7 @@ class _Walk:
 
     def _still_needed(self, problem: Problem) -> Integers:
         places = self._programme.working.places
-        is_near = np.abs(self._ceilings.estimates[places]) > self._constants.proximal.near * problem.regulariser.l1
+        is_near = (
+            np.abs(self._ceilings.estimates[places]) > self._constants.proximal.near * problem.regulariser.l1
+        )
         return np.flatnonzero((self._point.x != 0) | is_near | (places >= problem.oracle.matrix.columns))
