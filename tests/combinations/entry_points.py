@@ -19,6 +19,7 @@ from support import call, codes_of, write
 
 import sps_cli
 from sps_cli.api.cautions import PythonCaller
+from sps_cli.cli.path import path as path_command
 from sps_cli.cli.train import train as train_command
 from sps_cli.cli.tune import tune as tune_command
 from sps_cli.settings import OPTIONS, PRESETS
@@ -33,7 +34,7 @@ class Answer(NamedTuple):
     labels: list | None
     scores: np.ndarray
     probabilities: np.ndarray | None
-    warnings: list
+    warnings: list | None  # a path judges no model, so its warnings are not those of the others
 
 
 class Refusal(Exception):
@@ -64,6 +65,25 @@ def _one_point_path(options, l2):
     return options | {"l2": None, "l2_max": l2, "l2_min": l2}
 
 
+def _path_ending_there(options, l2):
+    """These options make a path go by two stronger penalties to the model that `train` gives."""
+    search = "l1" if options.get("l1") else "l2"
+    last = options["l1"] if search == "l1" else l2
+    return options | {"l2": l2, search: None, "search": search, "values": [2 * last, 1.3 * last, last]}
+
+
+def _can_end_a_path(case, kind):
+    """With a budget or a named method, where a run ends depends on where it starts."""
+    has_own_start = (
+        case.keys() & {"max_iter", "max_fev", "method", "calibrate"} or case.get("preset") == "tuned"
+    )
+    return _can_be_tuned(case, kind) and not has_own_start
+
+
+def _takes_penalty(name, case, kind):
+    return name == "train" or (_can_end_a_path if name == "path" else _can_be_tuned)(case, kind)
+
+
 def _without_warning_of_path(codes, report):
     if not all(point["converged"] for point in report.get("path", ())):
         codes.remove("folds_not_converged")
@@ -91,7 +111,7 @@ class Shell:
         self._options = {parameter.name for parameter in command.params}
 
     def takes(self, case, kind):
-        return case.keys() <= self._options and (self._command == "train" or _can_be_tuned(case, kind))
+        return case.keys() <= self._options and _takes_penalty(self._command, case, kind)
 
     def reads(self, source, case):
         return source.path is not None
@@ -103,18 +123,24 @@ class Shell:
         options = _for_source(case, kind, source)
         if self._command == "tune":
             options = _one_point_path(options, l2)
+        if self._command == "path":
+            options = _path_ending_there(options, l2)
+            options |= {"values": ",".join(map(repr, options["values"])), "models": "points"}
         if "test" in case:
             options["test"] = source.path
         if "resume" in case:
             self._train(source, options | {"resume": None, "checkpoint": case["resume"]})
         report = self._train(source, options)
+        if self._command == "path":
+            Path(report["path"][-1]["model"]).replace("model.json")
+            report["result"] = sps_cli.load_model("model.json").result
         rows = self._predict(source, "--scores")
         probabilities = None
         if _has_probabilities(case):
             probabilities = np.array([row[1:] for row in self._predict(source, "--probabilities")], float)
         scores = np.array([row[1:] for row in rows], float)
         labels = None if kind.use == "numbers" else [row[0] for row in rows]
-        codes = _without_warning_of_path(codes_of(report), report)
+        codes = None if self._command == "path" else _without_warning_of_path(codes_of(report), report)
         stored = sps_cli.load_model("model.json")
         return Answer(
             report.get("result", report),
@@ -189,7 +215,7 @@ class Function:
         self._options = {*OPTIONS, "preset", *inspect.signature(function).parameters}
 
     def takes(self, case, kind):
-        return case.keys() <= self._options and (self.name == "train" or _can_be_tuned(case, kind))
+        return case.keys() <= self._options and _takes_penalty(self.name, case, kind)
 
     def reads(self, source, case):
         """Rows in memory cannot be given as `test`, so they cannot clash with `holdout` either."""
@@ -209,9 +235,11 @@ class Function:
         with _python_warnings() as codes:
             if self.name == "tune":
                 report = sps_cli.tune(X, y, **_one_point_path(options, l2))
+            elif self.name == "path":
+                report = {"model": sps_cli.path(X, y, **_path_ending_there(options, l2))[-1]}
             else:
                 report = {"model": sps_cli.train(X, y, **options)}
-        codes = _without_warning_of_path(codes, report)
+        codes = None if self.name == "path" else _without_warning_of_path(codes, report)
         report["model"].save("model.npz")
         model = sps_cli.load_model("model.npz")
         result = model.result
@@ -270,6 +298,8 @@ ENTRY_POINTS = (
     Shell(train_command),
     Function(sps_cli.tune),
     Shell(tune_command),
+    Function(sps_cli.path),
+    Shell(path_command),
     Estimator(),
 )
 

@@ -50,7 +50,7 @@ def assert_same(answer, expected, case):
     if settings.method == "auto" and case.keys() & {"max_iter", "max_fev"}:
         assert_proofs_agree(answer.result, expected.result)
         return
-    assert sorted(answer.warnings) == sorted(expected.warnings)
+    assert answer.warnings is None or sorted(answer.warnings) == sorted(expected.warnings)
     assert answer.result["converged"] == expected.result["converged"]
     assert answer.result["objective"] == pytest.approx(expected.result["objective"], rel=1e-6)
     if settings.method != "auto" or not make_loss(settings.loss).has_kinks:

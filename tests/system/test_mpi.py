@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from shapes import arrays
+from shapes import arrays, with_classes
 from sklearn.datasets import load_wine
 from support import (
     CASES,
@@ -346,6 +346,97 @@ def test_a_signal_to_any_rank_saves_the_model():
     os.kill(rank, signal.SIGTERM)
     job.communicate(timeout=60)
     assert job.returncode == 143 and read_json("model")["result"]["interrupted"]
+
+
+def many_classes(name="classes", count=9):
+    X, y = with_classes("tall", count)
+    return write_svm(name, X[:600, :8], y[:600])
+
+
+@pytest.mark.parametrize(
+    "count, options",
+    [
+        (2, ["--loss", "logistic", "--class-weight", "balanced", "--calibrate"]),
+        (3, ["--method", "ls-sps", "--vss", "--max-iter", 20]),
+        slow(2, ["--multilabel", "--l1", 0.01, "--holdout", 0.2]),
+        slow(4, ["--label-weights"]),
+    ],
+)
+def test_ranks_share_out_the_classes(count, options):
+    data = many_classes()
+    if "--label-weights" in options:
+        lines = Path(data).read_text().splitlines()
+        write(data, "".join(line.replace(" ", f":{k % 3} ", 1) + "\n" for k, line in enumerate(lines)))
+    job = ["train", data, "--threads", 1, "--tol", 1e-9, *options]
+    alone = sps_json(*job, "-o", "alone")
+    shared = together(count, *job, "-o", "shared")
+    assert shared["ranks"] == count and len(shared["classifiers"]) == 9
+    if "--holdout" not in options:  # each rank holds out its own rows
+        assert_allclose(read_json("shared")["coef"], read_json("alone")["coef"], atol=1e-3)
+        assert shared["train_accuracy"] == pytest.approx(alone["train_accuracy"], abs=0.004)
+    if "--calibrate" in options:
+        sigmoids = [read_json(name)["problem"]["calibration"] for name in ("shared", "alone")]
+        assert_allclose(*sigmoids, atol=1e-3)
+    assert shared["converged"] == alone["converged"] and shared["bytes_summed"] < 50_000
+
+
+def test_with_a_log_ranks_share_the_rows_of_every_class():
+    report = together(2, "train", many_classes(), "--loss", "logistic", "--log", "log.jsonl")
+    assert {row["classifier"] for row in read_log("log.jsonl")} == set(range(9)) and report["converged"]
+
+
+@pytest.mark.parametrize("search", ["l2", "l1"])
+def test_ranks_share_out_the_folds_of_tune(search):
+    rows = (f"{k % 7 or ''},{'abc'[k % 3]},{k % 4},{int(k % 7 + k % 4 + k % 5 > 6)}\n" for k in range(150))
+    table = write("t.csv", "x,word,code,y\n" + "".join(rows))
+    job = [
+        "tune",
+        table if search == "l1" else many_classes(count=2),
+        "--loss",
+        "logistic",
+        "--search",
+        search,
+    ]
+    job += ["--points", 4, "--metric", "mean_loss", "--tol", 1e-9]
+    alone = sps_json(*job, "-o", "alone")
+    shared = together(2, *job, "-o", "shared")
+    for ours, theirs in zip(shared["path"], alone["path"], strict=True):
+        assert ours["folds"] == pytest.approx(theirs["folds"], rel=1e-3)
+    assert read_json("shared")["result"]["objective"] == pytest.approx(alone["result"]["objective"])
+    assert "without --mpi" in sps(*job, code=2, **ranks(2)).err
+
+
+def test_a_signal_to_one_rank_ends_the_classes_of_all():
+    noting = ["sh", "-c", 'echo $$ > "pid$PMI_RANK$OMPI_COMM_WORLD_RANK"; exec "$@"', "sh"]
+    options = ["--method", "sps", "--kink-band", 0, "--tol", 0, "--max-iter", 10**9, "-o", "model"]
+    launcher = [*ranks(2)["launcher"], *noting]
+    job = subprocess.Popen(
+        [*launcher, *command("train", many_classes(), "--mpi", *options)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+    )
+    assert b"training on" in job.stderr.readline()
+    os.kill(int(Path("pid1").read_text()), signal.SIGTERM)
+    job.communicate(timeout=60)
+    assert job.returncode == 143 and read_json("model")["result"]["interrupted"]
+
+
+def test_a_failure_in_one_ranks_class_ends_all_with_its_message():
+    X, y = with_classes("tall", 3)
+    write_svm("huge", 1e100 * X[:50], y[:50])
+    options = [
+        "--method",
+        "sps",
+        "--kink-band",
+        0,
+        "--loss",
+        "squared-hinge",
+        "--constraint",
+        "none",
+        "--mpi",
+    ]
+    assert sps("train", "huge", *options, code=2, **ranks(2)).err.count("overflow") == 1
 
 
 def test_auto_resumes_on_another_number_of_ranks():

@@ -184,7 +184,7 @@ def optimum_of(data, **options):
     return cvxpy_optimum(X if isinstance(X, np.ndarray) else X.toarray(), y, **options)
 
 
-ELSEWHERE = ("pooling", "lane-ascent", "lane-newton")  # in test_mpi.py and test_lanes.py
+ELSEWHERE = ("pooling", "lane-ascent", "lane-newton", "trail")  # in test_mpi.py and files of their own
 
 
 @pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name not in ELSEWHERE])

@@ -44,6 +44,8 @@ class AscentInLanes:
         # A subspace step costs about a pass, and some Python for each lane.
         python_of_step = len(pack.lanes) * constants.costs.step_overhead
         self._subspace_interval = constants.thresholds.patience * self._one_pass + python_of_step
+        self._next_subspace_step = self._subspace_interval
+        self._earlier_multipliers: Array | None = None
 
     @property
     def _work(self) -> float:
@@ -57,24 +59,23 @@ class AscentInLanes:
         total_costs = np.ones(pack.rows.rows, np.float32) @ pack.terms.costs  # about the objectives at zero
         ceilings = np.full(LANES, np.inf)
         goals = np.zeros(LANES)
-        passes = 2 * costs.easy_passes
+        passes = 2 * costs.easy_passes  # before the next check. Most packs need only one
+        long_tail = 2 * passes
         kernel.worth[:] = pack.live / np.maximum(total_costs, TINY)
         while True:
             hopeful = self._sweep_until(active, goals, ceilings, passes * self._one_pass)
             # A smooth loss keeps the scores of its multipliers, which the check overwrites.
             roots = None if pack.loss.has_prox else pack.terms.scores.copy()
-            checked = (
-                self._average if self._average is not None and self._averaged >= LEAST_AVERAGED else pack.x
-            )
+            checked = self._point_to_check()
             objectives, gaps, sums = self._check(checked)
             was_live = pack.live.copy()
             goes_on = self._outlook.goes_on(self._work / self._one_pass, objectives, gaps)
-            if checked is not pack.x:
+            if checked is not pack.x:  # a lane ends at the point that was checked
                 ends = was_live & ~pack.live if goes_on else was_live
                 mix(~ends, pack.x, ends, checked)
             if not goes_on:
                 return
-            if pack.loss.has_kinks and self._work > 4 * costs.easy_passes * self._one_pass:
+            if pack.loss.has_kinks and self._work > long_tail * self._one_pass:
                 self._average = zero_lanes(pack.rows.columns)
                 self._averaged = 0
             self._least_shares[hopeful] /= 2
@@ -85,15 +86,19 @@ class AscentInLanes:
             self._renew_damping(gaps, sums)
             if roots is not None:
                 pack.terms.scores[:] = roots
-            passes = 4 * costs.easy_passes
+            passes = long_tail
+
+    def _point_to_check(self) -> Array:
+        """With kinks, the objective pays for the jitter of x long after the dual has settled."""
+        if self._average is None or self._averaged < LEAST_AVERAGED:
+            return self._pack.x
+        return self._average
 
     def _sweep_until(self, active: Integers, goals: Floats, ceilings: Floats, budget: float) -> Array:
         """Sweeps until each lane's gap looks below its goal. Returns a mask of the lanes that look done."""
         pack = self._pack
         kernel = self._kernel
         stop = self._work + budget
-        earlier: Array | None = None  # the multipliers, once a subspace step is near
-        next_subspace_step = self._work + self._subspace_interval
         while True:
             stepping = kernel.worth > 0
             active, gaps = self._sweep(active, stepping)
@@ -106,13 +111,17 @@ class AscentInLanes:
             stepping &= ~looks_done
             if self._work >= stop or not len(active) or (gaps <= goals)[stepping].all():
                 return pack.live & ~stepping
-            if self._work >= next_subspace_step and pack.loss.has_prox:
-                if earlier is not None and not subspace_step(
-                    pack, self._damping, stepping, earlier, self._factors
-                ):
-                    self._subspace_interval *= 2
-                earlier = pack.terms.multipliers.copy()
-                next_subspace_step = self._work + self._subspace_interval
+            if pack.loss.has_prox and self._work >= self._next_subspace_step:
+                self._step_in_subspace(stepping)
+
+    def _step_in_subspace(self, stepping: Array) -> None:
+        """The first call only notes the multipliers, as most runs end before a second."""
+        pack = self._pack
+        earlier = self._earlier_multipliers
+        if earlier is not None and not subspace_step(pack, self._damping, stepping, earlier, self._factors):
+            self._subspace_interval *= 2
+        self._earlier_multipliers = pack.terms.multipliers.copy()
+        self._next_subspace_step = self._work + self._subspace_interval
 
     def _sweep(self, active: Integers, stepping: Array) -> tuple[Integers, Floats]:
         """Returns the rows that are still active, and the gaps that the lanes are likely to have left."""

@@ -78,6 +78,7 @@ class NewtonInLanes:
         sizes = inner(residual, solved)
         # Near the end, a step need only win what is left of the gap.
         needed = self._tol_share * self._outlook.tol / np.maximum(self._outlook.gaps, TINY)
+        needed[self._outlook.gaps <= self._outlook.tol] = 0  # a first step that is taken all the same
         goals = sizes * np.maximum(self._systems.accuracy**2, needed)
         decrements = np.zeros(LANES)
         going = pack.live.copy()

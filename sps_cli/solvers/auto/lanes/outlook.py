@@ -22,7 +22,8 @@ class Outlook:
         """Takes each lane's objective and absolute gap after so many passes, and ends those that are done."""
         pack = self._pack
         relative = gaps / np.maximum(objectives, TINY)
-        pack.live &= np.isfinite(relative) & (relative > self.tol)
+        # Under a strong penalty any start is within the tolerance, though its scores may rank nothing.
+        pack.live &= np.isfinite(relative) & ((relative > self.tol) | (passes == 0))
         self.gaps = np.where(pack.live, relative, 0.0)
         # As a share of the objective, a gap near 1 would hide all progress.
         odds = self.gaps / np.maximum(1 - self.gaps, self.tol)
