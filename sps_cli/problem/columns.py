@@ -49,6 +49,7 @@ class Columns:
         self.places: Integers | slice = slice(None)  # of the rows, among those of the `whole`
         self._row_squares: Floats | None = None
         self._exact_peaks: Floats | None = None
+        self._highest_peak: float | None = None
         self._shared: dict[Any, Any] = {}
         self._lock = threading.RLock()
         if scaled:
@@ -104,7 +105,9 @@ class Columns:
     @property
     def highest_peak(self) -> float:
         """An upper bound on all magnitudes."""
-        return self.shared("highest peak", lambda: float(self._rough_peaks.max(initial=0)))
+        if self._highest_peak is None:
+            self._highest_peak = float(self._rough_peaks.max(initial=0))
+        return self._highest_peak
 
     def row_squares(self, threads: int) -> Floats:
         """Returns each local row's squared length, without the constant column."""
@@ -143,6 +146,7 @@ class Columns:
         other._whole = None
         other.places = slice(None)
         other._row_squares = None
+        other._highest_peak = None
         other._shared = {}
         other._lock = threading.RLock()
         return other

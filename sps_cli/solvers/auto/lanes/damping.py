@@ -59,7 +59,7 @@ class LaneDamping:
             squares = pack.rows.squares(self.metric)
         else:
             of_constant = columns.constant**2 * self.metric[-1]
-            squares = (columns.row_squares(columns.threads) + of_constant).astype(np.float32)
+            squares = (columns.row_squares(pack.threads) + of_constant).astype(np.float32)
         self._kernel.set_metric(self.metric if len(shares) else None, squares)
 
     def recentre(self, stepping: Array) -> Floats | float:

@@ -36,6 +36,7 @@ class Pack:
     ) -> None:
         first = lanes[0].problem
         self.lanes = lanes
+        self.threads = threads
         self._merge: ColumnMerge | None = None
         self.columns: Columns = first.oracle.columns.whole
         if merges:
@@ -45,7 +46,6 @@ class Pack:
         self.loss = first.oracle.loss
         self.free_intercept = first.free_intercept
         self.size = self.rows.columns - 1 if self.free_intercept else self.rows.columns  # of the penalty
-        self.threads = threads
         self.check_stop = check_stop
         self.all_rows = np.arange(self.rows.rows)
         self.live = np.arange(LANES) < len(lanes)
@@ -56,7 +56,8 @@ class Pack:
         self._fill_terms()
 
     def _copy_rows(self) -> LaneRows:
-        return LaneRows(self.columns.matrix, self.columns.factors, self.columns.threads)
+        """It takes no idle pack's threads, as those would then spin on that pack's core."""
+        return LaneRows(self.columns.matrix, self.columns.factors, self.threads)
 
     def _parts(self) -> int:
         """Each further thread must earn the sums over the columns that it keeps."""

@@ -21,7 +21,7 @@ def subspace_step(pack: Pack, damping: LaneDamping, stepping: Array, earlier: Ar
     movement = np.subtract(terms.multipliers, earlier, out=earlier)
     movement *= terms.costs
     movement *= movement
-    lengths = pack.columns.row_squares(pack.columns.threads).astype(np.float32)
+    lengths = pack.columns.row_squares(pack.threads).astype(np.float32)
     totals = lengths @ movement
     shares = lengths * (movement @ (stepping / np.maximum(totals, TINY)))
     moved = np.flatnonzero(shares > 0)
