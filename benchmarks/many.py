@@ -1,8 +1,11 @@
 """Many fits at once, each certified to 1e-4: classes, labels and folds against LIBLINEAR, and over ranks."""
 
 import argparse
+import ctypes
+import io
 import statistics
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from typing import Any
 
@@ -76,6 +79,18 @@ def classes() -> None:
     print_table(["Set", *LOSSES], [*rows, mean_row(ratios)])
 
 
+def accuracy_at(problem: Any, solver: int, c: float) -> float:
+    """Judges a choice of C by LIBLINEAR's own validation, on the same folds every time."""
+    ctypes.CDLL(None).srand(1)
+    with redirect_stdout(io.StringIO()):
+        return liblinear_fit(np.empty(0), problem, f"-s {solver} -c {c} -v 5 -q")
+
+
+def search_c(problem: Any, solver: int, found: list[float]) -> None:
+    with redirect_stdout(io.StringIO()):
+        found.append(liblinear_fit(np.empty(0), problem, f"-s {solver} -C -q")[0])
+
+
 def folds() -> None:
     rows = []
     ratios: dict[str, list[float]] = {loss: [] for loss in TUNED_LOSSES}
@@ -83,16 +98,14 @@ def folds() -> None:
         data, problem = load(name)
         rows.append([name])
         for loss, solver in TUNED_LOSSES.items():
-            report = sps_cli.tune(data, loss=loss)
+            tune = partial(sps_cli.tune, data, loss=loss)
+            report = tune()
             assert all(point["converged"] for point in report["path"])
-            found: list[Any] = []
-
-            def search(problem: Any = problem, solver: int = solver, found: list[Any] = found) -> None:
-                found.append(liblinear_fit(np.empty(0), problem, f"-s {solver} -C -q"))
-
-            ours, theirs = times_of(partial(sps_cli.tune, data, loss=loss), [search])
+            chosen = [report["best_c"]]
+            ours, theirs = times_of(tune, [partial(search_c, problem, solver, chosen)])
             ratios[loss].append(theirs / ours)
-            rows[-1].append(f"{cell(ours, theirs)} ({report['best_score']:.4f} / {found[0][2]:.4f})")
+            scores = " / ".join(f"{accuracy_at(problem, solver, c):.2f}%" for c in chosen[:2])
+            rows[-1].append(f"{cell(ours, theirs)} ({scores})")
     print_table(["Set", *TUNED_LOSSES], [*rows, mean_row(ratios)])
 
 

@@ -32,12 +32,6 @@ def sparse_vector(vector: Floats) -> SparseVector:
     return SparseVector(len(vector), places.astype(np.uint32), vector[places])
 
 
-def packed(vector: Floats) -> Floats | SparseVector:
-    """Returns the vector in whichever form suits it."""
-    is_sparse = np.count_nonzero(vector != 0) <= DENSEST_SPARSE * len(vector)
-    return sparse_vector(vector) if is_sparse else vector
-
-
 class SparseWeights:
     """It reads as an array does: a row is dense, and so is `np.asarray` of all. Pickles name it."""
 

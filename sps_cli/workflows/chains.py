@@ -151,23 +151,31 @@ Wave = list[list[list[Formulation]]]  # by step, chain and part
 
 
 def _next_wave(chains: Sequence[Chain], steps: Sequence[Step]) -> tuple[Wave, bool]:
-    """Returns as many steps as fill the lanes, or else one, and whether earlier fits are a start for them.
-
-    A pack takes as long as its weakest penalty, so it is the first wave that is left short.
-    """
+    """Returns as many steps as fill the lanes, or else one, and whether earlier fits are a start for them."""
     wave = [[chain.formulations(steps[0]) for chain in chains]]
     first = [formulation for own in wave[0] for formulation in own]
     if not first or first[0].settings.l1:  # it has no lanes
         return wave, True
+    crew = first[0].data.crew
+    # A plan depends on the free memory, and all members must make the same waves.
+    length, is_warm = crew.first(_wave_length(chains, steps, first))
+    wave += [[chain.formulations(step) for chain in chains] for step in steps[1:length]]
+    return wave, is_warm
+
+
+def _wave_length(
+    chains: Sequence[Chain], steps: Sequence[Step], first: list[Formulation]
+) -> tuple[int, bool]:
+    """A pack takes as long as its weakest penalty, so it is the first wave that is left short."""
     problems = sum(formulation.classifiers for formulation in first)
-    workers = usable_threads(first[0].settings.threads) * first[0].data.crew.size
+    members = first[0].data.crew.size
+    workers = members * usable_threads(first[0].settings.threads)
     # Packs of the ascent run side by side. A pack of Newton's method uses all of a member's threads.
-    for method, packs in (("ascent", workers), ("newton", first[0].data.crew.size)):
+    for method, packs in (("ascent", workers), ("newton", members)):
         most_steps = max(1, LANES * packs // problems)
         length = (len(steps) - 1) % most_steps + 1
         weakest = [formulation for chain in chains for formulation in chain.formulations(steps[length - 1])]
         plan = lane_plan(weakest, length * problems, workers)
         if plan is not None and plan.method == method:
-            wave += [[chain.formulations(step) for chain in chains] for step in steps[1:length]]
-            return wave, method == "newton"
-    return wave, True
+            return length, method == "newton"
+    return 1, True

@@ -12,6 +12,7 @@ import numpy as np
 
 from sps_cli.data.dataset import Dataset, LabelledRows
 from sps_cli.formulation.feasible_set import describe_bounds
+from sps_cli.model import weights
 from sps_cli.problem.losses import make_loss
 from sps_cli.settings import OPTIONS, Settings
 from sps_cli.solvers.record import State
@@ -20,9 +21,12 @@ from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, OutputError
 from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.values import parse_class_weights
+from sps_cli.workflows.states import packed
 
 # Format 2 added the kink band and `own_features`. Format 3 has the band in a metric, and for smooth losses.
-FORMAT_VERSION = 3
+# Format 4 packs sparse vectors. Only a large model needs that, so any other run still writes format 3.
+FORMAT_VERSION = 4
+PLAIN_VERSION = 3
 # Format 1 stated all of these. Any later option is stated only where it is not at its default, so that adding
 # one changes no key of a study's journal. This list never changes.
 ALWAYS_STATED = {
@@ -122,7 +126,7 @@ class Checkpoints:
             settings = replace(settings, kink_band=0.0)  # a run goes on as it began
         self.settings = settings
         self._document: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
+            "format_version": PLAIN_VERSION,
             "settings": describe_settings(settings),
             "runs": {},
             # Whether features that only held-out rows have are left out. Format 1 kept a weight for them.
@@ -134,6 +138,7 @@ class Checkpoints:
         if saved:
             self._refuse_other_settings(saved["settings"])
             self._document |= {key: saved[key] for key in RESUMED}
+            self._document["format_version"] = max(saved["format_version"], PLAIN_VERSION)
 
     def _refuse_other_settings(self, saved: dict[str, Any]) -> None:
         unstated = vars(Settings()) | {"kink_band": 0}
@@ -156,6 +161,8 @@ class Checkpoints:
         identity = {"data": fingerprint(data), "classes": data.labels.classes}
         if any(self._document.setdefault(key, value) != value for key, value in identity.items()):
             raise InputError(f"{self._resumed_from}: the data changed since this checkpoint")
+        if data.labels.score_count * len(data.features) >= weights.LARGE_MODEL:
+            self._document["format_version"] = FORMAT_VERSION
         if data.team.rank:
             self._path = None
         return self._document.setdefault("threads", threads)
@@ -178,6 +185,8 @@ class Checkpoints:
     def keep(self, classifier: int, run: Run) -> None:
         if self._path:
             state = run.state()
+            if self._document["format_version"] > PLAIN_VERSION:
+                state = packed(state)
             with self._lock:
                 self._document["runs"][str(classifier)] = state
 

@@ -142,13 +142,16 @@ class Classifiers:
                 crowding.end()
 
     def _leave_if_too_late(self, job: Job, stopped_at: float) -> bool:
-        """A start that the caller gave is kept, whatever it costs to measure it."""
+        """A model that it starts from is kept, whatever it costs to measure it."""
         order = job.owner.order
-        if order.formulation.classifiers == 1 or order.start is not None or not job.is_fresh:
+        if order.formulation.classifiers == 1 or not job.is_fresh:
             return False
         if not self._is_after(stopped_at + LAST_CALL_SECONDS):
             return False
         interrupted = any(self._team.gather(self._watch.is_interrupted))
+        is_discarded = interrupted and order.multipliers is not None  # as a path's unfinished point is
+        if order.start is not None and not is_discarded:
+            return False
         job.owner.leave_at_origin(job.classifier, "interrupted" if interrupted else "max_time")
         return True
 

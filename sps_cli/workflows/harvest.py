@@ -49,6 +49,8 @@ class Harvest:
         self._solved: dict[int, _Solved] = {}
         self._tally: QualityTally | None = None
         self._uncounted: set[int] = set()  # the scores of classifiers whose outcome may yet be replaced
+        self._alike: list[int] = []  # classifiers with the same scores, which are counted at once
+        self._scores_of_alike: Floats = np.empty(0)
         self._lock = threading.Lock()
         self.multipliers: dict[int, Floats | None] = {}
 
@@ -83,7 +85,8 @@ class Harvest:
         self._weights.put(classifier, self._weights.rows[other])
         proof = _proof_of(outcome, self._formulation.settings.tol)
         self._solved[classifier] = self._solved[other]._replace(proof=proof)
-        self._count(classifier, outcome.scores)
+        self._alike.append(classifier)
+        self._scores_of_alike = outcome.scores
 
     def _count(self, classifier: int, scores: Floats) -> None:
         labels = self._formulation.labels
@@ -97,7 +100,10 @@ class Harvest:
                     self._tally = tally if self._tally is None else self._tally.plus(tally)
 
     def close(self, crew: Team) -> None:
-        """Takes in the classifiers of the other members."""
+        """Counts what is left, and takes in the classifiers of the other members."""
+        if self._alike:
+            labels = self._formulation.labels
+            self._count_tallies([labels.tally_of_equal(self._alike, self._scores_of_alike, self._threshold)])
         if crew.size == 1:
             return
         parcels = crew.gather((self._weights.rows, self._solved, self._tally, self._uncounted))

@@ -1,12 +1,8 @@
 """One classifier of one order, as a job that a thread can start, pause and take up again."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from sps_cli.model.weights import SparseVector, packed
 from sps_cli.problem.problem import Problem
 from sps_cli.solvers.auto import Auto
 from sps_cli.solvers.auto.overrides import overrides_in_force
@@ -19,6 +15,7 @@ from sps_cli.system.crowding import Crowding
 from sps_cli.system.team import Watch
 from sps_cli.workflows.harvest import Harvest
 from sps_cli.workflows.orders import Hooks, Order
+from sps_cli.workflows.states import packed, unpacked
 
 
 class _Origin(NamedTuple):
@@ -27,6 +24,7 @@ class _Origin(NamedTuple):
     classifier: int
     problem: Problem
     outcome: Outcome
+    has_weights: bool  # where the set excludes 0. The loss then depends on the class
 
 
 class OpenOrder:
@@ -50,10 +48,10 @@ class OpenOrder:
             bound = 0.0 if problem.certifiable else None
             outcome = Outcome(x, scores, objective, bound, None if bound is None else 1.0, reason, 0, {})
             self.harvest.add(classifier, outcome, 0, 0, is_final=True)
-            self._origin = _Origin(classifier, problem, outcome)
+            self._origin = _Origin(classifier, problem, outcome, bool(x.any()))
             return
         outcome = origin.outcome
-        if outcome.scores.any():  # the set excludes 0, and so the loss depends on the class
+        if origin.has_weights:
             first = origin.problem.monitor
             own = first.with_targets(formulation.targets(classifier))
             change = own.loss_at(outcome.scores) - first.loss_at(outcome.scores)
@@ -120,40 +118,23 @@ class Job:
             if hooks.checkpoints:
                 hooks.checkpoints.offer(classifier, run)
 
-        state = self._checkpointed() if self._paused is None else _converted(self._paused, _unpacked)
+        state = self._checkpointed() if self._paused is None else self._paused
         self._paused = None
         if head_start is not None:
             solver.restore({"multipliers": head_start.multipliers})
             run.begin_with(head_start.records, observe)
         elif state:
             problem.oracle.count(state["fev"])
-            run.restore(state)
+            run.restore(unpacked(state))
 
         outcome = run.outcome(run.solve(observe, pause_at))
         multipliers = solver.multipliers if isinstance(solver, Auto) else None
         outcome = order.formulation.restated(outcome, problem.monitor, multipliers)
         if run.between_steps and outcome.stop_reason == "max_time" and pause_at < math.inf:
-            self._paused = _converted(run.state(), _packed)
+            self._paused = packed(run.state())
         if run.between_steps and hooks.checkpoints:
             hooks.checkpoints.keep(classifier, run)
         harvest = self.owner.harvest
         harvest.add(classifier, outcome, problem.oracle.fev, problem.monitor.fev, self._paused is None)
         if order.multipliers is not None:
             harvest.multipliers[classifier] = multipliers
-
-
-def _converted(state: State, convert: Callable[[Any], Any]) -> State:
-    return {
-        key: _converted(value, convert) if isinstance(value, dict) else convert(value)
-        for key, value in state.items()
-    }
-
-
-def _packed(value: Any) -> Any:
-    """Thousands of paused classifiers may hold vectors that are mostly 0."""
-    is_vector = isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype == np.float64
-    return packed(value) if is_vector else value
-
-
-def _unpacked(value: Any) -> Any:
-    return value.dense() if isinstance(value, SparseVector) else value

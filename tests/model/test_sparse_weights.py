@@ -80,6 +80,31 @@ def test_a_sparse_model_does_all_that_the_dense_one_does(name, options, monkeypa
         assert read_json(name)["format_version"] == 3 and "coef" not in read_json(name)
 
 
+@pytest.mark.parametrize("method", ["auto", "ls-sps"])
+def test_a_checkpoint_keeps_sparse_vectors_sparse(method, monkeypatch):
+    X, y = rows_of_classes(6, 3000, 9000)
+    options = L1 | {"method": method, "threads": 1}
+    train(X, y, max_iter=3, checkpoint="plain", **options)
+    monkeypatch.setattr(weights, "LARGE_MODEL", 1)
+    train(X, y, max_iter=3, checkpoint="packed", **options)
+    plain, packed = (train(X, y, max_iter=6, resume=name, **options) for name in ("plain", "packed"))
+    assert np.array_equal(plain.coef, packed.coef)
+    assert method != "auto" or Path("packed").stat().st_size < Path("plain").stat().st_size / 2
+
+
+def test_a_stored_checkpoint_of_sparse_vectors_resumes():
+    X = np.repeat(np.eye(6, 40), 4, axis=0)
+    y = np.repeat(np.arange(6), 4)
+    resumed = sps_cli.train(X, y, resume=FIXTURES / "v4-sparse.checkpoint", threads=1, **L1).result
+    assert resumed["objective"] == pytest.approx(sps_cli.train(X, y, **L1).result["objective"], rel=1e-4)
+    assert (
+        train(X, y, resume=FIXTURES / "v4-sparse.checkpoint", threads=1, max_iter=2, **L1).result[
+            "iterations"
+        ]
+        == 12
+    )
+
+
 def test_stored_sparse_models_open():
     rows = np.eye(6, 12)
     stored = read_json(FIXTURES / "v3-sparse.model.json")
@@ -182,6 +207,16 @@ def test_classes_that_never_begin_cost_no_pass_and_are_truly_reported(options, m
     report = sps_cli.evaluate(model, X, y)
     assert result["objective"] == pytest.approx(report["objective"])
     assert result["train_accuracy"] == report["accuracy"] and result["lower_bound"] == 0
+
+
+def test_labels_that_never_begin_count_in_the_f1(monkeypatch):
+    monkeypatch.setattr(classifiers, "LAST_CALL_SECONDS", 0)
+    X, y = rows_of_classes(10, 200, 100)
+    Y = np.eye(10, dtype=int)[y]
+    model = train(X, Y, multilabel=True, threshold=-1, max_time=0)
+    assert (
+        model.result["train_micro_f1"] == pytest.approx(2 / 11) == sps_cli.evaluate(model, X, Y)["micro_f1"]
+    )
 
 
 def test_classes_that_wait_for_a_turn_count_in_the_accuracy(all_are_large):

@@ -74,6 +74,10 @@ class Labels(ABC):
         """Returns what one score of these rows adds to their quality."""
         return OnlyScore(scores)
 
+    def tally_of_equal(self, numbers: list[int], scores: Floats, threshold: float) -> QualityTally:
+        """Returns the sum of the tallies of several scores that are the same. Of classes, the first wins."""
+        return self.tally(min(numbers), scores, threshold)
+
     @abstractmethod
     def judged(self, tally: QualityTally, threshold: float) -> Quality:
         """Returns the quality, from the sum of all scores' tallies."""
@@ -243,6 +247,11 @@ class LabelSets(Labels):
     def tally(self, score: int, scores: Floats, threshold: float) -> Hits:
         called = scores > threshold
         return Hits(int(np.count_nonzero(called)), int(np.count_nonzero(called[self._rows_with(score)])))
+
+    def tally_of_equal(self, numbers: list[int], scores: Floats, threshold: float) -> Hits:
+        called = scores > threshold
+        right = sum(int(np.count_nonzero(called[self._rows_with(number)])) for number in numbers)
+        return Hits(len(numbers) * int(np.count_nonzero(called)), right)
 
     def judged(self, tally: QualityTally, threshold: float) -> LabelSetQuality:
         assert isinstance(tally, Hits)
