@@ -1,4 +1,4 @@
-"""Beyond two classes: joint classes, regression, one class, several labels, and linear constraints."""
+"""Beyond two classes: joint classes, regression, one class, and linear constraints."""
 
 import multiprocessing
 import statistics

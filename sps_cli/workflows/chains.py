@@ -135,9 +135,9 @@ def run_chains(
             for chain, formulations in zip(chains, of_step, strict=True)
         ]
         orders = [order for own in by_link for order in own]
-        fits = iter(
-            fit_together(orders, budget.take(len(by_link), orders), Hooks(watch=watch)) if orders else ()
-        )
+        fits: Iterator[Fit] = iter(())
+        if orders:  # a fold of one class needs no fit
+            fits = iter(fit_together(orders, budget.take(len(by_link), orders), Hooks(watch=watch)))
         for place, own in enumerate(by_link):
             step, number = divmod(place, len(chains))
             chain = chains[number]

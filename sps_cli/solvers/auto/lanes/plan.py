@@ -45,12 +45,9 @@ class _LanePlanner(Planning):
         valid = shape.ranks == 1 and shape.scores_per_row == 1 and not shape.on_disk and self._fits()
         # Lanes also pay for a copy of the rows, and for checking each gap twice.
         pays = count >= 2 * lanes.pass_cost and shape.condition <= lanes.most_condition
-        pays = pays and not (
-            self._estimates.kernel_matrix_is_possible() and self._estimates.kernel_matrix_pays()
-        )
-        alone = min(
-            self._estimates.factorising_passes(), self._estimates.cg_passes(), self._costs.hard_passes
-        )
+        estimates = self._estimates
+        pays = pays and not (estimates.kernel_matrix_is_possible() and estimates.kernel_matrix_pays())
+        alone = min(estimates.factorising_passes(), estimates.cg_passes(), self._costs.hard_passes)
         rival_passes = alone / lanes.pass_cost
         merges = shape.columns >= self._limits.cached_columns and self._estimates.can_copy_sparse_rows()
         newton_pays = pays and self._prefers_newton() and not self._forces("lane-ascent")

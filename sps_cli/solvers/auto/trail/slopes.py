@@ -23,6 +23,7 @@ MOST_DIRECTIONS = 12  # then the basis starts again. Each costs two vectors, and
 DIRECTION_COST = 8  # times its numbers: the basis must cost far less than the pass that it may save
 ROUNDING = 1e-13  # of |a_j| |v|, which is far above the error of G_j c
 ROUNDING_OF_SQUARES = 1e-10  # of |a_j|^2, for the difference under the root
+LEAST_LENGTH = 1e-140  # that |v| is taken to have in that allowance, as a shorter one's square may underflow
 NEW_SHARE = 1e-6  # of |v|. A shorter r is too much rounding to be a direction
 MOST_SUSPECT_SHARE = 0.25  # of the entries. With more, a whole pass is worth its new direction
 
@@ -57,7 +58,7 @@ class SlopeCeilings:
         self.estimates = (shares + correction) @ self._slopes[: self._count]
         length = math.sqrt(whole @ whole)
         rest_length = math.sqrt(rest @ rest)
-        slack = length * self._slack
+        slack = max(length, LEAST_LENGTH) * self._slack
         ceilings = np.abs(self.estimates) + rest_length * self._lengths_left + slack
 
         matrix = self._columns.matrix

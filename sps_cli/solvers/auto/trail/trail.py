@@ -33,6 +33,7 @@ from sps_cli.system.team import Stopped
 
 PHASE = "trail"
 LEAST_NEWCOMERS = 16  # a pass over the working columns costs the same for so many as for one
+COPY_COST = 4  # of turning an entry of the working columns into one of the rows, in nonzeros visited
 MOST_HALVINGS = 30  # of a step. A shorter one gains only rounding
 MOST_FAILURES = 2  # points that the plan had to finish, before the trail is given up
 
@@ -214,10 +215,8 @@ class _Walk:
         self._stale_work += 2 * working.nonzeros + costs.visit * oracle.rows + count**2 + costs.step_overhead
         products = oracle.rows * cost_of_row(working.nonzeros / oracle.rows, count).per_row
         factorisation = self._constants.systems.factorisation_cost(count)
-        if (
-            self._stale_work
-            < products + factorisation + costs.column_work * working.nonzeros / 4 + 2 * costs.step_overhead
-        ):
+        copy = COPY_COST * working.nonzeros + 2 * costs.step_overhead
+        if self._stale_work < copy + products + factorisation:
             return
         point = self._point
         if not np.array_equal(point.curvatures, self._programme.curvatures):
