@@ -13,6 +13,10 @@ from sps_cli.native.vector_products cimport axpy, dot
 
 import numpy as np
 
+cdef enum:
+    FIRST_ENTERING = 8  # variables at once; a few, since that doubles while they stay
+    MOST_ENTERING = 1 << 30  # more than there can be, so that the doubling cannot overflow
+
 
 def sweep(const double[:, ::1] hessian, Variable[::1] variables, int64_t budget, uint64_t seed):
     """Coordinate descent in random order, until `budget` multiplications are made or nothing moves."""
@@ -50,6 +54,7 @@ cdef class ActiveSet:
     cdef int64_t[::1] free
     cdef double[::1] side, gradient, step, held, cosines, sines
     cdef int64_t size
+    cdef int64_t entering, entered, left  # the most that may enter at once, those that did, and have left since
 
     def __init__(self, const double[:, ::1] hessian, Variable[::1] variables, const int64_t[::1] free,
                  const double[:, ::1] factor):
@@ -65,22 +70,35 @@ cdef class ActiveSet:
         side[free] = np.where(variables.base["y"][free] < 0, -1.0, 1.0)
         self.free, self.side = order, side  # a side is 0 unless the variable is free
         self.gradient, self.held, self.step, self.cosines, self.sines = np.empty((5, count))
+        self.entering = FIRST_ENTERING
 
     def solve(self, double accuracy, int64_t most_pivots):
-        """Until no fixed variable's gradient exceeds its threshold by the share `accuracy`."""
-        cdef int64_t n, pivots = 0, entering = 8, left, entered = 0
+        """Until no fixed variable's gradient exceeds its threshold by the share `accuracy`.
+
+        A call that runs out of pivots is taken up by the next as if it had not stopped.
+        """
+        cdef int64_t n, pivots = 0
         with nogil:
             for n in range(self.variables.shape[0]):
                 self.gradient[n], self.held[n] = self.variables[n].gradient, self.variables[n].y
             while pivots < most_pivots:
-                left = 0
-                while pivots + left < most_pivots and self.advance():
-                    left += 1
+                while pivots < most_pivots and self.advance():
+                    pivots += 1
+                    self.left += 1
+                if pivots == most_pivots:
+                    # Away from the minimum over the free variables, those that entered would only leave again.
+                    self.release(accuracy, 0)
+                    break
                 # Several enter at once for as long as most of them stay. One alone always does.
-                entering = max(1, entering // 2) if 2 * left > entered > 0 else 2 * entering
-                entered = self.release(accuracy, entering)
-                pivots += left + entered
-                if not entered:
+                if 2 * self.left > self.entered > 0:
+                    self.entering = max(1, self.entering // 2)
+                else:
+                    self.entering = min(2 * self.entering, MOST_ENTERING)
+                self.entered = self.release(accuracy, self.entering)
+                self.left = 0
+                pivots += self.entered
+                if not self.entered:
+                    self.entering = FIRST_ENTERING
                     break
             for n in range(self.variables.shape[0]):
                 self.variables[n].gradient = self.gradient[n]

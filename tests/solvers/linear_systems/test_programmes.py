@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from shapes import problem_of, thinned
 
@@ -46,6 +46,7 @@ def check_optimal(B, before, after, accuracy):
 @pytest.mark.parametrize("work", [1, active_set.WORK_BETWEEN_STOP_CHECKS])
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.integers(1, 30), st.integers(1, 30))
+@example(seed=0, rows=5, columns=29)  # more variables enter at once than a short batch has pivots
 def test_the_active_set_method_matches_cvxpy(work, seed, rows, columns):
     B, variables = random_programme(seed, rows, columns)
     before = variables.copy()
