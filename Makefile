@@ -19,7 +19,7 @@ demo: $(VENV)/built
 	@printf '    . %s/activate\n    sps train sample_data/train.svm --method ls-sps --vss\n\n' '$(BIN)'
 
 test: $(VENV)/built $(VENV)/has-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_FLAGS)
 
 audit: $(VENV)/built $(VENV)/has-test
 	PYTHONPATH=tests OMP_NUM_THREADS=1 $(BIN)/python tests/audit/long_audit.py $(AUDIT_FLAGS)

@@ -25,9 +25,9 @@ from sps_cli import SPSClassifier, SPSRegressor
 def test_the_public_surface_is_deliberate():
     assert sps_cli.__all__ == [
         *("ConvergenceWarning", "Data", "InputError", "Model", "Result", "__version__"),
-        *("evaluate", "load", "load_model", "minimize", "project", "train", "tune"),
+        *("evaluate", "load", "load_model", "minimize", "path", "project", "train", "tune"),
     ]
-    for name in ("evaluate", "load", "load_model", "minimize", "project", "train", "tune"):
+    for name in ("evaluate", "load", "load_model", "minimize", "path", "project", "train", "tune"):
         parameters = inspect.signature(getattr(sps_cli, name)).parameters.values()
         assert all(parameter.annotation is not parameter.empty for parameter in parameters)
 

@@ -12,7 +12,8 @@ from support import TRAIN, command, refusal, sps, write
 
 HOSTILE = "[red]x[/]\x1b]0;title\x07"
 STYLE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-LONG_RUN = ["--method", "ls-sps", "--vss", "--tol", 0, "--max-time", 0.8]
+# Without the band it neither converges nor stalls, so it lasts on any machine.
+LONG_RUN = ["--method", "ls-sps", "--vss", "--kink-band", 0, "--max-iter", 10**9, "--max-time", 0.8]
 
 
 def on_terminal(*arguments, **variables):

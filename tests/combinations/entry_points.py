@@ -66,22 +66,19 @@ def _one_point_path(options, l2):
 
 
 def _path_ending_there(options, l2):
-    """These options make a path go by two stronger penalties to the model that `train` gives."""
+    """These options make a path go by two stronger penalties to the model that `train` gives.
+
+    With a budget or a named method, where a run ends depends on where it starts. Then there is one point.
+    """
+    has_own_start = options.keys() & {"max_iter", "max_fev", "method"} or options.get("preset") == "tuned"
+    factors = [1] if has_own_start else [2, 1.3, 1]
     search = "l1" if options.get("l1") else "l2"
     last = options["l1"] if search == "l1" else l2
-    return options | {"l2": l2, search: None, "search": search, "values": [2 * last, 1.3 * last, last]}
-
-
-def _can_end_a_path(case, kind):
-    """With a budget or a named method, where a run ends depends on where it starts."""
-    has_own_start = (
-        case.keys() & {"max_iter", "max_fev", "method", "calibrate"} or case.get("preset") == "tuned"
-    )
-    return _can_be_tuned(case, kind) and not has_own_start
+    return options | {"l2": l2, search: None, "search": search, "values": [last * each for each in factors]}
 
 
 def _takes_penalty(name, case, kind):
-    return name == "train" or (_can_end_a_path if name == "path" else _can_be_tuned)(case, kind)
+    return name == "train" or _can_be_tuned(case, kind) and not (name == "path" and "calibrate" in case)
 
 
 def _without_warning_of_path(codes, report):
@@ -204,7 +201,8 @@ def _python_warnings():
         except sps_cli.InputError as error:
             raise Refusal(str(error)) from None
     for warning in caught:
-        [code] = [code for message, code in remarks.items() if str(warning.message).endswith(message)]
+        message = max((message for message in remarks if str(warning.message).endswith(message)), key=len)
+        code = remarks[message]
         if code != "note":
             codes.append(code)
 
