@@ -31,11 +31,13 @@ lint: $(VENV)/built $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/mypy
 
 # Needs GCC on Linux. Python's own allocator would hide small buffers from the sanitizer.
-fuzz: $(VENV)/built $(VENV)/has-build
+fuzz: $(VENV)/built $(VENV)/has-build $(VENV)/has-test
 	CFLAGS="$(SANITIZE) -fwrapv" LDFLAGS="$(SANITIZE)" \
 		$(BIN)/python setup.py -q build --build-base build/asan --build-lib build/asan/lib
-	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-		PYTHONPATH=build/asan/lib $(BIN)/python tests/fuzz_parser.py $(FUZZ_FLAGS)
+	for name in parser tables; do \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONMALLOC=malloc \
+		PYTHONPATH=build/asan/lib $(BIN)/python tests/fuzz_$$name.py $(FUZZ_FLAGS) || exit 1; done
 
 bench: $(VENV)/built $(VENV)/has-test $(VENV)/has-bench $(VENV)/has-mpi $(VENV)/has-multicore $(VENV)/has-adelie
 	$(BIN)/python -m compileall -q sps_cli

@@ -158,7 +158,7 @@ def five_folds(name: str) -> float:
         path = cached(f"{label}.csv", lambda to: to.write_text(tiny_table(label)))
     else:
         path = given(f"tables/{name}")
-    frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+    frame = pd.read_csv(path, keep_default_na=False, na_values=["", "NA"])
     frame = frame.drop(columns=[*left_out, "Unnamed: 0"], errors="ignore")
     folds = np.random.default_rng(0).permutation(len(frame)) % 5
     loss, metric = ("absolute", "mae") if label == "SalePrice" else ("hinge", "accuracy")

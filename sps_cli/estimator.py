@@ -14,7 +14,15 @@ from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import Classes, Labels, Numbers
 from sps_cli.data.labels.spelling import weights_by_class
 from sps_cli.data.repeats import kept_apart, merged
-from sps_cli.model.linear import PROBABILISTIC_LOSSES, LinearModel, log_odds, logistic_probabilities, softmax
+from sps_cli.model.linear import (
+    PROBABILISTIC_LOSSES,
+    LinearModel,
+    log_odds,
+    log_sigmoids,
+    log_softmax,
+    logistic_probabilities,
+    softmax,
+)
 from sps_cli.settings import CLASSIFICATION_LOSSES, REGRESSION_LOSSES, Settings
 from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import missing_extra
@@ -106,6 +114,10 @@ def _row_weights(sample_weight: Any, rows: int) -> Floats:
     if not weights.any():
         raise ValueError("all sample weights are zero")
     return weights
+
+
+def _has_probabilities(classifier: "SPSClassifier") -> bool:
+    return classifier.loss in PROBABILISTIC_LOSSES or classifier.calibrate
 
 
 class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
@@ -290,7 +302,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         places = (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
         return self.classes_[places]
 
-    @available_if(lambda self: self.loss in PROBABILISTIC_LOSSES or self.calibrate)  # type: ignore[untyped-decorator]
+    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> Floats:
         """Returns each row's probability of each class. It needs `calibrate`, or a loss that has them.
 
@@ -299,13 +311,31 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         X : array or sparse matrix
             The rows.
         """
+        logs, is_joint = self._log_chances(X)
+        return softmax(logs).T if is_joint else logistic_probabilities(logs).T
+
+    @available_if(_has_probabilities)  # type: ignore[untyped-decorator]
+    def predict_log_proba(self, X: Any) -> Floats:
+        """Returns the logarithms of `predict_proba`, which stay finite where a probability rounds to 0.
+
+        Parameters
+        ----------
+        X : array or sparse matrix
+            The rows.
+        """
+        logs, is_joint = self._log_chances(X)
+        return log_softmax(logs if is_joint else log_sigmoids(logs)).T
+
+    def _log_chances(self, X: Any) -> tuple[Floats, bool]:
+        """Returns each classifier's log-odds, or with True the scores of a joint loss."""
         scores = self._scores(X).T
         if (calibration := getattr(self, "calibration_", None)) is not None:
-            return logistic_probabilities(log_odds(scores, calibration)).T
+            return log_odds(scores, calibration), False
         if self.loss not in PROBABILISTIC_LOSSES:
             raise NotFittedError("fit again: the last fit was not calibrated")
-        is_joint = self.loss == "multinomial" and np.count_nonzero(self.intercept_ > ABSENT_SCORE) > 2
-        return softmax(scores).T if is_joint else logistic_probabilities(scores).T
+        return scores, bool(
+            self.loss == "multinomial" and np.count_nonzero(self.intercept_ > ABSENT_SCORE) > 2
+        )
 
 
 def _declared_classes(texts: list[str], codes: Array, rows: Array) -> Classes:

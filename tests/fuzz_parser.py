@@ -44,11 +44,19 @@ def mutated(rng: random.Random, seeds: list[bytes]) -> bytes:
     return bytes(text[: rng.choice([len(text), rng.randrange(len(text) + 1)])])
 
 
+def is_one_list_of_labels(tokens: list[bytes]) -> bool:
+    """As `3, 7` is."""
+    has_comma = len(tokens) == 2 and (tokens[0].endswith(b",") or tokens[1].startswith(b","))
+    return has_comma and b":" not in b"".join(tokens)
+
+
 def plain_reading(text: bytes) -> list[list[tuple[int, float]]] | int:
     """Each row's entries, or the number of the first bad line."""
     rows = []
     for number, line in enumerate(re.split(rb"\r\n|\r|\n", text), 1):
         tokens = re.findall(rb"[^ \t]+", line.split(b"#")[0])
+        while is_one_list_of_labels(tokens[:2]):
+            tokens[:2] = [tokens[0] + tokens[1]]
         found = [ENTRY.fullmatch(token) for token in tokens[1:] if not re.fullmatch(rb"qid:\d+", token)]
         if not all(found) or any(len(match[1].lstrip(b"0")) > 20 for match in found):
             return number

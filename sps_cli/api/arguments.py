@@ -69,6 +69,7 @@ def _rows_of_data(data: Data, y: Any, reading: ReadOptions) -> RawData:
         raise InputError("for several labels a row, give multilabel=True to load")
     if reading.labels != "none" and not data._labelled:
         raise InputError("the data was loaded with labelled=False, which suits only the loss one-class")
+    data._source.require_unchanged()
     return data._loaded.labelled_as(reading.labels)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sps_cli.api.cautions import issue
 from sps_cli.data.dataset import Dataset, LoadedData
-from sps_cli.data.labels.spelling import label_key
+from sps_cli.data.labels.given import durations_of, label_array
 from sps_cli.data.preparation import encode
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reading import load_rows
@@ -18,6 +18,7 @@ from sps_cli.formats.sources.source import Frame
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError
+from sps_cli.system.mapping import RowSource
 from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.values import SWITCH, LabelUse
@@ -31,14 +32,6 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def label_array(classes: list[str]) -> Array:
-    """Returns numbers where all classes are numbers, and else the labels as written."""
-    keys = [label_key(label) for label in classes]
-    if any(is_word for is_word, _, _ in keys):
-        return np.array(classes)
-    return np.array([number for _, number, _ in keys])
 
 
 class Data:
@@ -64,7 +57,12 @@ class Data:
     @cached_property
     def _encoded(self) -> Dataset:
         """A table has the encoding of all its rows here. Training learns its own."""
-        return encode(self._loaded.unlabelled)
+        with self._source.in_use():
+            return encode(self._loaded.unlabelled)
+
+    @property
+    def _source(self) -> RowSource:
+        return self._loaded.unlabelled.origin.source
 
     @property
     def _has_label_sets(self) -> bool:
@@ -99,8 +97,11 @@ class Data:
             return np.unpackbits(written.sets.truth(np.arange(count), count), axis=1, count=count).view(
                 np.int8
             )
+        given = self._loaded.unlabelled.origin.label_type
         if written.classes:
-            labels = label_array(written.classes.classes)[written.classes.codes]
+            labels = label_array(written.classes.classes, given.kind, given.spellings)[written.classes.codes]
+        elif given.kind == "duration":
+            labels = durations_of(written.numbers)
         else:
             labels = read_only(written.numbers)
         if written.number_fault and labels.dtype.kind == "f":
@@ -114,7 +115,8 @@ class Data:
         width = int(self.features.max(initial=0)) + 1
         if width >= 2**63:
             raise InputError(f"SciPy cannot hold the feature index {width - 1}")
-        values, columns, offsets = self._encoded.matrix.to_csr()
+        with self._source.in_use():
+            values, columns, offsets = self._encoded.matrix.to_csr()
         return csr_array((values, self.features.astype(np.int64)[columns], offsets), shape=(self.rows, width))
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from sps_cli.api.arguments import with_weights
 from sps_cli.api.cautions import PythonCaller
 from sps_cli.api.data import Data, source_of
 from sps_cli.api.model import Model
-from sps_cli.data.array_labels import are_collections, labels_of
+from sps_cli.data.array_labels import are_collections
 from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import LabelSets
 from sps_cli.formats.options import ReadOptions
@@ -18,7 +18,7 @@ from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.evaluate import evaluate_files, evaluate_rows, require_same_kind
-from sps_cli.workflows.in_memory import is_frame, rows_for
+from sps_cli.workflows.in_memory import is_frame, rows_for, with_labels
 
 
 def evaluate(
@@ -88,8 +88,8 @@ def labelled_for(model: LinearModel, data: Data) -> RawData:
 
 
 def _array_with_labels(model: LinearModel, X: Any, y: Any, reporter: Reporter) -> RawData:
-    rows = rows_for(model, X, reporter)
-    labels = labels_of(y, rows.rows, model.labels)
+    rows = with_labels(rows_for(model, X, reporter), y, model.labels)
+    labels = rows.labels
     if isinstance(labels, LabelSets) and not are_collections(y):  # a matrix has the model's labels as columns
         if len(labels.classes) != len(model.classes):
             raise InputError(f"y must have a column for each of the model's {len(model.classes)} labels")

@@ -2,12 +2,15 @@
 
 import copy
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from sps_cli.api.cautions import PythonCaller
-from sps_cli.api.data import Data, FilePath, label_array, read_only
+from sps_cli.api.data import Data, FilePath, read_only
+from sps_cli.data.labels.given import durations_of, label_array
 from sps_cli.model import files
 from sps_cli.model.linear import LinearModel
 from sps_cli.settings import Settings
@@ -68,6 +71,8 @@ class Model:
     def predict(self, X: Any, *, threshold: float | None = None, top: int | None = None) -> Array:
         """Returns each row's label or number. A multilabel model gives a matrix of 0 and 1.
 
+        Labels come back in the type that training was given them in.
+
         Parameters
         ----------
         X : array, sparse matrix, data frame or Data
@@ -80,8 +85,7 @@ class Model:
         if top is not None and threshold is not None:
             raise SettingError("give {} or {}, not both", "top", "threshold")
         model = self._model.cutting_at(Settings(threshold=threshold).threshold)
-        rows = self._matched(X)
-        labels = label_array(model.classes)
+        labels = label_array(model.classes, model.label_kind, model.label_spellings)
 
         def answers(scores: Floats) -> Array:
             if top is not None:
@@ -90,8 +94,10 @@ class Model:
                 return (model.threshold < scores.T).astype(np.int8)
             return labels[model.decide(scores)] if model.classes else scores[0]
 
-        blocks = model.score_blocks(rows.matrix, rows.features, usable_threads(None))
-        return np.concatenate([answers(scores) for scores in blocks])
+        with self._matched(X) as rows:
+            blocks = model.score_blocks(rows.matrix, rows.features, usable_threads(None))
+            found = np.concatenate([answers(scores) for scores in blocks])
+        return durations_of(found) if model.label_kind == "duration" and not model.classes else found
 
     def probabilities(self, X: Any) -> Floats:
         """Returns one column a class. Only a logistic, multinomial or calibrated model has probabilities.
@@ -114,16 +120,18 @@ class Model:
         files.save_model(self._model, os.fspath(path))
 
     def _scores(self, X: Any) -> Floats:
-        rows = self._matched(X)
-        return self._model.finite_scores(rows.matrix, rows.features, usable_threads(None))
+        with self._matched(X) as rows:
+            return self._model.finite_scores(rows.matrix, rows.features, usable_threads(None))
 
-    def _matched(self, X: Any) -> Matched:
+    @contextmanager
+    def _matched(self, X: Any) -> Iterator[Matched]:
         caller = PythonCaller()
         reporter = caller.reporter()
         rows = X._loaded.unlabelled if isinstance(X, Data) else rows_for(self._model, X, reporter)
-        own = matched(self._model, rows, reporter)
-        caller.issue()
-        return own
+        with rows.origin.source.in_use():
+            own = matched(self._model, rows, reporter)
+            caller.issue()
+            yield own
 
     def __repr__(self) -> str:
         return f"<Model: {self._model.problem['loss']}, {len(self.features)} features>"

@@ -94,6 +94,13 @@ def say(*lines: str) -> None:
             _write(sys.stdout, "\n".join(map(printable, lines)))
 
 
+def say_with_tabs(line: str) -> None:
+    """Prints a line of our own, whose tabs stay tabs."""
+    if not _silent:
+        with suppress(BrokenPipeError), writing(STANDARD):
+            _write(sys.stdout, "\t".join(map(printable, line.split("\t"))))
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}

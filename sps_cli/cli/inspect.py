@@ -36,6 +36,7 @@ def inspect(**values: Any) -> None:
     from sps_cli.cli.loading import input_paths
     from sps_cli.diagnostics.data import data_cautions
     from sps_cli.formats.reading import gather_rows
+    from sps_cli.formats.sources.folders import with_folders_opened
     from sps_cli.formats.sources.source import MODEL_SIGNATURE_BYTES, Source
     from sps_cli.formats.stream import BlockStream
     from sps_cli.model import summary as model_summary
@@ -45,10 +46,11 @@ def inspect(**values: Any) -> None:
 
     input_paths(values)
     paths = values["data"]
+    first_file = with_folders_opened(paths[:1])[0]
     reading = options.read_options(values, "either", usable_threads(None))
     model = None
     # A pipe cannot be opened twice, so the source that was looked at is the one that is read.
-    with Source(paths[0], reading.encoding, reading.threads) as first, Display() as display:
+    with Source(first_file, reading.encoding, reading.threads) as first, Display() as display:
         if len(paths) == 1 and looks_like_model(first.peek(lambda head: len(head) >= MODEL_SIGNATURE_BYTES)):
             model = parse_model(b"".join(iter(first.read, b"")), first.name)
             report = model_summary.summarise(model, values["top"])

@@ -26,7 +26,7 @@ from sps_cli.values import LabelUse
 from sps_cli.workflows.liblinear.lines import training_lines
 from sps_cli.workflows.liblinear.parameters import Parameters
 from sps_cli.workflows.liblinear.scoring import InOrderScorer
-from sps_cli.workflows.liblinear.training import joined, train_parts, unknown_weights
+from sps_cli.workflows.liblinear.training import joined, last_index, train_parts, unknown_weights
 from sps_cli.workflows.liblinear.validation import Validation, answers, squared_correlation
 
 FIELDS = {
@@ -70,7 +70,7 @@ def run_train(flags: dict[str, Any], weights: list[tuple[int, float]], files: li
         reading = ReadOptions(use, format="libsvm", threads=usable_threads(settings.threads))
         loaded = load_rows(files[:1], reading, reporter_for(display))
     rows = loaded.labelled_as(settings.labels)
-    require_indices(rows.features)
+    require_indices(rows.features, last_index(rows))
     console.warn_of(unknown_weights(rows.labels, parameters))
     console.warn_of(data_cautions(rows))  # before folds, or parts that each see only two classes
     if validates:
@@ -79,7 +79,9 @@ def run_train(flags: dict[str, Any], weights: list[tuple[int, float]], files: li
     parts = train_parts(rows, parameters, _LiblinearCaller())
     model = joined([part.model for part in parts], rows.labels, parameters)
     with atomic_output(output) as file:
-        file.writelines(format_liblinear(model, False, parameters.solver.name, parameters.bias))
+        file.writelines(
+            format_liblinear(model, False, parameters.solver.name, parameters.bias, last_index(rows))
+        )
     if "-q" not in flags:
         for line in training_lines(rows, model, parts, parameters):
             say(line)
@@ -101,7 +103,7 @@ def _validate(rows: RawData, truth: Floats, parameters: Parameters, flags: dict[
     validation = Validation(rows, truth, folds, reporter_for())
     if "-C" in flags:
         console.say(f"Doing parameter search with {folds}-fold cross validation.")
-        say = (lambda line: None) if "-q" in flags else console.say
+        say = (lambda line: None) if "-q" in flags else console.say_with_tabs
         best = validation.search(parameters, flags.get("-c"), flags.get("-p"), say)
         if is_regression:
             console.say(f"Best C = {best.c:g} Best p = {best.p:g}  CV MSE = {best.score:g}")

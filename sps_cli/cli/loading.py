@@ -54,4 +54,4 @@ def default_output(data: str, suffix: str) -> str:
     """Names an output after the data, in the current folder."""
     is_device = data.startswith(("/dev/", "/proc/self/fd/")) and not os.path.isfile(data)
     piped = data == STANDARD or is_device
-    return ("stdin" if piped else os.path.basename(data)) + suffix
+    return ("stdin" if piped else os.path.basename(os.path.abspath(data))) + suffix

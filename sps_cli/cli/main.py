@@ -18,8 +18,10 @@ def main() -> None:
     gc.disable()  # imports make many objects and no garbage; each command turns it on again
     gc.set_threshold(100_000)
     try:
+        from sps_cli.system import errors
         from sps_cli.system.parallel import prepare_thread_pools
 
+        errors.exit_code_for_lost_input = REFUSED
         prepare_thread_pools()
         code = _run_on_a_roomy_stack()
     except signals.Interrupted as stop:

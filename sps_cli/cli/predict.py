@@ -10,7 +10,7 @@ import click
 from sps_cli.cli import options
 from sps_cli.cli.display import Display
 from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section
-from sps_cli.cli.spreadsheets import ESCAPES, quoted_as_csv, without_formula
+from sps_cli.cli.spreadsheets import ESCAPES, is_spreadsheet, quoted_as_csv, without_formula
 from sps_cli.system.errors import InputError, printable
 from sps_cli.system.files import STANDARD, atomic_output, check_outputs
 from sps_cli.system.resources import usable_threads
@@ -69,7 +69,9 @@ def predict(**values: Any) -> None:
         model.require_probabilities()
     reading = _reading(model, values)
     with atomic_output(values["output"]) as output, Display(values["output"] != STANDARD) as display:
-        labels = _written_labels(model.classes, output.isatty(), in_lists=bool(values["top"]))
+        labels = _written_labels(
+            model.classes, output.isatty(), values["output"], in_lists=bool(values["top"])
+        )
         scorer = Scorer(model, values["data"], reading, reporter_for(display))
         for block, _, _, runs in scorer:
             copied = [_cells(cells, output.isatty(), values["output"]) for cells in block.copied]
@@ -87,7 +89,9 @@ def _reading(model: "LinearModel", values: options.Values) -> "ReadOptions":
     return replace(reading, eager=True, keep_columns=values["keep_columns"])
 
 
-def _written_labels(classes: list[str], on_terminal: bool, in_lists: bool) -> list[bytes]:
+def _written_labels(classes: list[str], on_terminal: bool, path: str, in_lists: bool) -> list[bytes]:
+    if is_spreadsheet(path):
+        classes = list(map(without_formula, classes))
     if on_terminal:
         classes = list(map(printable, classes))
     if in_lists:
@@ -123,7 +127,7 @@ def _lines(
 def _cells(cells: list[str], on_terminal: bool, path: str) -> list[bytes]:
     """Escapes cells so that each stays one cell of one line, and starts no formula in a spreadsheet."""
     texts: Iterable[str] = (printable(cell) if on_terminal else cell.translate(ESCAPES) for cell in cells)
-    if path.lower().endswith((".csv", ".tsv")):
+    if is_spreadsheet(path):
         texts = map(without_formula, texts)
     return [text.encode("utf-8", "surrogateescape") for text in texts]
 

@@ -3,8 +3,12 @@
 import re
 
 # Where a spreadsheet may begin a cell, and finds a formula that is not just a signed number.
-_FORMULA = re.compile(r'((?:^|[,;])[ "]*)(?=[=@]|[-+](?![\d.]+$))')
+_FORMULA = re.compile(r'((?:^|[,;])[ "]*+)(?=[=@]|[-+](?![\d.]++(?:[eE][-+]?\d++)?$))')
 ESCAPES = str.maketrans({"\t": "\\t", "\n": "\\n", "\r": "\\r"})  # so that a cell stays on its line
+
+
+def is_spreadsheet(path: str) -> bool:
+    return path.lower().endswith((".csv", ".tsv"))
 
 
 def without_formula(text: str) -> str:

@@ -21,6 +21,7 @@ class Block:
     labels: list[str]
     copied: list[list[str]] = field(default_factory=list)  # the cells of a table's columns to keep
     label_sets: Matrix | None = None  # in place of codes, where a row may have several labels
+    last_zero: int = 0  # the largest index that is written with the value 0, which makes no entry
 
     @property
     def rows(self) -> int:

@@ -11,7 +11,9 @@ def columns_by_feature(data: Dataset) -> dict[int | str, int | None]:
     """Finds a column by its index or name. A category that only other rows of the table have gives None."""
     columns: dict[int | str, int | None] = {}
     if vocabulary := data.whole_vocabulary:
-        columns |= dict.fromkeys(f"{vocabulary.names[word.slot]}={word.text}" for word in vocabulary.words)
+        columns |= dict.fromkeys(
+            f"{vocabulary.names[word.slot]}={word.text.strip()}" for word in vocabulary.words
+        )
     columns |= {index: k for k, index in enumerate(data.features.tolist())}
     columns |= {name: k for k, name in enumerate(data.feature_names or ())}
     return columns

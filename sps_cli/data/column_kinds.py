@@ -7,24 +7,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sps_cli.data.categories import FEW_NUMBERS, MISSING, number_in
 from sps_cli.data.dataset import RawData
-from sps_cli.data.vocabulary import MISSING, MOST_CATEGORIES, NEARLY_UNIQUE
+from sps_cli.data.vocabulary import MOST_CATEGORIES, NEARLY_UNIQUE, STRAY_ADVICE, VARIED_SHARE
 from sps_cli.native.rearrange import selected
 
 FEWEST_UNIQUE = 20  # fewer cells may all differ by chance
 # Beside numbers, words are meant if they are nearly all; or many and varied, as in ticket numbers; or common
 # beside a few whole numbers, as `5more` is.
 NEARLY_ALL = 0.9
-VARIED_SHARE = 0.1
 VARIED_WORDS = 10
 COMMON_SHARE = 0.05
 COMMON_CELLS = 10
-FEW_NUMBERS = 20
 # With a currency, a per cent sign or grouped thousands, or not finite. As categories they would be useless.
 _DRESSED_NUMBER = re.compile(
     r"(?i)[-+(]?[$€£¥]? ?-?"
-    r"(\d+([.,]\d+)?|\d{1,3}([,' \xa0\u202f]\d{3})+([.,]\d+)?|\d{1,3}(\.\d{3})+,\d+|\.\d+)"
-    r"(e[-+]?\d{3,})? ?[%$€£¥]?\)?|[-+]?inf(inity)?"
+    r"(\d++([.,]\d++)?|\d{1,3}([,' \xa0\u202f]\d{3})+([.,]\d++)?|\d{1,3}(\.\d{3})++,\d++|\.\d++)"
+    r"(e[-+]?\d{3,}+)? ?[%$€£¥]?\)?|[-+]?inf(inity)?"
 )
 
 
@@ -40,6 +39,17 @@ class Contents:
     def is_nearly_unique(self) -> bool:
         filled = self.words.total() + self.numbers.total()
         return filled >= FEWEST_UNIQUE and len(self.words) + len(self.numbers) >= NEARLY_UNIQUE * filled
+
+    def as_written(self) -> "Contents":
+        """Counts those words as numbers which are words only to keep their spelling, as long IDs are."""
+        written = Contents(Counter(), self.numbers.copy(), self.missing)
+        for word, count in self.words.items():
+            number = number_in(word)
+            if number is None:
+                written.words[word] = count
+            else:
+                written.numbers[number] += count
+        return written
 
     @property
     def is_text(self) -> bool:
@@ -94,11 +104,10 @@ def check_kinds(data: RawData) -> None:
     assert vocabulary
     slots = vocabulary.text_slots - vocabulary.given_up
     contents = contents_of(data, slots)
-    strays = {slot for slot in slots - vocabulary.declared if not contents[slot].is_text}
+    strays = {slot for slot in slots - vocabulary.categorical if not contents[slot].as_written().is_text}
     for word in vocabulary.words if strays else ():
-        if word.slot in strays and word.text != MISSING:
-            hint = "; correct it, or name the column with --categorical or --ignore-column"
-            raise vocabulary.not_a_number(word, hint)
+        if word.slot in strays and word.text != MISSING and number_in(word.text) is None:
+            raise vocabulary.not_a_number(word, STRAY_ADVICE)
     for slot in slots:
         if len(contents[slot].words) + len(contents[slot].numbers) > MOST_CATEGORIES:
             raise vocabulary.too_many(slot, data.name)

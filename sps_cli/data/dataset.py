@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from sps_cli.data.labels.given import GivenType
 from sps_cli.data.labels.kinds import Labels
 from sps_cli.data.labels.written import WrittenLabels
 from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.rearrange import permuted
 from sps_cli.system.arrays import Array, Floats, Integers
-from sps_cli.system.mapping import exceeds_memory
+from sps_cli.system.mapping import RowSource, exceeds_memory
 from sps_cli.system.team import ALONE, Team
 from sps_cli.values import LabelUse
 
@@ -24,11 +25,14 @@ if TYPE_CHECKING:
 
 
 class Origin(NamedTuple):
-    """What a model must remember of the source of its rows, to find its features in new ones."""
+    """What is known of the source of some rows. A model keeps what it needs to read new ones."""
 
     label_column: str | None = None
     array_columns: int | None = None  # the width of the array that they came from, if they did
     table_width: int | None = None  # that of the table that they came from, if it had no header
+    label_type: GivenType = GivenType()
+    last_zero: int = 0  # the largest index that is written with the value 0, which makes no entry
+    source: RowSource = RowSource()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

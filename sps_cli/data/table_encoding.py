@@ -3,19 +3,21 @@
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.categories import MISSING, category_order, level_text
 from sps_cli.data.column_kinds import Contents, contents_of
 from sps_cli.data.column_summary import LearntEncoding
 from sps_cli.data.dataset import RawData
-from sps_cli.data.encoding import Encoder, Encoding, level_text
+from sps_cli.data.encoder import Encoder
+from sps_cli.data.encoding import Encoding
 from sps_cli.data.storage import MatrixBuilder
-from sps_cli.data.vocabulary import MISSING, Vocabulary
+from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.native import compact
 from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Floats
 from sps_cli.system.resources import require_memory
 
-CELLS_PER_STEP = 1 << 18
-BYTES_PER_CELL = 10  # a value and a short index
+ENTRIES_PER_STEP = 1 << 18
+BYTES_PER_ENTRY = 10  # a value and a short index
 LEAST_FILLED_SHARE = 1e-12  # a smaller share of a column's weight is the rounding of an empty column
 ROUNDING_OF_MEAN = 1e-13  # a mean that is relatively so near the largest entry is that entry
 
@@ -39,7 +41,7 @@ def _means(data: RawData, width: int) -> Floats:
 
 
 def _categories(contents: Contents) -> list[str]:
-    categories = [*map(level_text, sorted(contents.numbers)), *sorted(contents.words)]
+    categories = sorted({*map(level_text, contents.numbers), *contents.words}, key=category_order)
     if contents.missing:
         categories.append(MISSING)
     return categories
@@ -64,14 +66,17 @@ def learn_encoding(data: RawData) -> LearntEncoding:
     kept = [slot for slot in range(len(names)) if slot not in left_out]
     categories = {}
     indicators = set()
+    kinds = {}
     for place, slot in enumerate(kept):
+        if slot in categorical or slot in vocabulary.types:
+            kinds[place] = vocabulary.type_of(slot).kind
         if slot in categorical:
             categories[place] = _categories(contents[slot])
             means[slot] = 0
         elif slot in contents and contents[slot].missing:
             indicators.add(place)
     return LearntEncoding(
-        Encoding([names[slot] for slot in kept], means[kept], frozenset(indicators), categories),
+        Encoding([names[slot] for slot in kept], means[kept], frozenset(indicators), categories, kinds),
         {names[slot]: left_out[slot] for slot in sorted(left_out)},
         {names[slot]: own.missing for slot, own in contents.items()},
     )
@@ -87,10 +92,11 @@ def encoder_for(data: RawData, encoding: Encoding) -> Encoder:
 
 def encoded_matrix(data: RawData, encoder: Encoder, width: int) -> Matrix:
     """Builds the matrix of `width` features in compact storage, a part at a time."""
-    columns = len(data.column_names or ())
-    require_memory("the table's features", BYTES_PER_CELL * data.rows * columns)
+    entries = encoder.usual_entries(data.matrix)
+    require_memory("the table's features", BYTES_PER_ENTRY * entries)
     builder = MatrixBuilder()
-    step = 1 + CELLS_PER_STEP // max(columns, 1)
+    # A step costs as much as the columns are many, however few entries it has.
+    step = 1 + max(ENTRIES_PER_STEP, data.matrix.columns) * data.rows // max(entries, 1)
     for start in range(0, data.rows, step):
         part = data.matrix.take(np.arange(start, min(start + step, data.rows)))
         ends, places, values = encoder.rows(part, data.features)

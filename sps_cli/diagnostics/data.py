@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from sps_cli.data.categories import MISSING
 from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import Classes
 from sps_cli.data.labels.spelling import is_number
 from sps_cli.data.names import are_real
-from sps_cli.data.vocabulary import MISSING, Vocabulary, Word
+from sps_cli.data.vocabulary import Vocabulary, Word
 from sps_cli.diagnostics.labels import label_cautions, spelled_alike
 from sps_cli.diagnostics.row_numbers import row_number_columns
 from sps_cli.system.errors import listed, plural, quoted
@@ -51,7 +52,8 @@ def _twin_categories(vocabulary: Vocabulary) -> Iterator[Caution]:
     for slot, words in by_column.items():
         if len(words) > FEW_CATEGORIES:
             continue
-        present = [word for word in words if word.text != MISSING]
+        # Numbers are words only where their spelling is meant.
+        present = [word for word in words if word.text != MISSING and not is_number(word.text)]
         for one, other in spelled_alike([word.text for word in present]):
             later = present[other]
             yield Caution(

@@ -7,14 +7,22 @@ from unicodedata import normalize
 import numpy as np
 
 from sps_cli.data.labels.kinds import Classes
-from sps_cli.data.labels.spelling import REGRESSION_ADVICE, LabelKey, class_positions, is_number, label_key
+from sps_cli.data.labels.spelling import (
+    REGRESSION_ADVICE,
+    LabelKey,
+    class_positions,
+    is_number,
+    label_key,
+    sort_classes,
+)
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import listed, plural, quoted
 from sps_cli.system.reporter import Caution
+from sps_cli.values import LabelUse
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nat", "null", "\\n", "?", ".", "missing"}
-_PADDED_NUMBER = re.compile(r"[+-]?0\d.*|[^eE]*[.,]\d*[1-9]0+")  # 042 and 1.10 are written so for a reason
-_JOINT = re.compile(r"(?<=[^\W\d])[\s_-]+(?=[^\W\d])")
+_PADDED_NUMBER = re.compile(r"[+-]?0\d.*|[^eE.,]*+[.,](?:0*+[1-9])++0++")  # 042 and 1.10 are so for a reason
+_JOINT = re.compile(r"(?<=[^\W\d])[\s_-]++(?=[^\W\d])")
 ALPHABET = 10  # with so many single letters in both cases, the case is meant
 TYPO_SHARE = 0.02  # of its twin's rows
 SHORTEST_TYPO = 4  # letters
@@ -71,7 +79,10 @@ class _Examination:
             return
 
     def _twins(self, name: str) -> Iterator[Caution]:
-        pairs = [*spelled_alike(self._classes), *self._typos()] if self._words else []
+        pairs = []
+        if self._words or len(sort_classes(self._classes)) < len(self._classes):
+            pairs = [pair for pair in spelled_alike(self._classes) if not self._are_codes(pair)]
+            pairs += self._typos()
         if pairs:
             rare = min(pairs[0], key=self._counts.__getitem__)
             twins = "; ".join(f"{self._rows(one)} and {self._rows(other)}" for one, other in pairs[:3])
@@ -82,6 +93,11 @@ class _Examination:
                 f"{self._places.get(self._classes[rare], name)}: labels that are nearly the same are taken "
                 f"for different classes: {twins}. Spell each class in one way.",
             )
+
+    def _are_codes(self, pair: tuple[int, int]) -> bool:
+        """Tells whether two classes are numbers, of which one is padded as `042` is."""
+        labels = [self._classes[k] for k in pair]
+        return all(map(is_number, labels)) and any(map(_PADDED_NUMBER.fullmatch, labels))
 
     def _typos(self) -> Iterator[tuple[int, int]]:
         """Finds each rare word that becomes a common one if each drops at most one letter."""
@@ -125,6 +141,30 @@ def spelled_alike(labels: list[str]) -> list[tuple[int, int]]:
             pairs.append((twin, k))
     longer = [pair for pair in pairs if len(labels[pair[0]]) > 1]
     return longer if len(pairs) - len(longer) >= ALPHABET else pairs
+
+
+def unknown_label(label: str, classes: list[str], use: LabelUse, any_known: bool) -> str:
+    """Says why a label of new rows is refused. Leaving it out helps only where it is no class misspelt."""
+    fault = f"the label {quoted(label)} was never seen in training"
+    for one, other in spelled_alike([label, *classes]):
+        if one == 0:
+            twin = classes[other - 1]
+            return f"{fault}, but {quoted(twin)} was; {_respelling(label, twin)}"
+    fault += f"; the model knows {listed(classes)}"
+    if not any_known:
+        return f"{fault}, and none of the labels here so far is among them; are these the right labels?"
+    what = "labels" if use == "sets" else "rows"
+    return f"{fault} (to leave such {what} out, pass --skip-unknown-labels to evaluate)"
+
+
+def _respelling(label: str, twin: str) -> str:
+    if label == f"{twin}.":
+        return "remove the dot at the end of the labels"
+    if twin == f"{label}.":
+        return "training's labels end in a dot, so add one here or remove it there"
+    if label.casefold() == twin.casefold():
+        return "write the labels in the same case"
+    return "spell the labels as training did"
 
 
 def look_measured(classes: list[str], counts: Floats) -> bool:

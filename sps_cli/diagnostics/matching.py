@@ -1,16 +1,21 @@
 """Warnings that new rows may not have their features where the model expects them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from sps_cli.data.labels.given import GivenType
+from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.sightings import Sightings
-from sps_cli.system.arrays import Array
 from sps_cli.system.errors import quoted
 from sps_cli.system.reporter import Caution
 
-MANY_UNSEEN = 20  # a shift does not explain half of so many by chance
+UNIT_NAMES = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}  # by ticks
+MANY_UNSEEN = 20  # fewer show a shift only at the ends of the indices
+SIGNIFICANCE = 4  # standard deviations, by which one direction must leave fewer unknown than the other
+NEARLY_ALL = 0.95  # of the features; no split has so many that are new
 EXPECTED_ROWS = 20  # a feature that training should have met so often was not missed by chance
 
 
@@ -28,6 +33,42 @@ def by_index(model: LinearModel, name: str) -> Caution:
     return by_position(name, f"index {model.features[0]} is taken for {first}, and so on")
 
 
+def guessed_units(
+    model: LinearModel, names: list[str], vocabulary: Vocabulary | None, name: str
+) -> Iterator[Caution]:
+    """Looks for a column that holds times or durations on one side, and plain numbers on the other."""
+    types = {names[slot]: own for slot, own in vocabulary.types.items()} if vocabulary else {}
+    in_seconds = model.duration_columns
+    for column in in_seconds:
+        if column not in types:
+            yield Caution(
+                "unit_guessed",
+                f"{name}: {quoted(column)} held durations in training, and its plain numbers are taken for "
+                "seconds. If they are not, store it as durations.",
+            )
+    for column, own in types.items():
+        is_number = own.kind == "duration" or own.kind == "time" and column in (model.feature_names or ())
+        if is_number and column not in in_seconds and column in (model.column_names or names):
+            yield Caution(
+                "unit_guessed",
+                f"{name}: the model does not know the unit of {quoted(column)}, so it gets a count of "
+                f"{UNIT_NAMES.get(own.ticks, 'days')}, the unit here. If training had another, train it "
+                "again.",
+            )
+
+
+def guessed_label_unit(given: GivenType) -> Caution:
+    """This is for labels that are durations on one side alone."""
+    if given.kind != "duration":
+        message = "the model predicts durations, and the labels' plain numbers are taken for seconds"
+        return Caution("unit_guessed", f"{message}. If they are not, store them as durations.")
+    return Caution(
+        "unit_guessed",
+        f"the model does not know the unit of its labels, so they are counted in "
+        f"{UNIT_NAMES.get(given.ticks, 'their own unit')}, as here. If training had another, train it again.",
+    )
+
+
 def shifted_indices(model: LinearModel, sightings: Sightings, name: str) -> Iterator[Caution]:
     """Tools differ in whether they count from 0 or from 1."""
     unseen = sightings.unseen
@@ -37,21 +78,25 @@ def shifted_indices(model: LinearModel, sightings: Sightings, name: str) -> Iter
     first = int(model.features[0])
     last = int(model.features[-1])
 
-    def is_explained_by(shifted: Array, at_edge: bool) -> bool:
-        _, known = model.locate(shifted)
-        halves_unseen = 2 * np.count_nonzero(~known) <= len(unseen)
-        return bool(halves_unseen and (at_edge or len(unseen) >= MANY_UNSEEN))
+    one = np.uint64(1)
+    unknown_if_higher = int(np.count_nonzero(~model.locate(occurring + one)[1]))
+    unknown_if_lower = int(np.count_nonzero(~model.locate(occurring - one)[1]))
+
+    def is_explained(unknown: int, unknown_opposite: int, at_edge: bool) -> bool:
+        """Where most indices are known, as in a vocabulary, a shift either way finds many by chance."""
+        if 2 * unknown > len(unseen):
+            return False
+        if len(unseen) < MANY_UNSEEN:
+            return at_edge
+        beats_chance = unknown_opposite - unknown >= SIGNIFICANCE * math.sqrt(unknown_opposite + unknown + 1)
+        return beats_chance and 2 * unknown <= unknown_opposite or len(unseen) >= NEARLY_ALL * len(occurring)
 
     starts_too_low = first == 1 and unseen[0] == 0 and not sightings.seen[-1]
     ends_too_high = first == 0 and last + 1 == int(unseen[-1]) and not sightings.seen[0]
-    one = np.uint64(1)
-    if (
-        is_explained_by(occurring + one, starts_too_low)
-        or starts_too_low
-        and _zero_is_common(model, sightings)
-    ):
+    zero_is_common = starts_too_low and _zero_is_common(model, sightings)
+    if zero_is_common or is_explained(unknown_if_higher, unknown_if_lower, starts_too_low):
         direction = "higher"
-    elif is_explained_by(occurring - one, ends_too_high):
+    elif is_explained(unknown_if_lower, unknown_if_higher, ends_too_high):
         direction = "lower"
     else:
         return

@@ -128,20 +128,24 @@ def _section_shapes(survey: _Survey, features: Array, classes: list[str]) -> dic
 def _describe(stream: BlockStream, classes: list[str]) -> dict[str, Any]:
     vocabulary = stream.vocabulary
     columns = stream.columns
-    saved_vocabulary = {
+    saved_vocabulary: dict[str, Any] = {
         "words": vocabulary.words,
         "declared": sorted(vocabulary.declared),
         "given_up": sorted(vocabulary.given_up),
         "descriptions": vocabulary.descriptions,
     }
+    if vocabulary.types:
+        saved_vocabulary["types"] = [[slot, own.kind, own.ticks] for slot, own in vocabulary.types.items()]
+    given = stream.book.given
     return {
+        **({"label_type": given} if given.kind else {}),
         "classes": classes,
         "feature_names": sorted(columns, key=columns.__getitem__) if columns else None,
         "label_column": stream.label_column,
         "table_width": stream.table_width,
         "label_places": stream.book.places if classes else {},
         "target_fault": stream.target_fault,
-        "vocabulary": saved_vocabulary if vocabulary.words or vocabulary.declared else None,
+        "vocabulary": None if vocabulary.is_empty else saved_vocabulary,
     }
 
 
@@ -165,7 +169,9 @@ def convert(stream: BlockStream, descriptor: int, folder: str) -> None:
     document["sections"] = {name: section.description for name, section in sections.items()}
     text = json.dumps(document).encode()
     end = max(section.end for section in sections.values())
-    header = HEADER.pack(CONVERTED_SIGNATURE, FORMAT_VERSION, crc32(text), end, len(text))
+    # A file states the first version that can hold it, so that older releases open all that they can.
+    version = FORMAT_VERSION if stream.vocabulary.types or "label_type" in document else 1
+    header = HEADER.pack(CONVERTED_SIGNATURE, version, crc32(text), end, len(text))
     _write_at(descriptor, end, text)
     _write_at(descriptor, 0, header)
 

@@ -63,7 +63,7 @@ def _strata(book: LabelBook, codes: Array, rows: int) -> Array | None:
     """Returns each row's place among the sorted classes, or None where the labels are no classes."""
     if len(codes) != rows or book.overflowed or len(book.labels) * SMALLEST_MEAN_CLASS > rows:
         return None
-    return class_positions(book.labels, sort_classes(book.labels))[codes]
+    return class_positions(book.labels, sort_classes(book.labels, book.given.is_verbatim))[codes]
 
 
 def write_split(plan: SplitPlan, kept: BinaryIO, held: BinaryIO) -> None:

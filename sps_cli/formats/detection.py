@@ -6,14 +6,14 @@ from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import CHUNK, Source, bare_name
 from sps_cli.system.errors import InputError
 
-_FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
-_LIBSVM_START = re.compile(rb"([^ \t]+[ \t]+)?(qid:\d+|\d+:[-+]?\d*[.,]?\d*([eE][-+]?\d+)?)([ \t#]|$)")
-_ONLY_LABELS = re.compile(rb"\d+(,\d+)*")
-_COUNTS = re.compile(rb"\d+([ \t]+\d+){1,2}")
+_FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*+([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
+_LIBSVM_START = re.compile(rb"([^ \t]++[ \t]++)?(qid:\d++|\d++:[-+]?\d*+[.,]?\d*+([eE][-+]?\d++)?)([ \t#]|$)")
+_ONLY_LABELS = re.compile(rb"\d++(?:, *+\d++)*+")
+_COUNTS = re.compile(rb"\d++([ \t]++\d++){1,2}")
 _ARFF_COMMENTS = re.compile(rb"(?:\s|%[^\r\n]*[\r\n])*+")
 _ARFF_START = re.compile(_ARFF_COMMENTS.pattern + rb"@relation\s", re.IGNORECASE)
 _HTML = re.compile(rb"<(!doctype|html|head|body|\?xml)", re.IGNORECASE)
-_TABLE_SIGN = re.compile(rb"[,;]|[A-Za-z]\t+[^#\t]")  # a delimiter, or a tab between a name and a cell
+_TABLE_SIGN = re.compile(rb"[,;]|[A-Za-z]\t++[^#\t]")  # a delimiter, or a tab between a name and a cell
 ARFF_KEYWORD_BYTES = 16  # after the comments; they are enough to show `@relation`
 LONGEST_ARFF_COMMENTS = 16 * CHUNK  # bytes, after which the search for `@relation` ends
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.labels.given import GivenType
 from sps_cli.data.labels.sets import TOO_MANY_LABELS, label_matrix, memberships
 from sps_cli.data.labels.spelling import MOST_CLASSES, LabelKey, label_fault, label_key, too_many_classes
 from sps_cli.formats.options import ReadOptions
@@ -27,6 +28,33 @@ class LabelBook:
         self._refusal = {"classes": too_many_classes(), "sets": TOO_MANY_LABELS}.get(options.labels)
         self._by_text: dict[str, int] = {}
         self._by_key: dict[LabelKey, int] = {}
+        self._given: GivenType | None = None
+        self._spellings: dict[str, str] = {}
+
+    @property
+    def given(self) -> GivenType:
+        """The type that all the sources so far declare for their labels."""
+        given = self._given or GivenType()
+        return given._replace(spellings=self._spellings) if given.is_verbatim and self._spellings else given
+
+    def declare(self, given: GivenType, name: str) -> None:
+        """Takes the type of one more source's labels. `name` is that of the source."""
+        if self._given is None:
+            self._given = given
+        elif given.kind != self._given.kind:
+            if "duration" in (given.kind, self._given.kind):
+                raise InputError(
+                    f"{name}: the labels are durations in only some of the files, so their unit is in doubt; "
+                    "give them the same type in all"
+                )
+            self._given = GivenType()
+        self._spellings |= given.spellings or {}
+
+    def remember_spellings(self, labels: list[str], given: list[str]) -> None:
+        """Takes the text of some labels as it was before it was tidied."""
+        for label, text in zip(labels, given, strict=True):
+            if label != text and label not in self._by_text:
+                self._spellings.setdefault(label, text)
 
     def enter(self, block: Block, error: ErrorAt, place: PlaceOf) -> None:
         """Makes the block's codes refer to the book's labels.
@@ -62,7 +90,10 @@ class LabelBook:
 
     def _add(self, label: str) -> str | None:
         """Numbers a new spelling. Returns the reason to refuse it, if it makes too many classes."""
-        self._by_text[label] = self._by_key.setdefault(label_key(label), len(self.labels))
+        if label in self._by_text:  # a block may hold two spellings that are one once they are tidy
+            return None
+        same_number = self._by_key.setdefault(label_key(label), len(self.labels))
+        self._by_text[label] = len(self.labels) if self.given.is_verbatim else same_number
         if self._by_text[label] == len(self.labels):
             self.labels.append(label)
         self.overflowed = len(self.labels) > MOST_CLASSES

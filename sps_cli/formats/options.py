@@ -1,9 +1,10 @@
 """How to read a data file."""
 
 import codecs
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sps_cli.data.categories import KnownCategories
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.values import SWITCH, Choice, LabelUse, SettingError
 
@@ -30,7 +31,7 @@ class ReadOptions:
     known_label: str | None = None
     known_width: int | None = None  # with the label and what was left out, if that table had no header
     known_classes: tuple[str, ...] = ()
-    known_words: Mapping[str, Collection[str]] | None = None  # by column of categories; None without a model
+    known_words: Mapping[str, KnownCategories] | None = None  # by column; None without a model
     fills_missing: bool = True
     first_index: int = 1  # of a table's features, where no columns are known
     threads: int = 1

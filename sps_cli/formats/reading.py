@@ -118,7 +118,12 @@ def mapped_rows(file: "ConvertedFile", reporter: Reporter, team: Team = ALONE) -
         features=file.features.copy(),
         labels=NoLabels(last - first, team),
         weights=rows.weights,
-        origin=Origin(remarks.label_column, table_width=remarks.table_width),
+        origin=Origin(
+            remarks.label_column,
+            table_width=remarks.table_width,
+            label_type=file.label_type,
+            source=file.mapped,
+        ),
         team=team,
         global_rows=np.arange(first, last) if team.size > 1 else None,
         column_names=file.names,
@@ -183,6 +188,7 @@ def gather_rows(stream: BlockStream) -> LoadedData:
     weights = Growing(np.float64)
     guard = _MemoryGuard()
     reserved = False
+    last_zero = 0
     with team.together():
         for block in stream:
             builder.append(block)
@@ -190,6 +196,7 @@ def gather_rows(stream: BlockStream) -> LoadedData:
                 reserved = True
                 _reserve(builder, stream)
             collector.append(block)
+            last_zero = max(last_zero, block.last_zero)
             if block.weights is not None:
                 weights.append(block.weights)
             assert stream.source is not None
@@ -205,11 +212,16 @@ def gather_rows(stream: BlockStream) -> LoadedData:
         features=features,
         labels=NoLabels(rows, team),
         weights=stream.all_weights(weights.array(), rows),
-        origin=Origin(stream.label_column, table_width=stream.table_width),
+        origin=Origin(
+            stream.label_column,
+            table_width=stream.table_width,
+            label_type=stream.book.given,
+            last_zero=last_zero,
+        ),
         team=team,
         global_rows=global_rows,
         column_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
-        vocabulary=vocabulary if vocabulary.words or vocabulary.declared else None,
+        vocabulary=None if vocabulary.is_empty else vocabulary,
     )
     _check_table(data, stream.reporter)
     return LoadedData(data, labels)
@@ -238,7 +250,10 @@ def _check_table(data: RawData, reporter: Reporter) -> None:
 
 def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[str]:
     """The sorted classes of all members, or none where the labels are too many to be classes."""
-    classes = sort_classes(label for labels in team.gather(stream.book.labels) for label in labels)
+    verbatim = all(team.gather(stream.book.given.is_verbatim))
+    classes = sort_classes(
+        (label for labels in team.gather(stream.book.labels) for label in labels), verbatim
+    )
     if len(classes) > MOST_CLASSES:
         if stream.options.labels == "classes":
             raise InputError(f"{stream.name}: {too_many_classes()}")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.labels.given import GivenType
 from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.formats.decimals import check_across_ranges
 from sps_cli.formats.detection import is_arff, is_table
@@ -13,6 +14,7 @@ from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.reader import Header, Reader
 from sps_cli.formats.shares import Share, Tally, global_rows, plan_shares
+from sps_cli.formats.sources.folders import columns_between, with_folders_opened
 from sps_cli.formats.sources.source import Source
 from sps_cli.formats.text.libsvm import LibsvmReader, check_count_header
 from sps_cli.system.arrays import Floats, Integers
@@ -36,7 +38,8 @@ class BlockStream:
     ) -> None:
         if not paths or list(paths).count(STANDARD) > 1:
             raise InputError("name at least one data file, and standard input at most once")
-        self.paths = paths
+        with team.together():
+            self.paths = with_folders_opened(paths)
         self.options = options
         self.reporter = reporter
         self.team = team
@@ -53,7 +56,7 @@ class BlockStream:
         self.table_width: int | None = None  # of the first table, if it has no header
         self.target_fault: str | None = None
         self.unseen_columns: set[str] = set()
-        self._shares = plan_shares(paths, options, team)
+        self._shares = plan_shares(self.paths, options, team)
         self._tallies: list[Tally] = []
 
     def __iter__(self) -> Iterator[Block]:
@@ -90,10 +93,22 @@ class BlockStream:
         if header.unseen and not self.options.known_columns:
             raise source.error(1, f"the first file lacks the columns {listed(header.unseen)}")
         self.unseen_columns.update(header.unseen)
-        if not self.columns:
+        is_first = not self.columns
+        if is_first:
             self.table_width = header.width
             self.columns = header.index_of_name
         self.label_column = self.label_column or header.label_name
+        if source.binary == "parquet" and is_first:
+            self._warn_of_partitions()
+
+    def _warn_of_partitions(self) -> None:
+        taken = {*(self.columns or ()), self.label_column, *self.options.ignore_columns}
+        if lost := [name for name in columns_between(self.paths) if name not in taken]:
+            self.reporter.warn(
+                "partition_left_out",
+                f"{self.name}: the folders of these files differ in {listed(lost)}, which is not read as a "
+                "column. To have it, name the folder above them in place of the files.",
+            )
 
     def _reader(self, source: Source) -> Reader:
         eager = self.options.eager and source.size is None  # only a pipe can keep us waiting
@@ -112,6 +127,7 @@ class BlockStream:
             return ConvertedReader(source, options, self.reporter, self.book, self.vocabulary)
         if self.tabular:
             return self._table_reader(source, options)
+        self.book.declare(GivenType(), source.name)
         return LibsvmReader(source, options, self.reporter, self.book)
 
     def _table_reader(self, source: Source, options: ReadOptions) -> Reader:
@@ -122,9 +138,9 @@ class BlockStream:
 
             return ArrowReader(source, options, self.reporter, self.book, self.vocabulary)
         if is_arff(source):
-            from sps_cli.formats.tables.arff import Arff
+            from sps_cli.formats.tables.arff import ArffReader
 
-            options = Arff(source, options).options
+            return ArffReader(source, options, self.reporter, self.book, self.vocabulary)
         from sps_cli.formats.tables.delimited import TableReader
 
         return TableReader(source, options, self.reporter, self.book, self.vocabulary)

@@ -208,6 +208,7 @@ class Formulation:
 
     def model(self, coef: Weights, intercept: Floats, result: TrainingResult) -> LinearModel:
         data = self.data
+        given = data.origin.label_type.for_use(data.labels.use)
         return LinearModel(
             classes=self.classes,
             features=data.features,
@@ -218,6 +219,8 @@ class Formulation:
             feature_names=data.feature_names,
             label_column=data.origin.label_column,
             encoding=data.encoding,
+            label_kind=given.kind,
+            label_spellings=given.spellings,
         )
 
     def _description(self) -> dict[str, Any]:

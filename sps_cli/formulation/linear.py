@@ -2,22 +2,30 @@
 
 import contextlib
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from sps_cli.data.bounds import columns_by_feature
 from sps_cli.data.dataset import Dataset
-from sps_cli.formats.text.constraints import Constraint, parse_constraints
+from sps_cli.formats.text.constraints import Constraint, Feature, parse_constraints
 from sps_cli.problem.polyhedron import EmptySet, LinearConstraints, Polyhedron
 from sps_cli.problem.sets import Box, Everything, FeasibleSet
 from sps_cli.system.arrays import Floats
 from sps_cli.system.errors import InputError
 from sps_cli.values import LinearText
 
-# The constraints' matrix is dense, and their Gram matrix is factorised.
-MOST_CONSTRAINTS = 2000
-MOST_ENTRIES = 20_000_000
 MOST_NAMED = 12  # lines, in a message
+
+
+def constraints_on(data: Dataset, text: LinearText) -> list[Constraint]:
+    """Parses the lines once, however many folds and fits with the same features ask for them."""
+    return _parsed(text, tuple(columns_by_feature(data).items()))
+
+
+@lru_cache(maxsize=1)
+def _parsed(text: LinearText, columns: tuple[tuple[Feature, int | None], ...]) -> list[Constraint]:
+    return parse_constraints(text, dict(columns))
 
 
 class LinearRules:
@@ -25,7 +33,7 @@ class LinearRules:
 
     def __init__(self, text: LinearText, data: Dataset) -> None:
         self._source = text.source
-        self._constraints = parse_constraints(text, columns_by_feature(data))
+        self._constraints = constraints_on(data, text)
 
     def feasible_set(self, box: FeasibleSet, factors: Floats) -> FeasibleSet:
         """`factors` turn the solvers' weights into the saved ones, of which the lines speak."""
@@ -70,12 +78,6 @@ class LinearRules:
 
     def _matrix(self, rules: list[Constraint], factors: Floats) -> LinearConstraints:
         columns = np.array(sorted({column for rule in rules for column in rule.factors}), np.int64)
-        if len(rules) > MOST_CONSTRAINTS or len(rules) * len(columns) > MOST_ENTRIES:
-            raise InputError(
-                f"{self._source}: {len(rules):,} constraints on {len(columns):,} weights are past the limit: "
-                f"{MOST_CONSTRAINTS:,} on several weights each, and {MOST_ENTRIES:,} for the two counts' "
-                "product"
-            )
         normals = np.zeros((len(rules), len(columns)))
         for normal, rule in zip(normals, rules, strict=True):
             normal[np.searchsorted(columns, list(rule.factors))] = list(rule.factors.values())
@@ -103,8 +105,14 @@ class LinearRules:
 
     def violation(self, coef: Floats) -> float:
         """Returns the most by which a line fails for the saved weights, in its own units."""
+        rules = self._constraints
+        lines = np.repeat(np.arange(len(rules)), [len(rule.factors) for rule in rules])
+        columns = np.array([column for rule in rules for column in rule.factors], np.int64)
+        factors = np.array([factor for rule in rules for factor in rule.factors.values()])
+        limits = np.array([rule.limit for rule in rules])
+        equal = np.array([rule.equal for rule in rules])
         worst = 0.0
-        for rule in self._constraints:
-            excess = coef[:, list(rule.factors)] @ np.array(list(rule.factors.values())) - rule.limit
-            worst = max(worst, float((np.abs(excess) if rule.equal else excess).max()))
+        for weights in coef:
+            excess = np.bincount(lines, factors * weights[columns], len(rules)) - limits
+            worst = max(worst, float(np.where(equal, np.abs(excess), excess).max()))
         return worst

@@ -37,7 +37,7 @@ def weigh(data: LabelledRows, settings: Settings) -> Weighting:
         total = float(data.team.sum(weights.sum(keepdims=True))[0])
     if not LEAST_TOTAL < total < GREATEST_TOTAL:
         raise InputError(f"{data.name}: the weights sum to {total:g}; that must lie between 1e-100 and 1e100")
-    if isinstance(labels, Classes) and np.count_nonzero(labels.totals(weights)) < 2:
+    if isinstance(labels, Classes) and not labels.declared and np.count_nonzero(labels.totals(weights)) < 2:
         raise InputError(f"{data.name}: only one class has any weight; training needs two classes")
     return Weighting(weights * (rows / total), by_class, total)
 

@@ -1,7 +1,11 @@
 """The compact form of the model file: a zip of NumPy arrays beside the same JSON document."""
 
 import io
+import lzma
+import struct
+import tokenize
 import zipfile
+import zlib
 from collections.abc import Iterable
 from typing import Any, BinaryIO
 
@@ -14,7 +18,24 @@ from sps_cli.system.files import syncing_behind
 DOCUMENT = "model.json"  # the first member, by which the form is known
 DENSEST_PACKED = 7 / 8  # the share of nonzero weights up to which leaving out the zeros saves enough
 # What reading a damaged archive may raise, beside a ValueError.
-_DAMAGE = (zipfile.BadZipFile, KeyError, EOFError, TypeError, NotImplementedError, RuntimeError, OSError)
+_DAMAGE: tuple[type[Exception], ...] = (
+    zipfile.BadZipFile,
+    KeyError,
+    EOFError,
+    TypeError,
+    NotImplementedError,
+    RuntimeError,
+    OSError,
+)
+_DAMAGE += (
+    zlib.error,
+    lzma.LZMAError,
+    struct.error,
+    tokenize.TokenError,
+    SyntaxError,
+    OverflowError,
+    IndexError,
+)
 
 
 def write_compact(file: BinaryIO, document: bytes, features: Array, coef: Weights) -> None:

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import orjson
 
+from sps_cli.data.categories import rounded_category
+from sps_cli.data.column_types import KINDS, Kind
+from sps_cli.data.labels.given import GivenType, checked_type
 from sps_cli.data.labels.spelling import sort_classes
 from sps_cli.formats.sources.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
@@ -23,8 +26,9 @@ from sps_cli.version import VERSION
 if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoding
 
-# Version 2 added the compact form, and whatever fails `_fits_version_1`. Version 3 adds "sparse_coef".
-FORMAT_VERSION = 3
+# Version 2 added the compact form, and whatever fails `_fits_version_1`. Version 3 adds "sparse_coef",
+# and version 4 whatever passes `_needs_declared_types`.
+FORMAT_VERSION = 4
 VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
 VERSION_2_KEYS = {"multilabel", "threshold", "calibration"}  # of `problem`; each changes the predictions
 SPARSE_START = b'\n"sparse_coef": [\n'
@@ -47,8 +51,23 @@ def _fits_version_1(model: LinearModel) -> bool:
     return known and not model.expands and sort_classes(model.classes) == model.classes
 
 
+def _needs_declared_types(model: LinearModel) -> bool:
+    """Tells whether a reader that passed over `column_types` and `label_type` would misread new rows."""
+    if model.label_kind in ("duration", "date") or len(sort_classes(model.classes)) < len(model.classes):
+        return True
+    encoding = model.encoding
+    if encoding is None or not encoding.kinds:
+        return False
+    if not {"time", "duration"}.isdisjoint(encoding.kinds.values()):
+        return True
+    categories = (category for own in encoding.categories.values() for category in own)
+    return any(rounded_category(category.strip()) != category for category in categories)
+
+
 def _oldest_version(model: LinearModel, compact: bool) -> int:
     """A file states the first version that can hold it, so that older releases open all that they can."""
+    if _needs_declared_types(model):
+        return 4
     if compact:
         return 2
     if isinstance(model.coef, SparseWeights):
@@ -68,6 +87,7 @@ def save_model(model: LinearModel, path: str) -> None:
         "tie_order": model.tie_order,
         "intercept": model.intercept,
         **_describe_encoding(model),
+        **_describe_types(model),
         "feature_names": model.feature_names,
     }
     with atomic_output(path) as file:
@@ -117,13 +137,33 @@ def _describe_encoding(model: LinearModel) -> dict[str, Any]:
     return {"encoding": columns}
 
 
+def _describe_types(model: LinearModel) -> dict[str, Any]:
+    encoding = model.encoding
+    kinds = {encoding.names[slot]: kind for slot, kind in (encoding.kinds or {}).items()} if encoding else {}
+    entries = {
+        "column_types": kinds,
+        "label_type": model.label_kind,
+        "label_spellings": model.label_spellings,
+    }
+    return {key: value for key, value in entries.items() if value}
+
+
+def _kinds_of(document: dict[str, Any], columns: list[str]) -> dict[int, Kind] | None:
+    saved = document.get("column_types", {})
+    _require(isinstance(saved, dict) and saved.keys() <= set(columns), "column_types")
+    _require(all(kind in KINDS for kind in saved.values()), "column_types")
+    return {slot: saved[name] for slot, name in enumerate(columns) if name in saved} or None
+
+
 def _encoding_of(document: dict[str, Any], names: list[str] | None) -> "Encoding | None":
     if not (names and document.keys() & {"means", "encoding"}):
         return None
     from sps_cli.data.encoding import Encoding
 
     if "encoding" not in document:
-        return Encoding(names, _numbers(document["means"], "means", len(names)))
+        return Encoding(
+            names, _numbers(document["means"], "means", len(names)), kinds=_kinds_of(document, names)
+        )
     columns = document["encoding"]
     _require(_is_list(columns, dict), "encoding")
     column_names = [column["name"] for column in columns]
@@ -134,7 +174,8 @@ def _encoding_of(document: dict[str, Any], names: list[str] | None) -> "Encoding
     indicators = frozenset(
         slot for slot, column in enumerate(columns) if slot not in categories and column["indicator"]
     )
-    encoding = Encoding(column_names, _numbers(means, "encoding", len(means)), indicators, categories)
+    kinds = _kinds_of(document, column_names)
+    encoding = Encoding(column_names, _numbers(means, "encoding", len(means)), indicators, categories, kinds)
     _require(encoding.feature_names == names and len(set(encoding.names)) == len(columns), "encoding")
     return encoding
 
@@ -270,13 +311,13 @@ def _classifiers(classes: list[str], problem: dict[str, Any]) -> int:
     return len(classes) if len(classes) > 2 or "multilabel" in problem else 1
 
 
-def _check_classes(classes: Any, multilabel: bool, version: int) -> None:
+def _check_classes(classes: Any, multilabel: bool, version: int, given: GivenType) -> None:
     _require(_is_list(classes, str), "classes")
     _require(len(classes) != (0 if multilabel else 1), "classes")
     orders = [classes]
     if version > 1 and len(classes) == 2:  # either may be the positive one
         orders.append(classes[::-1])
-    _require(sort_classes(classes) in orders, "classes")
+    _require(sort_classes(classes, given.is_verbatim) in orders, "classes")
 
 
 def _features_of(saved: Any) -> Array:
@@ -329,7 +370,8 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
     is_sparse = document["format_version"] > 2 and "sparse_coef" in document
     saved_coef = document["sparse_coef" if is_sparse else "coef"]
     _require(isinstance(document["problem"], dict), "problem")
-    _check_classes(classes, "multilabel" in document["problem"], document["format_version"])
+    given = checked_type(document.get("label_type"), document.get("label_spellings"))
+    _check_classes(classes, "multilabel" in document["problem"], document["format_version"], given)
     features = _features_of(saved_features)
     classifiers = _classifiers(classes, document["problem"])
     coef = (_sparse_coef_of if is_sparse else _coef_of)(saved_coef, classifiers, len(features))
@@ -353,4 +395,6 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
         label_column=label,
         tie_order=ties,
         encoding=_encoding_of(document, names),
+        label_kind=given.kind,
+        label_spellings=given.spellings,
     )

@@ -131,6 +131,10 @@ def integer_labels(classes: list[str], remedy: str = NUMBER_THEM) -> list[int]:
             raise InputError(
                 f"LIBLINEAR's labels are 32-bit integers, and {quoted(label)} is not one; {remedy}"
             )
+    if len(set(keys)) < len(set(classes)):
+        raise InputError(
+            f"LIBLINEAR's labels are integers, and two of the classes are the same one; {remedy}"
+        )
     return [int(number) for _, number, _ in keys]
 
 
@@ -145,9 +149,10 @@ def in_label_order(model: LinearModel, order: list[int]) -> LinearModel:
     return replace(model, tie_order=order[::-1] if len(order) == 2 else order)
 
 
-def require_indices(features: Array) -> None:
-    if len(features) and not 1 <= features[0] <= features[-1] < LARGEST_INTEGER:
-        index = features[-1] if features[0] else 0
+def require_indices(features: Array, last_index: int) -> None:
+    has_zero = len(features) and features[0] == 0
+    if has_zero or last_index >= LARGEST_INTEGER:
+        index = 0 if has_zero else last_index
         raise InputError(f"LIBLINEAR's indices run from 1 to 2^31 - 2, and there is the index {index}")
 
 
@@ -159,17 +164,22 @@ def _solver_of(model: LinearModel) -> str:
 
 
 def format_liblinear(
-    model: LinearModel, number_classes: bool = False, solver: str | None = None, bias: float | None = None
+    model: LinearModel,
+    number_classes: bool = False,
+    solver: str | None = None,
+    bias: float | None = None,
+    last_index: int = 0,
 ) -> Iterator[bytes]:
     """Yields the file in chunks, and raises, if it will, before the first.
 
-    A threshold goes into the intercept.
+    A threshold goes into the intercept. There are weights up to `last_index` at least.
     """
     if model.multilabel:
         raise InputError("LIBLINEAR has no models with several labels a row")
-    places = class_positions(model.classes, sort_classes(model.classes))
+    places = class_positions(model.classes, sort_classes(model.classes, verbatim=True))
     labels = places.tolist() if number_classes else integer_labels(model.classes)
-    require_indices(model.features)
+    width = max(int(model.features.max(initial=0)), last_index)
+    require_indices(model.features, width)
     order = label_order(model)
     solver = solver or _solver_of(model)
     offsets = model.intercept - model.threshold
@@ -179,7 +189,6 @@ def format_liblinear(
     elif bias is None:
         bias = 1.0 if offsets.any() else NO_BIAS
     weights = _in_file_order(np.column_stack([model.coef, offsets / (bias or 1.0)]), order, solver)
-    width = int(model.features.max(initial=0))
 
     header = [f"solver_type {solver}", f"nr_class {len(labels) or 2}"]
     if labels and not one_class:

@@ -1,12 +1,13 @@
 """A trained linear model, and its scores for rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sps_cli.data.dataset import Dataset
+from sps_cli.data.labels.given import LabelKind
 from sps_cli.data.labels.spelling import place_of_positive
 from sps_cli.model.scoring import ALL, RowScorer
 from sps_cli.model.weights import SparseWeights, Weights
@@ -36,11 +37,21 @@ class LinearModel:
     label_column: str | None = None
     tie_order: list[int] | None = None  # classes by who wins equal scores, if not in sorted order
     encoding: "Encoding | None" = None  # of a table's columns
+    label_kind: LabelKind | None = None  # the type in which Python gets the labels back
+    label_spellings: Mapping[str, str] | None = None  # by class, where the text that was given is not tidy
 
     @property
     def expands(self) -> bool:
         """Whether its features are more than a table's columns."""
         return self.encoding is not None and not self.encoding.is_plain
+
+    @property
+    def duration_columns(self) -> list[str]:
+        """The columns that it takes in seconds."""
+        encoding = self.encoding
+        if encoding is None or not encoding.kinds:
+            return []
+        return [encoding.names[slot] for slot, kind in encoding.kinds.items() if kind == "duration"]
 
     @property
     def column_names(self) -> list[str] | None:
@@ -231,7 +242,12 @@ def indices_by_name(names: list[str], known: list[str], indices: Array) -> Array
 
 def logistic_probabilities(scores: Floats) -> Floats:
     """One row a class. One-vs-rest probabilities are scaled to sum to 1."""
-    return softmax(-np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores))
+    return softmax(log_sigmoids(scores))
+
+
+def log_sigmoids(scores: Floats) -> Floats:
+    """Returns a row for each class, with the logarithm of its probability against the rest."""
+    return -np.logaddexp(0, np.vstack([scores, -scores]) if len(scores) == 1 else -scores)
 
 
 def log_odds(scores: Floats, calibration: Floats) -> Floats:
@@ -250,6 +266,11 @@ def require_threshold_fits(classes: list[str], multilabel: bool) -> None:
 def softmax(logs: Floats) -> Floats:
     chances = np.exp(logs - logs.max(axis=0))
     return chances / chances.sum(axis=0)
+
+
+def log_softmax(logs: Floats) -> Floats:
+    below_top = logs - logs.max(axis=0)
+    return below_top - np.logaddexp.reduce(below_top, axis=0)
 
 
 def describe_problem(loss: str | None, **known: Any) -> dict[str, Any]:

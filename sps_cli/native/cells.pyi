@@ -2,6 +2,9 @@ from sps_cli.system.arrays import Array, Floats, Integers
 
 LEFT_OUT: int
 MUST_BE_EMPTY: int
+NO_NUMBERS: int
+CODES: int
+ALL_NUMBERS: int
 
 class SplitBlock:
     lines: int
@@ -10,6 +13,7 @@ class SplitBlock:
     values: Floats
     texts: Array
     marks: Integers
+    code_lines: Integers
     word_cells: Integers
     word_codes: Array
     word_slots: list[int]
@@ -26,4 +30,5 @@ class SplitBlock:
         texts: int,
         header: bytes,
         first_line: int,
+        as_words: Array | None = None,
     ) -> None: ...

@@ -4,17 +4,16 @@ Quotes work as in Python's `csv` module. Whatever is unusual about a record is l
 """
 
 cimport cython
-from libc.math cimport isfinite
+from libc.math cimport fabs, isfinite
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcmp
 
 from sps_cli.native.matrix cimport require
+from sps_cli.native.words cimport Text, WordTable, code_of, open_table, slots_of, texts_of
 
 import numpy as np
 
 from sps_cli.native.parser import POWERS
-
-ctypedef const unsigned char *Text
 
 cdef extern from "numbers.h" nogil:
     enum:
@@ -35,18 +34,22 @@ cdef enum:
     MINUS = 45
     POINT = 46
     ZERO = 48
+    LETTER = 64  # a bit that letters have, and digits and signs lack
+    SURELY_HELD = 15  # digits, all of which a float keeps
 
 cpdef enum:
     LEFT_OUT = -1  # in place of a column's slot
     MUST_BE_EMPTY = -2
 
-cdef struct Word:
-    int64_t start, length, slot
+cpdef enum:
+    # Which of a slot's numbers are words.
+    NO_NUMBERS = 0
+    CODES = 1  # those that `may_be_code`
+    ALL_NUMBERS = 2
 
 cdef struct OddRecord:
     int64_t line, start, end, row  # the row is -1 if the record gave none
 
-WORD = np.dtype([(name, "i8") for name in ("start", "length", "slot")])
 ODD_RECORD = np.dtype([(name, "i8") for name in ("line", "start", "end", "row")])
 
 
@@ -66,46 +69,61 @@ cdef inline bint may_group_thousands(Text p, Text end) noexcept nogil:
     return is_digit(end[-3]) and is_digit(end[-2]) and is_digit(end[-1])
 
 
+cdef inline bint may_be_code(Text p, Text end) noexcept nogil:
+    """Whether a number's value may not tell it from others, as of a long ID or `1e3`."""
+    cdef unsigned char bits = 0
+    if end - p > SURELY_HELD:
+        return True
+    while p < end:
+        bits |= p[0]
+        p += 1
+    return bits & LETTER
+
+
 @cython.final
 cdef class SplitBlock:
     """One block, split. A column has a slot among the `values`, a slot among the `texts`, both or neither.
 
     A value that is no plain number is a word: it is left 0, and `word_cells` and `word_codes` list it. Words
     and texts are numbered together. `marks` has, for each value's slot, the first line with a decimal point,
-    a decimal comma, and each of those where it cannot group thousands.
+    a decimal comma, and each of those where it cannot group thousands. `as_words` says which of each slot's
+    numbers are words too, and `code_lines` has the first line with any other number that may be a code.
 
     Records that begin before `first_line` give no row. `rest` is where a record begins whose quote is still
     open at the end, or else the block's length.
     """
 
     cdef const int32_t[::1] value_slot, text_slot
-    cdef const uint8_t[::1] header
+    cdef const uint8_t[::1] header, as_words
     cdef double[:, ::1] value_view
     cdef int32_t[:, ::1] text_view
     cdef int64_t[:, ::1] mark_view
-    cdef int64_t[::1] line_view, cell_view
-    cdef int32_t[::1] code_view, table
-    cdef Word[::1] word_view
+    cdef int64_t[::1] line_view, cell_view, code_line_view
+    cdef int32_t[::1] code_view
+    cdef WordTable table
     cdef OddRecord[::1] odd_view
     cdef uint8_t ends_cell[256]
     cdef Text text
     cdef Text end
     cdef unsigned char delimiter, other_mark
     cdef bint scans_numbers, odd, filled
-    cdef int64_t needed, rows, cell_count, word_count, odd_count, record_line
+    cdef int64_t needed, rows, cell_count, odd_count, record_line
     cdef readonly int64_t lines, rest
-    cdef readonly object row_lines, values, texts, marks
+    cdef readonly object row_lines, values, texts, marks, code_lines
     cdef readonly object word_cells, word_codes, word_slots, words, odd_records
 
     def __init__(self, const unsigned char[::1] buffer, int64_t length, unsigned char delimiter,
                  const int32_t[::1] value_slot, int64_t values, const int32_t[::1] text_slot, int64_t texts,
-                 const uint8_t[::1] header, int64_t first_line):
+                 const uint8_t[::1] header, int64_t first_line, const uint8_t[::1] as_words=None):
         """A record that starts with the bytes of `header`, unless those are none, is odd."""
         require(0 < length <= buffer.shape[0] - SPS_PADDING, "a block must be padded")
         require(buffer[length - 1] in (LF, CR), "a block must end with a line break")
         require(value_slot.shape[0] == text_slot.shape[0] > 0, "one slot of each kind a column")
         require(np.max(value_slot) < values and np.max(text_slot) < texts, "slot out of range")
         self.value_slot, self.text_slot = value_slot, text_slot
+        self.as_words = np.zeros(values, np.uint8) if as_words is None else as_words
+        require(self.as_words.shape[0] == values, "one rule a slot")
+        self.code_line_view = np.zeros(values, np.int64)
         self.header, self.delimiter = header, delimiter
         self.text, self.end = &buffer[0], &buffer[0] + length
         self.ends_cell[delimiter] = self.ends_cell[LF] = self.ends_cell[CR] = 1
@@ -121,21 +139,22 @@ cdef class SplitBlock:
         self.mark_view, self.line_view = np.zeros((4, values), np.int64), np.empty(room, np.int64)
         self.cell_view, self.code_view = np.empty(cells, np.int64), np.empty(cells, np.int32)
         cells = min(2 * length, 2 * breaks * (values + texts)) + 1  # records without a row have words too
-        self.word_view, self.odd_view = np.empty(cells, WORD), np.empty(breaks, ODD_RECORD)
-        self.table = np.zeros(1 << int(2 * cells).bit_length(), np.int32)
+        self.odd_view = np.empty(breaks, ODD_RECORD)
+        memory = open_table(&self.table, cells)
         with nogil:
             self.split(first_line)
         self.row_lines, self.marks = self.line_view.base[:self.rows], self.mark_view.base
         self.values, self.texts = self.value_view.base[:self.rows], self.text_view.base[:self.rows]
         self.word_cells = self.cell_view.base[:self.cell_count]
         self.word_codes = self.code_view.base[:self.cell_count]
-        self.word_slots = self.word_view.base["slot"][:self.word_count].tolist()
-        self.words = [(self.text + self.word_view[k].start)[:self.word_view[k].length]
-                      for k in range(self.word_count)]
+        self.code_lines = self.code_line_view.base
+        self.word_slots = slots_of(&self.table)
+        self.words = texts_of(&self.table)
         self.odd_records = [(line, row, self.text[start:end])
                             for line, start, end, row in self.odd_view.base[:self.odd_count].tolist()]
         # These are sized for the worst case, and several blocks wait in line.
-        self.word_view, self.table, self.odd_view = None, None, None
+        self.odd_view = None
+        del memory
 
     cdef void split(self, int64_t first_line) noexcept nogil:
         cdef Text p = self.text
@@ -181,14 +200,21 @@ cdef class SplitBlock:
         cdef Text start = p
         cdef bint quoted = p[0] == QUOTE
         cdef Text number_end = NULL
-        if slot >= 0 and self.scans_numbers:
+        if slot >= 0 and self.scans_numbers and self.as_words[slot] != ALL_NUMBERS:
             number_end = scan_marked(p + quoted, &value, &marks, COMMA if quoted else self.other_mark)
+        cdef bint is_code = False
+        if number_end != NULL and not (marks and fabs(value) < 1e15):
+            is_code = may_be_code(p + quoted, number_end)
+            if is_code and self.as_words[slot] == CODES:
+                number_end = NULL
         if number_end != NULL and (not quoted or number_end[0] == QUOTE) and isfinite(value):
             p = number_end + quoted
             while p[0] == SPACE and self.delimiter != SPACE:
                 p += 1
         if p != start and self.ends_cell[p[0]]:
             self.value_view[self.rows, slot], self.filled = value, True
+            if is_code and not self.code_line_view[slot]:
+                self.code_line_view[slot] = self.record_line
             if marks and self.mark_view[2 if marks == SAW_POINT else 3, slot] == 0:
                 self.note_mark(marks != SAW_POINT, slot, start + quoted, number_end)
         else:
@@ -200,10 +226,10 @@ cdef class SplitBlock:
             if slot >= 0:
                 self.value_view[self.rows, slot] = 0
                 self.cell_view[self.cell_count] = self.rows * self.value_view.shape[1] + slot
-                self.code_view[self.cell_count] = self.code_of(start, p, slot)
+                self.code_view[self.cell_count] = code_of(&self.table, start, p, slot)
                 self.cell_count += 1
         if text_slot >= 0:
-            self.text_view[self.rows, text_slot] = self.code_of(start, p, -1)
+            self.text_view[self.rows, text_slot] = code_of(&self.table, start, p, -1)
         return p
 
     cdef void note_mark(self, int comma, int32_t slot, Text start, Text end) noexcept nogil:
@@ -229,22 +255,3 @@ cdef class SplitBlock:
         while not self.ends_cell[p[0]]:
             p += 1
         return p
-
-    cdef int32_t code_of(self, Text start, Text end, int64_t slot) noexcept nogil:
-        cdef uint64_t place = slot + 2, mask = self.table.shape[0] - 1
-        cdef int64_t k, length = end - start
-        cdef Word *word
-        cdef bint alike
-        for k in range(length):
-            place = (place ^ start[k]) * 0x9E3779B97F4A7C15ULL
-        place = (place * 0x9E3779B97F4A7C15ULL >> 32) & mask
-        while self.table[place]:
-            word = &self.word_view[self.table[place] - 1]
-            alike = word.slot == slot and word.length == length
-            if alike and memcmp(self.text + word.start, start, length) == 0:
-                return self.table[place] - 1
-            place = (place + 1) & mask
-        self.word_view[self.word_count] = Word(start - self.text, length, slot)
-        self.word_count += 1
-        self.table[place] = self.word_count
-        return self.word_count - 1

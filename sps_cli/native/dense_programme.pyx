@@ -54,7 +54,7 @@ cdef class ActiveSet:
     cdef int64_t[::1] free
     cdef double[::1] side, gradient, step, held, cosines, sines
     cdef int64_t size
-    cdef int64_t entering, entered, left  # the most that may enter at once, those that did, and have left since
+    cdef int64_t entering, entered, left  # the most that may enter at once, those that did, and left since
 
     def __init__(self, const double[:, ::1] hessian, Variable[::1] variables, const int64_t[::1] free,
                  const double[:, ::1] factor):
@@ -86,7 +86,7 @@ cdef class ActiveSet:
                     pivots += 1
                     self.left += 1
                 if pivots == most_pivots:
-                    # Away from the minimum over the free variables, those that entered would only leave again.
+                    # Away from the minimum over the free variables, any that entered would just leave again.
                     self.release(accuracy, 0)
                     break
                 # Several enter at once for as long as most of them stay. One alone always does.

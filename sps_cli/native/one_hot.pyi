@@ -6,12 +6,12 @@ from sps_cli.system.arrays import Array, Floats, Integers
 NUMBER: int
 GAP: int
 STRANGER: int
+MEANING: np.dtype[np.void]
 SLOT: np.dtype[np.void]
 
 def expand(
     matrix: Matrix,
-    slot_of: Array,
-    meaning: Array,
+    meanings: Array,
     slots: Array,
     levels: Floats,
     level_features: Array,

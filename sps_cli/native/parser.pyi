@@ -14,6 +14,7 @@ class Parser:
     fault_line: int
     fault_offset: int
     duplicate: int
+    last_zero: int
     oddities: dict[str, int]
     def __init__(self, weighted: bool, labels_optional: bool, comma_labels: bool) -> None: ...
     def parse(self, buffer: bytearray, length: int) -> None: ...

@@ -105,6 +105,23 @@ cdef int compare_entries(const void *a, const void *b) noexcept nogil:
     return (left > right) - (left < right)
 
 
+cdef inline Text end_of_labels(Text end) noexcept nogil:
+    """Takes in the labels after the one that ends here, where blanks stand beside their commas: `3, 7`."""
+    cdef Text p = end
+    cdef Text last = end - 1
+    while True:
+        while is_blank(p[0]):
+            p += 1
+        if ends_row(p[0]) or last[0] != COMMA and p[0] != COMMA:
+            return end
+        while not ends_token(p[0]) and p[0] != COLON:
+            p += 1
+        if p[0] == COLON:
+            return end
+        end = p
+        last = p - 1
+
+
 cdef bint has_certain_comma(Text p, Text end) noexcept nogil:
     """Whether some comma here cannot be a thousands separator, as the one in 1,234 could."""
     cdef int64_t before = 0, after
@@ -135,6 +152,7 @@ cdef class Parser:
     cdef uint64_t index_bits
     cdef readonly int64_t row_count, entry_count, lines, fault_offset
     cdef readonly uint64_t duplicate
+    cdef readonly uint64_t last_zero  # the largest index of the block that has the value 0
     cdef readonly Oddities oddities
 
     def __init__(self, bint weighted, bint labels_optional, bint comma_labels):
@@ -170,7 +188,7 @@ cdef class Parser:
         cdef Entry[::1] entries = self.entry_store
         cdef Row[::1] rows = self.row_store
         self.entries, self.rows, self.text = &entries[0], &rows[0], text
-        self.row_count = self.entry_count = self.lines = self.index_bits = 0
+        self.row_count = self.entry_count = self.lines = self.index_bits = self.last_zero = 0
         self.fault_kind = NO_FAULT
         memset(&self.oddities, 0, sizeof(Oddities))
         with nogil:
@@ -204,6 +222,8 @@ cdef class Parser:
         cdef int marks = 0
         while not ends_token(p[0]) and p[0] != COLON:
             p += 1
+        if p != start and is_blank(p[0]):
+            p = end_of_labels(p)
         row.line, row.label_start, row.label_length = self.lines + 1, start - self.text, p - start
         row.weight, row.end = 1, self.entry_count
         if p == start or p[0] == COLON and not self.weighted:
@@ -263,7 +283,7 @@ cdef class Parser:
         self.note_marks(marks, start, p)
         if unsorted and not self.sort_row(first, entry - first):
             return self.fail(DUPLICATE_INDEX, start)
-        self.entry_count += drop_zeros(first, entry - first) if zeros else entry - first
+        self.entry_count += drop_zeros(first, entry - first, &self.last_zero) if zeros else entry - first
         self.rows[self.row_count - 1].end = self.entry_count
         if self.entries + self.entry_count > first:
             self.index_bits |= self.entries[self.entry_count - 1].index
@@ -340,9 +360,11 @@ cdef class Parser:
         return (&buffer[self.rows[row].label_start])[:self.rows[row].label_length]
 
 
-cdef int64_t drop_zeros(Entry *entries, int64_t count) noexcept nogil:
+cdef int64_t drop_zeros(Entry *entries, int64_t count, uint64_t *last_zero) noexcept nogil:
     cdef int64_t k, kept = 0
     for k in range(count):
+        if entries[k].value == 0 and entries[k].index > last_zero[0]:
+            last_zero[0] = entries[k].index
         entries[kept] = entries[k]
         kept += entries[k].value != 0
     return kept

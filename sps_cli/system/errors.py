@@ -1,5 +1,9 @@
 """The failures that reach a user as a sentence, not a traceback."""
 
+# Where a mapped file shrinks under a kernel, no error can be raised. The `sps` program sets this, and then
+# ends at once with that code. With 0, the work goes on with zeros, and is refused when it ends.
+exit_code_for_lost_input = 0
+
 
 class InputError(ValueError):
     """The data, a model file or a setting is at fault. The message names the cause and the place."""

@@ -20,6 +20,7 @@ from sps_cli.solvers.run import Run
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, OutputError
 from sps_cli.system.files import atomic_output, read_whole
+from sps_cli.system.mapping import RowSource
 from sps_cli.values import parse_class_weights
 from sps_cli.workflows.states import packed
 
@@ -121,6 +122,7 @@ class Checkpoints:
         self._path = save_to
         self._resumed_from = resume_from
         self._every = every
+        self._source = RowSource()
         saved = _unpack(resume_from) if resume_from else None
         if saved and _began_without_band(saved, settings):
             settings = replace(settings, kink_band=0.0)  # a run goes on as it began
@@ -165,6 +167,7 @@ class Checkpoints:
             self._document["format_version"] = FORMAT_VERSION
         if data.team.rank:
             self._path = None
+        self._source = data.origin.source
         return self._document.setdefault("threads", threads)
 
     @property
@@ -193,6 +196,7 @@ class Checkpoints:
     def save(self) -> None:
         if not self._path:
             return
+        self._source.require_unchanged()  # a state from other rows must not replace a good one
         with self._lock:
             started = time.perf_counter()
             try:

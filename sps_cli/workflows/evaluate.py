@@ -9,9 +9,12 @@ import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.given import GivenType
 from sps_cli.data.labels.kinds import Classes, Labels, LabelSets, Numbers
 from sps_cli.data.labels.spelling import class_positions, sort_classes
 from sps_cli.data.storage import Growing
+from sps_cli.diagnostics.labels import unknown_label
+from sps_cli.diagnostics.matching import guessed_label_unit
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.text.side_files import read_weights
 from sps_cli.model.assessment import Assessment, Measurement
@@ -19,7 +22,7 @@ from sps_cli.model.linear import LinearModel
 from sps_cli.model.metrics import measure
 from sps_cli.model.scored import KeptRows, KeptScores, Part, Scored, keeps_rows, kept
 from sps_cli.system.arrays import Array, Floats
-from sps_cli.system.errors import InputError, listed, quoted
+from sps_cli.system.errors import InputError, listed
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
 from sps_cli.workflows.loading import refuse_two_weights
@@ -53,19 +56,18 @@ class _Judge:
         self._labels: list[str] = []  # those of the data so far
         self._positions: Array = np.empty(0, np.int32)  # their places among the model's classes
 
-    def truth(self, labels: Labels, error: Callable[[int, str], InputError]) -> Array:
+    def truth(self, labels: Labels, given: GivenType, error: Callable[[int, str], InputError]) -> Array:
         """Later calls may bring further classes after the earlier ones. `error` takes a row and a message."""
         model = self._model
+        if (given.kind == "duration") != (model.label_kind == "duration"):
+            self._reporter.warn(*guessed_label_unit(given))
+            labels = _in_own_unit(labels, given.ticks)
         if len(self._labels) < len(labels.classes):
             self._labels = list(labels.classes)
             self._positions = class_positions(labels.classes, model.classes)
         if not self._skip_unknown and (unknown := labels.first_unknown(self._positions)):
-            what = "labels" if labels.use == "sets" else "rows"
-            raise error(
-                unknown.row,
-                f"the label {quoted(unknown.label)} was never seen in training; the model knows "
-                f"{listed(model.classes)} (to leave such {what} out, pass --skip-unknown-labels)",
-            )
+            any_known = bool((self._positions >= 0).any())
+            raise error(unknown.row, unknown_label(unknown.label, model.classes, labels.use, any_known))
         return labels.truth(self._positions, len(model.classes))
 
     def measure(self, local: _Scored, name: str) -> tuple[Measurement, int]:
@@ -96,6 +98,15 @@ class _Judge:
         return measurement
 
 
+def _in_own_unit(labels: Labels, ticks: float) -> Labels:
+    """Turns seconds back into counts of the source's unit."""
+    if ticks == 1:
+        return labels
+    if isinstance(labels, Classes):
+        return labels.recoded([str(round(float(label) * ticks)) for label in labels.classes], labels.codes)
+    return Numbers(labels.targets(0) * ticks, labels.team)
+
+
 def _joined(parts: list[_Scored]) -> _Scored:
     kept_parts, truth, weights = zip(*parts, strict=True)
     joined_weights = None if weights[0] is None else np.concatenate(weights)
@@ -115,11 +126,14 @@ def evaluate_rows(
     judge = _Judge(model, skip_unknown, reporter, data.team)
     with data.team.together():
         truth = judge.truth(
-            data.labels, lambda row, message: InputError(f"{data.name}, row {row}: {message}")
+            data.labels,
+            data.origin.label_type,
+            lambda row, message: InputError(f"{data.name}, row {row}: {message}"),
         )
-    own = matched(model, data, reporter)
-    parts = [kept(model, own.matrix, own.features, threads)]
-    measurement, skipped = judge.measure(_Scored(parts, truth, data.weights), data.name)
+    with data.origin.source.in_use():
+        own = matched(model, data, reporter)
+        parts = [kept(model, own.matrix, own.features, threads)]
+        measurement, skipped = judge.measure(_Scored(parts, truth, data.weights), data.name)
     return Assessment(measurement, skipped, own.unseen, list(reporter.warnings.values()))
 
 
@@ -162,7 +176,9 @@ def _score_blocks(model: LinearModel, scorer: Scorer, judge: _Judge) -> tuple[li
             parts.append(KeptRows(matrix, features))
         else:
             parts += [KeptScores(scores) for _, scores in runs]
-        truth.append(judge.truth(_labels_in(block), partial(scorer.error, block)).ravel())
+        truth.append(
+            judge.truth(_labels_in(block), scorer.stream.book.given, partial(scorer.error, block)).ravel()
+        )
         if block.weights is not None:
             weights.append(block.weights)
     answers = truth.array()

@@ -35,10 +35,11 @@ def fit_together(
         started = time.perf_counter()
     watch = hooks.watch or Watch()
     watch.deadline = math.inf if time_limit is None else started + time_limit
-    classifiers = Classifiers(orders, hooks, watch)
-    harvests = classifiers.solve_all()
-    seconds = (time.perf_counter() - started) / len(orders)
-    return [harvest.fit(classifiers.threads, seconds) for harvest in harvests]
+    with orders[0].formulation.data.origin.source.in_use():
+        classifiers = Classifiers(orders, hooks, watch)
+        harvests = classifiers.solve_all()
+        seconds = (time.perf_counter() - started) / len(orders)
+        return [harvest.fit(classifiers.threads, seconds) for harvest in harvests]
 
 
 def classifiers_of(rows: LabelledRows, settings: Settings) -> int:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sps_cli.data.array_labels import labels_of
+from sps_cli.data.array_labels import given_type_of, labels_of
 from sps_cli.data.arrays import array_data, column_names, name_of, named_columns
+from sps_cli.data.column_types import BOOLEANS, NUMBERS
 from sps_cli.data.dataset import RawData
 from sps_cli.data.names import are_real
 from sps_cli.formats.options import ReadOptions
@@ -19,6 +20,7 @@ from sps_cli.values import LabelUse
 from sps_cli.workflows.predict import knowing
 
 FIRST_ROWS = 64  # show whether a frame is worth trying as an array
+_NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")  # as pandas calls them
 
 
 def is_frame(given: Any) -> bool:
@@ -26,8 +28,29 @@ def is_frame(given: Any) -> bool:
     return not is_column and (hasattr(given, "__arrow_c_stream__") or hasattr(given, "iloc"))
 
 
+def _is_declared_numbers(frame: Any) -> bool:
+    """Tells whether no column is declared as categories, text, times or durations."""
+    if hasattr(frame, "iloc"):
+        from pandas.api.types import infer_dtype
+
+        return all(
+            infer_dtype(frame.iloc[:, place]) in _NUMBER_OBJECTS
+            if kind == np.object_
+            else kind.kind in "biuf"
+            for place, kind in enumerate(frame.dtypes)
+        )
+    if type(frame).__module__.startswith("polars"):
+        return all(kind.is_numeric() or str(kind) == "Boolean" for kind in getattr(frame, "dtypes", ()))
+    from sps_cli.formats.tables.arrow_columns import declared_type
+
+    types = map(declared_type, getattr(frame, "schema", ()))
+    return type(frame).__module__.startswith("pyarrow") and all(own in (NUMBERS, BOOLEANS) for own in types)
+
+
 def _holds_only_numbers(frame: Any) -> bool:
     """Such a frame is an array with names, and needs no pyarrow."""
+    if not _is_declared_numbers(frame):
+        return False
     try:
         return all(np.isfinite(np.asarray(part, np.float64)).all() for part in (frame[:FIRST_ROWS], frame))
     except (TypeError, ValueError):
@@ -53,8 +76,13 @@ def training_rows(X: Any, y: Any, reading: ReadOptions, reporter: Reporter) -> R
     if not chooses_columns and _holds_only_numbers(X):
         return labelled_array(X, y, reading.labels)
     rows = read_data([Frame(X)], replace(reading, labels="none", has_label=False), reporter)
-    origin = rows.origin._replace(label_column=name_of(y))
-    return replace(rows, labels=labels_of(y, rows.rows, reading.labels), origin=origin)
+    rows = with_labels(rows, y, reading.labels)
+    return replace(rows, origin=rows.origin._replace(label_column=name_of(y)))
+
+
+def with_labels(rows: RawData, y: Any, use: LabelUse) -> RawData:
+    labels = labels_of(y, rows.rows, use)
+    return replace(rows, labels=labels, origin=rows.origin._replace(label_type=given_type_of(y, use)))
 
 
 def labelled_array(X: Any, y: Any, use: LabelUse) -> RawData:
@@ -62,10 +90,10 @@ def labelled_array(X: Any, y: Any, use: LabelUse) -> RawData:
     rows = array_data(X)
     if not rows.rows:
         raise InputError("X has no rows")
+    rows = with_labels(rows, y, use)
     names = rows.column_names
     return replace(
         rows,
-        labels=labels_of(y, rows.rows, use),
         column_names=names if names and len(set(names)) == len(rows.features) else None,
         origin=rows.origin._replace(label_column=name_of(y) if names else None),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from sps_cli.data.dataset import RawData
 from sps_cli.data.names import are_real
 from sps_cli.data.vocabulary import Vocabulary
-from sps_cli.diagnostics.matching import by_index, by_position, shifted_indices
+from sps_cli.diagnostics.matching import by_index, by_position, guessed_units, shifted_indices
 from sps_cli.model.assessment import Unseen
 from sps_cli.model.linear import LinearModel, indices_by_name
 from sps_cli.model.sightings import Sightings
@@ -17,7 +17,7 @@ from sps_cli.system.errors import InputError, listed
 from sps_cli.system.reporter import Reporter
 
 if TYPE_CHECKING:
-    from sps_cli.data.encoding import Encoder
+    from sps_cli.data.encoder import Encoder
 
 
 class Matched(NamedTuple):
@@ -31,6 +31,7 @@ def matched(model: LinearModel, data: RawData, reporter: Reporter) -> Matched:
     names = data.column_names
     width = data.origin.array_columns
     features = data.features
+    reporter.warn_of(guessed_units(model, names or [], data.vocabulary, data.name))
     if names and (width is None or names == model.column_names):
         features = _table_indices(model, data.name, names, reporter)
         if data.vocabulary or model.expands:
@@ -98,7 +99,8 @@ def _array_features(model: LinearModel, columns: Array, width: int, named: bool,
 
 def encoder_of(model: LinearModel, indices: Array, known: Array, vocabulary: Vocabulary | None) -> "Encoder":
     """The table's columns have these `indices`, and the model knows them by the `known` ones."""
-    from sps_cli.data.encoding import Encoder, Encoding
+    from sps_cli.data.encoder import Encoder
+    from sps_cli.data.encoding import Encoding
 
     own = model.column_indices
     slots = np.where(np.isin(known, own), np.searchsorted(own, known), -1)

@@ -10,7 +10,7 @@ import numpy as np
 from sps_cli.data.block import Block
 from sps_cli.data.names import name_at
 from sps_cli.data.storage import block_matrix
-from sps_cli.diagnostics.matching import by_index, by_position, shifted_indices
+from sps_cli.diagnostics.matching import by_index, by_position, guessed_units, shifted_indices
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.stream import BlockStream
 from sps_cli.model.assessment import Unseen
@@ -24,7 +24,7 @@ from sps_cli.system.team import ALONE, Team
 from sps_cli.workflows.matching import encoder_of, first_index
 
 if TYPE_CHECKING:
-    from sps_cli.data.encoding import Encoder
+    from sps_cli.data.encoder import Encoder
 
 
 def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
@@ -34,7 +34,7 @@ def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
     if not names and width == len(model.features):
         names = list(map(name_at, range(width)))
     encoding = model.encoding
-    words = {names[slot]: set(levels) for slot, levels in encoding.categories.items()} if encoding else {}
+    words = {names[slot]: known for slot, known in encoding.known_categories().items()} if encoding else {}
     return replace(
         options,
         known_columns=dict(zip(names, model.column_indices.tolist(), strict=False)) or None,
@@ -83,7 +83,10 @@ class Scorer:
             elif model.feature_names and not stream.tabular:
                 self._reporter.warn(*by_index(model, stream.name))
             matrix, features = block_matrix(block)
-            if stream.tabular and (model.expands or stream.vocabulary.words):
+            if stream.tabular:
+                vocabulary = stream.vocabulary
+                self._reporter.warn_of(guessed_units(model, vocabulary.names, vocabulary, stream.name))
+            if stream.tabular and (model.expands or not stream.vocabulary.is_empty):
                 matrix = self._encoder.matrix(matrix, features)
                 features = model.features
             else:
@@ -102,7 +105,7 @@ class Scorer:
 
     @cached_property
     def _encoder(self) -> "Encoder":
-        indices = self._model.column_indices
+        indices = np.array(sorted((self.stream.columns or {}).values()), np.uint64)
         return encoder_of(self._model, indices, indices, self.stream.vocabulary)
 
     def error(self, block: Block, row: int, message: str) -> InputError:

@@ -46,6 +46,7 @@ def train(task: Task, caller: Caller) -> Trained:
     calibration = plan_calibration(solved_rows, settings)
     data = encode(solved_rows)
     books.attach(data)
+    _read_constraints(data, settings)
     setbacks = Setbacks(data.team)
 
     with caller.solving(data):
@@ -86,6 +87,14 @@ def plan_calibration(rows: RawData, settings: Settings) -> "Calibration | None":
     from sps_cli.workflows.calibration import Calibration
 
     return Calibration(rows, settings)
+
+
+def _read_constraints(data: Dataset, settings: Settings) -> None:
+    """Parses them while a signal still ends the command at once. The fit finds them ready."""
+    if settings.linear:
+        from sps_cli.formulation.linear import constraints_on
+
+        constraints_on(data, settings.linear)
 
 
 def _split(rows: RawData, task: Task, books: Bookkeeping) -> tuple[RawData, RawData | None]:

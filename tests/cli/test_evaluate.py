@@ -101,7 +101,7 @@ def test_a_label_never_seen_is_named():
 @pytest.mark.parametrize(
     "change, words",
     [
-        ({"format_version": 4}, "upgrade sps"),
+        ({"format_version": 99}, "upgrade sps"),
         ({"format_version": "1"}, "format_version"),
         ({"coef": [[1.0]]}, "'coef'"),
         ({"coef": [[1, 2, 3, 4, float("nan")]]}, "'coef'"),

@@ -93,13 +93,21 @@ def test_looking_for_row_numbers_copies_no_matrix():
         (["A+", "A-", "A", "C++", "C"], None),
         (["male", "female", "rate", "rare"], None),
         ([*"abcdefghijklABCDEFGHIJKL"], None),
-        (["1.1", "1.10", "2.5"], "merged_labels"),
-        (["1", "+1", "1.0", "-1"], None),
+        (["1.1", "1.10", "2.5"], None),
+        (["1", "+1", "1.0", "-1"], "twin_labels"),
     ],
 )
 def test_labels(labels, code):
     y = np.array(labels * (1 + 60 // len(labels)))
     assert doubts(RNG.normal(size=(len(y), 2)), y) == [code] * bool(code)
+
+
+@pytest.mark.parametrize(
+    "labels, codes", [(["1.1", "1.10", "2.5"], ["merged_labels"]), (["1", "+1", "1.0", "-1"], [])]
+)
+def test_in_a_file_of_text_one_number_is_one_class(labels, codes):
+    report = sps_json("inspect", write("data", "".join(f"{label} 1:1\n" for label in labels * 20)))
+    assert [warning["code"] for warning in report["warnings"]] == codes and report["distinct_labels"] == 2
 
 
 @pytest.mark.parametrize(

@@ -103,7 +103,8 @@ def test_parquet_from_a_pipe_and_its_faults(monkeypatch):
     assert "data:7: row 7, column 7 ('fare') holds 'inf'" in refusal("train", "data", *RUN)
     PEOPLE.assign(fare=[[1]] * 120).to_parquet("data")
     assert "column 7 ('fare') holds list" in refusal("train", "data", *RUN)
-    monkeypatch.delitem(sys.modules, "sps_cli.formats.tables.arrow")
+    for module in [name for name in sys.modules if name.startswith("sps_cli.formats.tables.arrow")]:
+        monkeypatch.delitem(sys.modules, module)
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert "[arrow]" in refusal("train", "data", *RUN)
 

@@ -106,8 +106,8 @@ class Labels(ABC):
 class Classes(Labels):
     """Each row has one class, and `codes` holds its place in `classes`.
 
-    `places` tells where each spelling first stands. `declared` classes were listed by the caller, so their
-    spelling says nothing against them.
+    `places` tells where each spelling first stands. `declared` classes were listed by the caller, so neither
+    their spelling nor a weight of 0 says anything against them.
     """
 
     use = "classes"

@@ -6,13 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sps_cli.data.names import tidy
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, listed, quoted
 
 MOST_CLASSES = 10_000
 REGRESSION_ADVICE = "to predict a number, use --loss absolute, squared, quantile or the like"
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_WHOLE = re.compile(r"([+-]?\d{1,400})([.,]0*)?", re.ASCII)
+TRUTH_VALUES = {"true": "1", "false": "0"}
+NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?", re.ASCII)
+_WHOLE = re.compile(r"([+-]?\d{1,400}+)([.,]0*+)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 
 LabelKey = tuple[int, float, str]
@@ -32,8 +34,10 @@ def is_number(label: str) -> bool:
     return label_key(label)[0] == 0
 
 
-def sort_classes(labels: Iterable[str]) -> list[str]:
-    """Returns one spelling for each class: the first that is given."""
+def sort_classes(labels: Iterable[str], verbatim: bool = False) -> list[str]:
+    """Returns one spelling for each class: the first that is given. If `verbatim`, each is a class."""
+    if verbatim:
+        return sorted(set(labels), key=lambda label: (label_key(label), label))
     spellings: dict[LabelKey, str] = {}
     for label in labels:
         spellings.setdefault(label_key(label), label)
@@ -43,14 +47,25 @@ def sort_classes(labels: Iterable[str]) -> list[str]:
 def class_positions(labels: Iterable[str], classes: list[str]) -> Array:
     """Returns each label's place among the classes, or -1.
 
-    The same spelling comes first, as a caller may have declared both `042` and `42` as classes.
+    The same spelling comes first, as both `042` and `42` may be declared as classes. Truth values are found
+    however a source writes them: `True`, `true` or 1.
     """
     by_spelling = {label: place for place, label in enumerate(classes)}
-    by_key = {label_key(label): place for place, label in enumerate(classes)}
+    key_of = _truth_key if _are_truth_values(classes) else label_key
+    by_key = {key_of(tidy(label)): place for place, label in enumerate(classes)}
     places = [
-        by_spelling[label] if label in by_spelling else by_key.get(label_key(label), -1) for label in labels
+        by_spelling[label] if label in by_spelling else by_key.get(key_of(tidy(label)), -1)
+        for label in labels
     ]
     return np.array(places, np.int32)
+
+
+def _truth_key(label: str) -> LabelKey:
+    return label_key(TRUTH_VALUES.get(label.lower(), label))
+
+
+def _are_truth_values(classes: list[str]) -> bool:
+    return len(classes) == 2 and set(map(_truth_key, classes)) == {label_key("0"), label_key("1")}
 
 
 def weights_by_class(given: dict[str, float], classes: list[str]) -> Array:

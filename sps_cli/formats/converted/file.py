@@ -5,7 +5,6 @@ a CRC-32 for each chunk of them. So a rank can map and check its own rows alone.
 """
 
 import json
-import mmap
 import os
 import struct
 from bisect import bisect_left
@@ -16,15 +15,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
+from sps_cli.data.column_types import KINDS, ColumnType
+from sps_cli.data.labels.given import GivenType, checked_type
 from sps_cli.data.labels.spelling import sort_classes
 from sps_cli.data.vocabulary import Vocabulary, Word
+from sps_cli.formats.converted.mapped import MappedFile
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.structure import first_bad_row
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.errors import InputError, quoted
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which adds the declared types of the columns and of the labels
 HEADER = struct.Struct("<8sIIQQ")  # the signature, the version; the document's checksum, start and length
 ALIGNMENT = 1 << 16  # of a section: a multiple of every system's page
 CHUNK_BYTES = 1 << 22  # each chunk of a section has a checksum of its own
@@ -68,6 +70,11 @@ def _are_texts(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(item, str) for item in value)
 
 
+def _checked_ticks(ticks: Any) -> float:
+    _require(isinstance(ticks, float) and 0 < ticks < float("inf"), "bad types")
+    return float(ticks)
+
+
 def rounded_up(size: int, unit: int) -> int:
     """Returns the least multiple of `unit` that is at least `size`."""
     return (size + unit - 1) // unit * unit
@@ -79,6 +86,7 @@ class ConvertedFile:
     def __init__(self, descriptor: int, name: str) -> None:
         self._descriptor = descriptor
         self.name = name
+        self.mapped = MappedFile(descriptor, name, CHUNK_BYTES)
         with self._checking():
             self._document = self._read_document()
             self.features = self._section("features")
@@ -86,6 +94,7 @@ class ConvertedFile:
             self.rows = len(self.offsets) - 1
             self.classes: list[str] = self._document["classes"]
             self.names: list[str] | None = self._document["feature_names"]
+            self.label_type = self._read_label_type()
             self._check_outline()
             self.vocabulary = self._read_vocabulary()
             self.remarks = self._read_remarks()
@@ -97,6 +106,7 @@ class ConvertedFile:
         except InputError:
             raise
         except _DAMAGE as error:
+            self.mapped.require_unchanged()
             raise InputError(
                 f"{self.name}: the file is damaged or truncated ({error}); convert the data again"
             ) from None
@@ -104,9 +114,14 @@ class ConvertedFile:
     def _check_outline(self) -> None:
         _require(self.rows > 0 and self.offsets[0] == 0, "it has no rows")
         _require((self.features[1:] > self.features[:-1]).all(), "its features are out of order")
-        _require(_are_texts(self.classes) and sort_classes(self.classes) == self.classes, "bad classes")
+        _require(sort_classes(self.classes, self.label_type.is_verbatim) == self.classes, "bad classes")
         if self.names is not None:
             _require(_are_texts(self.names) and len(set(self.names)) == len(self.names), "bad names")
+
+    def _read_label_type(self) -> GivenType:
+        _require(_are_texts(self.classes), "bad classes")
+        kind, ticks, spellings = self._document.get("label_type", GivenType())
+        return checked_type(kind, spellings)._replace(ticks=_checked_ticks(ticks))
 
     def _read_remarks(self) -> Remarks:
         remarks = Remarks(*(self._document[key] for key in Remarks._fields))
@@ -135,7 +150,11 @@ class ConvertedFile:
             _require(np.array_equal(self.features, np.arange(1, len(names) + len(words) + 1)), "bad columns")
         if not saved:
             return None
-        slots = [*saved["declared"], *saved["given_up"], *(word.slot for word in words)]
+        types = {
+            slot: ColumnType(kind, _checked_ticks(ticks)) for slot, kind, ticks in saved.get("types", ())
+        }
+        _require(all(own.kind in KINDS for own in types.values()), "bad types")
+        slots = [*types, *saved["declared"], *saved["given_up"], *(word.slot for word in words)]
         _require(all(type(slot) is int and 0 <= slot < len(names) for slot in slots), "bad categories")
         _require(
             _are_texts(saved["descriptions"]) and len(saved["descriptions"]) == len(names), "bad columns"
@@ -145,6 +164,7 @@ class ConvertedFile:
             {name: k for k, name in enumerate(names, 1)},
             saved["descriptions"],
             set(saved["declared"]),
+            types,
         )
         vocabulary.given_up.update(saved["given_up"])
         indices = [vocabulary.index_of(word) for word in words if isinstance(word.text, str)]
@@ -175,16 +195,8 @@ class ConvertedFile:
         start = first * kind.itemsize // CHUNK_BYTES * CHUNK_BYTES
         end = min(rounded_up(last * kind.itemsize, CHUNK_BYTES), count * kind.itemsize)
         _require(section["start"] > 0 and section["start"] % ALIGNMENT == 0, f"its {name} are misplaced")
-        try:
-            mapping = mmap.mmap(
-                self._descriptor, end - start, prot=mmap.PROT_READ, offset=section["start"] + start
-            )
-        except OSError as error:
-            raise InputError(f"cannot map {self.name}: {error.strerror}") from None
-        for place in range(0, end - start, CHUNK_BYTES):
-            chunk = memoryview(mapping)[place : place + CHUNK_BYTES]
-            checksum = section["checksums"][(start + place) // CHUNK_BYTES]
-            _require(crc32(chunk) == checksum, "a checksum is wrong")
+        checksums = section["checksums"][start // CHUNK_BYTES : rounded_up(end, CHUNK_BYTES) // CHUNK_BYTES]
+        mapping = self.mapped.map(section["start"] + start, end - start, checksums)
         return np.frombuffer(mapping, kind, last - first, first * kind.itemsize - start)
 
     def read(self, first: int, last: int) -> MappedRows:

@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.categories import MISSING
+from sps_cli.data.column_types import UNTYPED
+from sps_cli.data.labels.given import GivenType
 from sps_cli.data.storage import NARROW_INDICES
+from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.formats.converted.file import ROW_COST, ConvertedFile, MappedRows
-from sps_cli.formats.tables.cells import CellReader, Cells, in_order_of_first_rows
+from sps_cli.formats.tables.cell_rows import Cells, in_order_of_first_rows
+from sps_cli.formats.tables.cells import CellReader
 from sps_cli.formats.tables.columns import Layout, find_layout
 from sps_cli.formats.tables.layout import TableStart
 from sps_cli.native.compact import encode
@@ -22,6 +27,7 @@ class ConvertedReader(CellReader):
     """Reads a converted file. Rows count from 1, and stand in messages where a text file has lines."""
 
     target_fault: str | None
+    _label_type: GivenType
 
     def __iter__(self) -> Iterator[Block]:
         file = ConvertedFile(self._source.rewound().fileno(), self._source.name)
@@ -29,21 +35,29 @@ class ConvertedReader(CellReader):
         self._check_labels(file)
         if not file.classes:
             self.book.overflowed = True
+        self._label_type = file.label_type
         layout = self._layout(file) if file.names else None
+        if not layout:
+            self.book.declare(file.label_type, file.name)
         # A table's block has a cell for every column, whether the file stores an entry for it or not.
         size = int(file.offsets[-1]) + file.rows * (ROW_COST + len(file.names or ()))
         parts = 1 + size // ENTRIES_PER_BLOCK
         for part in range(parts):
-            first, last = file.cut(part, parts)
-            if first >= last:
-                continue
-            rows = file.read(first, last)
-            lines = np.arange(first + 1, last + 1)
-            if layout:
-                yield self._block(self._cells(file, rows, lines), layout)
-            else:
-                yield self._indexed(file, rows, lines)
+            with file.mapped.in_use():
+                first, last = file.cut(part, parts)
+                if first >= last:
+                    continue
+                rows = file.read(first, last)
+                lines = np.arange(first + 1, last + 1)
+                if layout:
+                    block = self._block(self._cells(file, rows, lines), layout)
+                else:
+                    block = self._indexed(file, rows, lines)
+            yield block
             self._reporter.progress(file.name, last, None)
+
+    def _given_type(self, column: int) -> GivenType:
+        return self._label_type
 
     def _check_labels(self, file: ConvertedFile) -> None:
         if self._options.labels == "numbers" and self.target_fault:
@@ -69,16 +83,20 @@ class ConvertedReader(CellReader):
     def _layout(self, file: ConvertedFile) -> Layout:
         """Finds the layout of a table that has the file's feature columns, and the label last."""
         header = [*(file.names or ()), file.remarks.label_column or "label"]
-        declared = [header[slot] for slot in file.vocabulary.declared] if file.vocabulary else []
+        saved = file.vocabulary or Vocabulary()
+        declared = [header[slot] for slot in saved.declared]
         options = replace(
             self._options, label_column=header[-1], categorical=(*self._options.categorical, *declared)
         )
         layout = find_layout(self._source, [(0, header)], TableStart(0, header), options, self._reporter)
-        self._begin(layout)
-        given_up = file.vocabulary.given_up if file.vocabulary else ()
-        self.vocabulary.given_up.update(
-            slot for slot, column in enumerate(layout.features) if column in given_up
-        )
+        self._begin(layout, [saved.types.get(column, UNTYPED) for column in range(len(header))])
+        untyped_words = saved.text_slots - saved.types.keys()
+        for slot, column in enumerate(layout.features):
+            if column in saved.given_up:
+                self.vocabulary.given_up.add(slot)
+            # Its words stay words, though some may spell long numbers.
+            if column in untyped_words and not self.vocabulary.closed:
+                self.category_slots.add(slot)
         if layout.copied:
             raise InputError(
                 f"{file.name}: a converted file has no text for --keep-column; name the table itself"
@@ -117,6 +135,6 @@ class ConvertedReader(CellReader):
             word_cells=cells[is_word & is_read],
             word_codes=codes[is_read[is_word]],
             word_slots=np.maximum(word_slots, 0).tolist() + [0] * len(file.classes),
-            words=[word.text for word in words] + file.classes,
+            words=["" if word.text == MISSING else word.text for word in words] + file.classes,
             text=str,
         )

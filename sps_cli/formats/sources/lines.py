@@ -5,6 +5,7 @@ from itertools import cycle
 
 from sps_cli.formats.sources.source import Source
 from sps_cli.native.parser import PADDING
+from sps_cli.system.errors import InputError
 from sps_cli.system.resources import available_memory, megabytes
 
 LONGEST_LINE = 1 << 30  # bytes
@@ -84,3 +85,13 @@ def line_blocks(source: Source, size: int, eager: bool, ring: int = 1) -> Iterat
         carry = bytes(buffer[cut:filled])
         after_cr = cut == filled and buffer[cut - 1] == CR
         yield buffer, cut
+
+
+def line_blocks_or_failure(
+    source: Source, size: int, eager: bool, ring: int
+) -> Iterator[tuple[bytearray, int] | Exception]:
+    """A failure travels as the last item, so that a reader which works ahead names an earlier fault first."""
+    try:
+        yield from line_blocks(source, size, eager, ring)
+    except (InputError, LineTooLong) as error:
+        yield error

@@ -1,7 +1,6 @@
 """A file or pipe as UTF-8 bytes, whatever its compression and encoding."""
 
 import codecs
-import copy
 import os
 import stat
 import sys
@@ -9,12 +8,14 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, BinaryIO
 
+from sps_cli.formats.sources.folders import Partition
 from sps_cli.system.errors import InputError, reason
 from sps_cli.system.files import STANDARD
 
 CHUNK = 1 << 16  # bytes that are read at a time
 SIGNATURE_BYTES = 8  # enough to tell a compression, an encoding or a binary table
 MODEL_SIGNATURE_BYTES = 40  # a zip's first header, with the name of a compact model's document
+ZIP_NAME_START = 30  # in that header
 SEARCHED_FOR_NUL = 512  # bytes at the start, in which a NUL marks the file as binary
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
 COMPRESSIONS = {
@@ -24,9 +25,19 @@ COMPRESSIONS = {
     b"\x28\xb5\x2f\xfd": "zstd",
     **{bytes([0x50 + k]) + b"\x2a\x4d\x18": "zstd" for k in range(16)},  # a skippable frame comes first
 }
+GZIP_HEADER = 10  # bytes, before the fields that these flags announce:
+GZIP_CHECKSUM = 2
+GZIP_EXTRA = 4
+GZIP_NAME = 8
+GZIP_COMMENT = 16
+LONGEST_GZIP_HEADER = 1 << 20
+# Of a zip that is a spreadsheet: how the name of its first member begins, and how its own name ends.
+WORKBOOK_MEMBERS = (b"[Content", b"_rels/", b"docProps/", b"xl/", b"mimetype")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".ods")
+WORKBOOK = "an Excel workbook or another spreadsheet; save the sheet as CSV, with File > Save As > CSV UTF-8"
 FOREIGN_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive; unpack it",
+    b"\xd0\xcf\x11\xe0": WORKBOOK,
     b"FEA1": "a Feather file of version 1; write it again with a newer pyarrow",
     b"\x93NUMPY": "a NumPy array; train on it from Python",
 }
@@ -94,6 +105,22 @@ def _decompressor(kind: str) -> Any:
     return zstd.ZstdDecompressor(options={window: window.bounds()[1]})
 
 
+def _has_gzip_header(head: bytes) -> bool:
+    """Tells whether a member's header (RFC 1952) is all here, or is too long to be one."""
+    if len(head) < GZIP_HEADER or len(head) > LONGEST_GZIP_HEADER:
+        return len(head) >= GZIP_HEADER
+    flags = head[3]
+    end = GZIP_HEADER
+    if flags & GZIP_EXTRA:
+        end += 2 + int.from_bytes(head[end : end + 2], "little")
+    for text in (GZIP_NAME, GZIP_COMMENT):
+        if flags & text:
+            end = head.find(b"\0", end) + 1
+            if not end:
+                return False
+    return len(head) >= end + (2 if flags & GZIP_CHECKSUM else 0)
+
+
 def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
     """Yields the text of all streams.
 
@@ -102,6 +129,10 @@ def _decompressed(packed: _Stream, kind: str, name: str) -> Iterator[bytes]:
     while data := packed.read():
         if not (data := data.lstrip(b"\0")):  # padding between streams
             continue
+        if kind == "gzip":  # ISA-L misreads a header that comes in two pieces
+            packed.held = data
+            packed.peek(_has_gzip_header)
+            data = packed.read()
         decompressor = _decompressor(kind)
         while True:
             try:
@@ -170,7 +201,7 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def is_compact_model(head: bytes) -> bool:
     """Tells whether these bytes start a zip whose first member is a model's document."""
-    return head.startswith(b"PK\x03\x04") and head.startswith(b"model.json", 30)
+    return head.startswith(b"PK\x03\x04") and head.startswith(b"model.json", ZIP_NAME_START)
 
 
 class Frame(str):
@@ -194,6 +225,7 @@ class Source:
         self.name = "<stdin>" if path == STANDARD else str(path)
         self.binary: str | None = None  # the kind of table, if it is not text
         self.frame = None
+        self.partition = path.values if isinstance(path, Partition) else None
         if isinstance(path, Frame):
             self.binary = "frame"
             self.frame = path.table
@@ -243,6 +275,11 @@ class Source:
             longer_head = self._stream.peek(lambda text: len(text) >= MODEL_SIGNATURE_BYTES)
             if is_compact_model(longer_head):
                 return "model"
+            is_workbook = longer_head.startswith(WORKBOOK_MEMBERS, ZIP_NAME_START)
+            if head.startswith(b"PK\x03\x04") and (
+                is_workbook or self.name.lower().endswith(WORKBOOK_SUFFIXES)
+            ):
+                raise InputError(f"{self.name}: this is {WORKBOOK}")
         for signature, description in FOREIGN_FORMATS.items():
             if head.startswith(signature):
                 raise InputError(f"{self.name}: this is {description}")
@@ -304,16 +341,6 @@ class Source:
         """Returns a plain file itself, for a reader that must seek."""
         self._file.seek(0)
         return self._file
-
-    def detached(self) -> "Source":
-        """Returns a source of the text from here on. This one then gives what `replace_text` makes of it."""
-        other = copy.copy(self)
-        other._raw = _Stream(bytes)
-        self.plain = False
-        return other
-
-    def replace_text(self, chunks: Iterator[bytes]) -> None:
-        self._stream = _stream_of(chunks)
 
     def read_into(self, view: memoryview) -> int:
         """Fills the view as one read of a pipe does: with whatever is at hand. Returns 0 only at the end."""

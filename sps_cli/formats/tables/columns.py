@@ -51,6 +51,10 @@ class Layout:
         return name_at(column) + name
 
     @property
+    def feature_descriptions(self) -> list[str]:
+        return list(map(self.describe, self.features))
+
+    @property
     def index_of_name(self) -> dict[str, int]:
         names = self.names or list(map(name_at, range(self.width)))
         return {names[column]: index for column, index in zip(self.features, self.indices, strict=True)}
@@ -113,7 +117,10 @@ class _LayoutFinder:
         self._names = None if names is None else names[: self._width]
         self._used = list(range(used[0], self._width)) if names is None else used
         first_is_unnamed = bool(names and not names[0] and used[0] == 0)
-        self._has_row_names = first_is_unnamed and are_row_names(cells_in(0, self._data))
+        firsts = cells_in(0, self._data)
+        # pandas' index repeats in frames that were joined or sampled, and so would a label.
+        is_index = all(map(str.isdecimal, firsts)) and options.label_column not in ("first", "1")
+        self._has_row_names = first_is_unnamed and (is_index or are_row_names(firsts))
         for name in self._names or ():
             check_decoded(source, self._line, name)
         self._by_name = self._unique(str)
@@ -227,7 +234,7 @@ class _LayoutFinder:
         left_out = set(self._columns(options.ignore_columns, "to ignore", needed=not options.known_columns))
         if self._has_row_names and 0 not in left_out:
             left_out.add(0)
-            message = "the first column has no name and tells the rows apart; it was left out"
+            message = "the first column has no name, and is taken for an index of the rows; it was left out"
             self._reporter.note("row names", f"{self._source.name}: {message}")
         return [column for column in self._used if column not in left_out]
 

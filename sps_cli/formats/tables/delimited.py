@@ -4,21 +4,25 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.categories import MISSING_WORDS, number_in
+from sps_cli.data.column_types import UNTYPED
 from sps_cli.data.names import tidy
-from sps_cli.formats.sources.lines import LineTooLong, line_blocks
-from sps_cli.formats.tables.cells import CellReader, Cells, Entries
+from sps_cli.formats.sources.lines import LineTooLong, line_blocks_or_failure
+from sps_cli.formats.tables.cell_rows import Cells
+from sps_cli.formats.tables.cells import CellReader, Entries
 from sps_cli.formats.tables.columns import Layout, find_layout
-from sps_cli.formats.tables.layout import find_delimiter, find_start, sample_rows
+from sps_cli.formats.tables.layout import NumberedRow, TableStart, find_delimiter, find_start, sample_rows
+from sps_cli.formats.tables.orange import find_declarations
 from sps_cli.formats.tables.records import REMEDY, OddRecords
-from sps_cli.native.cells import LEFT_OUT, MUST_BE_EMPTY, SplitBlock
+from sps_cli.native.cells import ALL_NUMBERS, CODES, LEFT_OUT, MUST_BE_EMPTY, SplitBlock
 from sps_cli.native.parser import PADDING
-from sps_cli.system.errors import InputError
 from sps_cli.system.parallel import ordered_map
 
 SAMPLE_LINES = 100  # from which the layout is found
@@ -50,25 +54,45 @@ def _unpadded(text: Text, start: int = 0) -> bytearray:
 class TableReader(CellReader):
     """Iterates over one source's blocks."""
 
+    _rounded_from: dict[int, int]  # by slot, the first line with a long code that was read as a number
+
     def __iter__(self) -> Iterator[Block]:
         options = self._options
         threads = 1 if options.eager else options.threads
-        texts = self._texts(threads + 2)
+        texts = line_blocks_or_failure(self._source, options.block_bytes, options.eager, threads + 2)
         head, lines = self._sample(texts)
         sample = "".join(lines)
         delimiter = self._delimiter(sample)
         rows = sample_rows(sample, delimiter)
         if not rows:
             return
-        layout = find_layout(self._source, rows, find_start(rows, options), options, self._reporter)
-        self._begin(layout, points_may_group=delimiter == ";")
-        header = lines[layout.first_line - 2].rstrip("\r\n") if layout.names else ""
+        layout, header_line = self._layout(rows, delimiter)
+        self._begin(layout, [UNTYPED] * layout.width, points_may_group=delimiter == ";")
+        self._rounded_from = {}
+        header = lines[header_line - 1].rstrip("\r\n") if layout.names else ""
         splitter = _Splitter(self, layout, delimiter, header)
         odd = OddRecords(self._source, options, self._reporter, layout, delimiter)
         work = chain([(_padded(head), layout.first_line)], ((text, 0) for text in texts))
         splits = ordered_map(lambda item: splitter.split(*item), work, threads, ahead=threads + 2)
         yield from self._blocks(splits, layout, odd, splitter)
+        self._warn_of_rounded_codes(layout)
         self._finish()
+
+    def _layout(self, rows: list[NumberedRow], delimiter: str) -> tuple[Layout, int]:
+        """Also returns the last line of the header, if there is one."""
+        options = self._options
+        declared = None
+        if delimiter == "\t" and options.header is not False:
+            declared = find_declarations(rows, self._source.name)
+        if declared is None:
+            layout = find_layout(self._source, rows, find_start(rows, options), options, self._reporter)
+            return layout, layout.first_line - 1
+        message = "the two lines below the header give the columns' types and roles, as Orange writes them"
+        self._reporter.note("orange", f"{self._source.name}: {message}")
+        data = [row for row in rows if row[0] not in declared.lines]
+        start = TableStart(0, rows[0][1])
+        layout = find_layout(self._source, data, start, declared.applied_to(options), self._reporter)
+        return replace(layout, first_line=declared.lines[-1] + 1), layout.first_line - 1
 
     def _delimiter(self, sample: str) -> str:
         if self._options.delimiter:
@@ -92,6 +116,8 @@ class TableReader(CellReader):
             if open_quote:
                 joined = _padded(open_quote + _unpadded(split.text))
                 split = splitter.split_text(joined, layout.first_line - lines_before)
+            if self._finds_codes(split.block, lines_before, layout, splitter):
+                split = splitter.split_text(split.text, layout.first_line - lines_before)
             if block := self._accept(split, lines_before, layout, odd, splitter):
                 yield block
             lines_before += split.block.lines
@@ -105,12 +131,38 @@ class TableReader(CellReader):
                 lines_before + 1, f"a quote opens in this row and does not close {when}; {REMEDY}"
             )
 
-    def _texts(self, ring: int) -> Iterator[Text | Exception]:
-        """Yields blocks of lines. A failure travels as an item, so that a bad line before it comes first."""
-        try:
-            yield from line_blocks(self._source, self._options.block_bytes, self._options.eager, ring)
-        except (InputError, LineTooLong) as error:
-            yield error
+    def _finds_codes(
+        self, block: SplitBlock, lines_before: int, layout: Layout, splitter: "_Splitter"
+    ) -> bool:
+        """Tells whether the block must be split again, to keep the spelling of numbers that may be codes.
+
+        They are codes in a column with words, since that holds categories or is refused.
+        """
+        doubtful = set(np.flatnonzero(block.code_lines[: len(layout.features)]).tolist())
+        if not doubtful or self.vocabulary.closed:
+            return False
+        with_words = doubtful & self.vocabulary.text_slots
+        for word, slot in zip(block.words, block.word_slots, strict=True):
+            if slot in doubtful and slot not in with_words:
+                text = tidy(splitter.text(word))
+                is_header = layout.names and text == layout.names[layout.features[slot]]
+                if not (is_header or text.lower() in MISSING_WORDS or number_in(text) is not None):
+                    with_words.add(slot)
+        for slot in doubtful - with_words:
+            self._rounded_from.setdefault(slot, lines_before + int(block.code_lines[slot]))
+        self.category_slots.update(with_words)
+        splitter.as_words[list(with_words)] = CODES
+        return bool(with_words)
+
+    def _warn_of_rounded_codes(self, layout: Layout) -> None:
+        """Looks for a column whose first word came only in a later block than such a number."""
+        for slot in sorted(self._rounded_from.keys() & self.vocabulary.text_slots - self.vocabulary.given_up):
+            self._reporter.warn(
+                "merged_categories",
+                f"{self._source.place(self._rounded_from[slot])}: {layout.describe(layout.features[slot])} "
+                "has its first word only far below, so its long codes were read as numbers until then, and "
+                "different ones may have merged. Name the column with --categorical.",
+            )
 
     def _sample(self, texts: Iterator[Text | Exception]) -> tuple[bytearray, list[str]]:
         """Returns the leading blocks as one, and the lines of it that show the layout."""
@@ -171,8 +223,7 @@ class TableReader(CellReader):
         if not len(cells.lines):
             return None
         odd.passed(int(cells.lines[-1]))
-        first_seen = (self._mark_lines == 0) & (own.marks > 0)
-        self._mark_lines[first_seen] = own.marks[first_seen] + lines_before
+        self._column_marks.add(own.marks, lines_before)
         return self._block(cells, layout, entries)
 
     def _repeated_headers(self, cells: Cells, layout: Layout) -> list[int]:
@@ -206,6 +257,8 @@ class _Splitter:
         self._value_slots[layout.unused] = MUST_BE_EMPTY
         self._value_slots[reader.value_columns] = np.arange(len(reader.value_columns))
         self._text_slots[reader.text_columns] = np.arange(len(reader.text_columns))
+        self.as_words = np.zeros(len(reader.value_columns), np.uint8)
+        self.as_words[list(reader.category_slots)] = ALL_NUMBERS
 
     def _with_stand_in(self, text: bytes) -> bytes:
         return text.replace(self._delimiter, STAND_IN) if len(self._delimiter) > 1 else text
@@ -237,7 +290,15 @@ class _Splitter:
         value_count = len(reader.value_columns)
         text_count = len(reader.text_columns)
         block = SplitBlock(
-            *text, delimiter[0], value_slots, value_count, text_slots, text_count, self._header, first_line
+            *text,
+            delimiter[0],
+            value_slots,
+            value_count,
+            text_slots,
+            text_count,
+            self._header,
+            first_line,
+            self.as_words.copy(),
         )
         only_numbers = not (block.word_cells % max(value_count, 1) < self._features).any()
         return _SplitText(text, block, reader.entries(block.values) if only_numbers else None)

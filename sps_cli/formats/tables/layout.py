@@ -7,22 +7,21 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sps_cli.data.labels.spelling import NUMBER
+from sps_cli.data.categories import MISSING_WORDS
+from sps_cli.data.labels.spelling import NUMBER, TRUTH_VALUES
 from sps_cli.data.names import tidy
-from sps_cli.data.vocabulary import MISSING_WORDS
 from sps_cli.formats.options import ReadOptions
 
 # Where two fit alike, the earlier wins: commas between semicolons are decimal marks.
 DELIMITERS = ("\t", ";", "|", ",")
 LABEL_NAMES = ("label", "class", "target", "y")
-TRUTH_VALUES = {"true": "1", "false": "0"}
 MOST_HEADER_DIGITS = 9  # of a number that heads a column
 # So many cells must count up by one before a row may be a header of numbers:
 FEWEST_NUMBERED = 2  # from 0, where an index or a model's names support the guess
 FEWEST_NUMBERED_ALONE = 3  # from 0, without such support
 FEWEST_YEARS = 4  # from any other number
 FEWEST_NUMBERED_ABOVE_WHOLE = 6  # above rows of whole numbers, which may count up by chance
-_DAMAGED_NUMBER = re.compile(r"[\W\d]*\d[\W\deE]*")
+_DAMAGED_NUMBER = re.compile(r"\W*+\d[\W\deE]*+")
 _VALUE_WORDS = {*TRUTH_VALUES, *MISSING_WORDS} - {""}
 
 NumberedRow = tuple[int, list[str]]  # a line's number, and its cells

@@ -11,11 +11,15 @@ from sps_cli.system.errors import InputError, quoted
 from sps_cli.values import LinearText
 
 LARGEST = 1e100  # of a constraint's numbers, and its inverse is the least; their products stay finite
-_NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# The matrix of the constraints on several weights is dense, and their Gram matrix is factorised.
+MOST_CONSTRAINTS = 2000
+MOST_ENTRIES = 20_000_000
+_NUMBER = re.compile(r"(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?", re.ASCII)
 _BY_INDEX = re.compile(r"[wxf](\d{1,20}|\[\d{1,20}\])", re.ASCII)
 _QUOTED = re.compile(r"""(["'`])((?:(?!\1).|\1\1)*)\1""")
 _OPERATOR = re.compile("<=|>=|==|[-+*=<>≤≥−]")
 _END_OF_NAME = re.compile(r"[-+*=<>≤≥−#\s]|$")
+_BLANKS = re.compile(r"\s*+")
 _SPELLINGS = {"==": "=", "≤": "<=", "≥": ">=", "−": "-"}
 _RELATIONS = ("<=", ">=", "=")
 
@@ -44,13 +48,34 @@ def read_linear(path: str, encoding: str | None = None) -> LinearText:
     return LinearText(source.name, tuple(re.split(r"\r\n?|\n", text)))
 
 
+class _GeneralCount:
+    """Counts the constraints on several weights, and refuses the first that passes a limit."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._columns: set[int] = set()
+
+    def admit(self, constraint: Constraint) -> Constraint:
+        if len(constraint.factors) > 1:
+            self._count += 1
+            self._columns.update(constraint.factors)
+            if self._count > MOST_CONSTRAINTS or self._count * len(self._columns) > MOST_ENTRIES:
+                raise ValueError(
+                    f"{self._count:,} constraints on {len(self._columns):,} weights are past the limit: "
+                    f"{MOST_CONSTRAINTS:,} on several weights each, and {MOST_ENTRIES:,} for the two counts' "
+                    "product"
+                )
+        return constraint
+
+
 def parse_constraints(text: LinearText, columns: Mapping[Feature, int | None]) -> list[Constraint]:
     """Returns the constraints of all lines. `columns` has every name and index that a line may use."""
     longest = max((len(name) for name in columns if isinstance(name, str)), default=0)
     constraints: list[Constraint] = []
+    general = _GeneralCount()
     for number, line in enumerate(text.lines, 1):
         try:
-            constraints += _of_line(number, list(_tokens(line, columns, longest)))
+            constraints += map(general.admit, _of_line(number, list(_tokens(line, columns, longest))))
         except ValueError as error:
             raise InputError(f"{text.source}:{number}: {error}") from None
     if not constraints:
@@ -61,7 +86,8 @@ def parse_constraints(text: LinearText, columns: Mapping[Feature, int | None]) -
 def _tokens(line: str, columns: Mapping[Feature, int | None], longest: int) -> Iterator[Token]:
     at = 0
     while True:
-        at = len(line) - len(line[at:].lstrip())
+        blanks = _BLANKS.match(line, at)
+        at = blanks.end() if blanks else at
         if at == len(line) or line[at] == "#":
             return
         token, at = _token_at(line, at, columns, longest)
@@ -73,7 +99,7 @@ def _token_at(line: str, at: int, columns: Mapping[Feature, int | None], longest
 
     A name may hold blanks and operators, as `sex=female` does. The longest known one is taken.
     """
-    ends = [found.start() for found in _END_OF_NAME.finditer(line[: at + longest + 1], at + 1)]
+    ends = [found.start() for found in _END_OF_NAME.finditer(line, at + 1, at + longest + 1)]
     name_end = max((end for end in ends if end - at <= longest and line[at:end] in columns), default=at)
     if found := _QUOTED.match(line, at):
         quote, written = found.groups()
@@ -110,17 +136,15 @@ def _weight(feature: Feature, written: str, columns: Mapping[Feature, int | None
     raise ValueError(f"the data has no feature {quoted(written)}{hint}")
 
 
-def _of_line(number: int, tokens: list[Token]) -> list[Constraint]:
+def _of_line(number: int, tokens: list[Token]) -> Iterator[Constraint]:
     if not tokens:
-        return []
+        return
     places = [k for k, token in enumerate(tokens) if token in _RELATIONS]
     if not places:
         raise ValueError("expected <=, >= or = between two sums, as in: age - 2*tenure <= 0")
     sides = [tokens[start + 1 : end] for start, end in pairwise([-1, *places, len(tokens)])]
-    return [
-        _constraint(number, left, tokens[place], right)
-        for place, (left, right) in zip(places, pairwise(sides), strict=True)
-    ]
+    for place, (left, right) in zip(places, pairwise(sides), strict=True):
+        yield _constraint(number, left, tokens[place], right)
 
 
 def _constraint(number: int, left: list[Token], relation: Token, right: list[Token]) -> Constraint:

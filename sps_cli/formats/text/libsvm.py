@@ -22,8 +22,8 @@ from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.parallel import ordered_map
 from sps_cli.system.reporter import Reporter
 
-_FIRST_TEXT = re.compile(rb"(?:^|[\r\n])[ \t]*([^ \t\r\n#][^\r\n]{0,80})")
-_COUNTS = re.compile(rb"\d{1,18}([ \t]+\d+){1,2}[ \t]*")
+_FIRST_TEXT = re.compile(rb"(?:^|[\r\n])[ \t]*+([^ \t\r\n#][^\r\n]{0,80})")
+_COUNTS = re.compile(rb"\d{1,18}([ \t]++\d++){1,2}[ \t]*+")
 _TOKEN = re.compile(rb"[^ \t\r\n#]{0,200}")
 LARGEST_CODE = 2**16 - 1  # of a label in a block's sets, which are stored in 16 bits
 MOST_SPELLINGS = 8 * MOST_CLASSES  # of labels, that are decoded in one block; a class may have several
@@ -79,7 +79,7 @@ def _describe(parser: Parser, buffer: bytearray) -> str:
 
 def _split_labels(texts: list[str], firsts: Array, codes: Array, block: Block) -> list[Fault]:
     """Gives the block its sets, from each different text and its first row. Returns the faults."""
-    sets = [text.split(",") if text else [] for text in texts]
+    sets = [[label.strip(" \t") for label in text.split(",")] if text else [] for text in texts]
     for text, own, row in zip(texts, sets, firsts, strict=True):
         if "" in own:
             return [(block.lines[row], f"{quoted(text)} has an empty label beside a comma")]
@@ -157,6 +157,7 @@ class LibsvmReader:
         lines = parser.row_field("line")
         targets = parser.row_field("target")
         block = Block(ends, parser.indices(), values, table, lines, targets, weights, None, [])
+        block.last_zero = parser.last_zero
         faults = self._read_labels(parser, buffer, block)
         if parser.fault:
             faults.append((parser.fault_line, _describe(parser, buffer)))

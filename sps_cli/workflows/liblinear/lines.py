@@ -19,7 +19,7 @@ from sps_cli.system.arrays import Floats
 from sps_cli.system.resources import usable_threads
 from sps_cli.system.team import Watch
 from sps_cli.workflows.liblinear.parameters import Parameters
-from sps_cli.workflows.liblinear.training import TrainedPart
+from sps_cli.workflows.liblinear.training import TrainedPart, last_index
 
 ON_MARGIN = 1e-3  # of the margin's width: a row this near it counts as a support vector
 
@@ -75,7 +75,7 @@ class _Printer:
 
     def _of_l1(self, k: int, proof: Proof) -> Iterator[str]:
         model = self._model
-        width = int(model.features.max())
+        width = last_index(self._data)
         if self._parameters.bias >= 0:
             width += 1
         nonzeros = np.count_nonzero(model.coef[k]) + np.count_nonzero(model.intercept[k])

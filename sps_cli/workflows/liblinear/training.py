@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sps_cli.data.dataset import RawData
+from sps_cli.data.dataset import LabelledRows, RawData
 from sps_cli.data.labels.kinds import Classes, Labels
 from sps_cli.model.liblinear import in_label_order, integer_labels
 from sps_cli.model.linear import LinearModel
@@ -16,6 +16,7 @@ from sps_cli.problem.losses import make_loss
 from sps_cli.settings import ONE_CLASS, Settings
 from sps_cli.system.arrays import Floats
 from sps_cli.system.reporter import Caution
+from sps_cli.system.resources import usable_threads
 from sps_cli.workflows.caller import Caller
 from sps_cli.workflows.liblinear.parameters import Parameters
 from sps_cli.workflows.setbacks import Setback
@@ -38,6 +39,26 @@ class TrainedPart(NamedTuple):
     model: LinearModel
     result: TrainingResult
     setbacks: list[Setback]
+
+
+def last_index(rows: LabelledRows) -> int:
+    """LIBLINEAR counts the features up to the largest index that is written, even with the value 0."""
+    return max(int(rows.features.max(initial=0)), rows.origin.last_zero)
+
+
+def with_middle_rho(model: LinearModel, rows: LabelledRows, parameters: Parameters) -> LinearModel:
+    """Gives a one-class model LIBLINEAR's rho.
+
+    The best rho has a share nu of the rows' scores below it. Where that is a whole number of rows, any value
+    up to the next score is as good, and LIBLINEAR takes the middle.
+    """
+    if parameters.solver.loss != ONE_CLASS:
+        return model
+    unshifted = replace(model, intercept=np.zeros(1))
+    scores = np.sort(unshifted.scores(rows.matrix, rows.features, usable_threads(parameters.threads))[0])
+    below = parameters.nu * len(scores)
+    ends = scores[[math.ceil(below) - 1, min(math.floor(below), len(scores) - 1)]]
+    return replace(model, intercept=-ends.mean(keepdims=True))
 
 
 def unknown_weights(labels: Labels, parameters: Parameters) -> Iterator[Caution]:
@@ -76,7 +97,8 @@ def _class_weights(labels: Classes, parameters: Parameters) -> Floats:
 
 def _weighted_part(labels: Classes, parameters: Parameters, weights: Floats) -> Part:
     by_class = dict(zip(labels.classes, weights.tolist(), strict=True))
-    return _part(labels, parameters, float(weights @ labels.totals()), by_class)
+    declared = Classes(labels.classes, labels.codes, labels.places, declared=True)  # so a weight may be 0
+    return _part(declared, parameters, float(weights @ labels.totals()), by_class)
 
 
 def _part(
@@ -102,10 +124,10 @@ def joined(models: list[LinearModel], labels: Labels, parameters: Parameters) ->
         coef = np.concatenate([np.asarray(own.coef) for own in models])
         intercept = np.concatenate([own.intercept for own in models])
         model = replace(model, classes=labels.classes, coef=coef, intercept=intercept)
-    return in_label_order(model, _listed_order(labels))
+    return in_label_order(model, listed_order(labels))
 
 
-def _listed_order(labels: Classes) -> list[int]:
+def listed_order(labels: Classes) -> list[int]:
     """LIBLINEAR lists the classes by first occurrence, except that +1 comes before -1."""
     if integer_labels(labels.classes, OTHER_LABELS) == [-1, 1]:
         return [1, 0]
@@ -114,9 +136,11 @@ def _listed_order(labels: Classes) -> list[int]:
 
 
 def train_parts(rows: RawData, parameters: Parameters, caller: Caller) -> list[TrainedPart]:
-    return [_train_part(rows, part, caller) for part in parts_of(rows.labels, parameters)]
+    return [_train_part(rows, part, parameters, caller) for part in parts_of(rows.labels, parameters)]
 
 
-def _train_part(rows: RawData, part: Part, caller: Caller) -> TrainedPart:
+def _train_part(rows: RawData, part: Part, parameters: Parameters, caller: Caller) -> TrainedPart:
     trained = train(Task(part.settings, lambda: replace(rows, labels=part.labels)), caller)
-    return TrainedPart(part, trained.model, trained.result, trained.setbacks)
+    return TrainedPart(
+        part, with_middle_rho(trained.model, rows, parameters), trained.result, trained.setbacks
+    )

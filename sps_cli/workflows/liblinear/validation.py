@@ -11,16 +11,16 @@ import numpy as np
 
 from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import Classes, Labels
-from sps_cli.model.liblinear import integer_labels
+from sps_cli.model.liblinear import in_label_order, integer_labels
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats, Integers
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
-from sps_cli.workflows.folds import Division, run_folds
+from sps_cli.workflows.folds import Division, FoldFit, run_folds
 from sps_cli.workflows.harvest import Fit
 from sps_cli.workflows.liblinear.parameters import Parameters
-from sps_cli.workflows.liblinear.training import OTHER_LABELS, joined, parts_of
+from sps_cli.workflows.liblinear.training import OTHER_LABELS, joined, listed_order, parts_of, with_middle_rho
 
 # These are LIBLINEAR's.
 LARGEST_C = 2.0**10
@@ -51,7 +51,7 @@ def squared_correlation(predicted: Floats, truth: Floats) -> float:
         return float((predicted @ truth) ** 2 / ((predicted @ predicted) * (truth @ truth)))
 
 
-def _fold_numbers(rows: int, count: int) -> Integers:
+def _shuffled(rows: int) -> Integers:
     """LIBLINEAR shuffles with the C library's unseeded generator, so the same draws give its very folds."""
     library = ctypes.CDLL(None)
     order = list(range(rows))
@@ -59,6 +59,11 @@ def _fold_numbers(rows: int, count: int) -> Integers:
     for place in range(rows):
         other = place + library.rand() % (rows - place)
         order[place], order[other] = order[other], order[place]
+    return np.array(order, np.int64)
+
+
+def _fold_numbers(order: Integers, count: int) -> Integers:
+    rows = len(order)
     numbers = np.empty(rows, np.int64)
     numbers[order] = np.repeat(np.arange(count), np.diff(np.arange(count + 1) * rows // count))
     return numbers
@@ -113,7 +118,9 @@ class Validation:
         self._truth = truth
         self._classifies = isinstance(rows.labels, Classes)
         self._reporter = reporter
-        self._division = Division(rows, _fold_numbers(rows.rows, count), count)
+        self._order = _shuffled(rows.rows)
+        self._division = Division(rows, _fold_numbers(self._order, count), count)
+        self._label_orders: dict[int, list[int]] = {}  # by fold
         self.gap = 0.0  # the largest of any fit
 
     def predictions(self, parameters: Parameters) -> Floats:
@@ -128,7 +135,8 @@ class Validation:
         steps = [_LiblinearStep(parameters) for parameters in grid]
         settings = grid[0].settings(self._rows.rows, None)
         for each in run_folds(division, steps, settings, all_at_once=len(grid) > 1):
-            predicted[each.fold.places] = answers(each.model, each.scores(settings.threads))
+            model = self._as_liblinears(each, grid[each.step])
+            predicted[each.fold.places] = answers(model, each._replace(model=model).scores(settings.threads))
             if len(grid) > 1:
                 weights.append(np.asarray(each.model.coef))
             for own in each.fits:
@@ -140,6 +148,20 @@ class Validation:
             if each.fold.number == division.fold_count - 1:
                 yield predicted, weights
                 weights = []
+
+    def _as_liblinears(self, each: FoldFit, parameters: Parameters) -> LinearModel:
+        """It trains a fold on the shuffled rows, so their order of labels decides its ties."""
+        labels = self._rows.labels
+        if not isinstance(labels, Classes):
+            return with_middle_rho(each.model, each.fold.chain.data, parameters)
+        if not each.fits:
+            return each.model
+        fold = each.fold.number
+        if fold not in self._label_orders:
+            present = _present(labels.take(self._order[self._division.numbers[self._order] != fold]))
+            assert isinstance(present, Classes)
+            self._label_orders[fold] = listed_order(present)
+        return in_label_order(each.model, self._label_orders[fold])
 
     def search(
         self, parameters: Parameters, first_c: float | None, first_p: float | None, say: Callable[[str], None]
