@@ -1,6 +1,6 @@
 """A bounded, seeded fuzz run of the typed formats and of compact models. `make fuzz` runs it.
 
-Each mutated file may only be read, or be refused with an InputError. A crash ends the run, and so does a hang.
+Each mutated file must be read, or be refused with an InputError. A crash ends the run, and so does a hang.
 """
 
 import argparse

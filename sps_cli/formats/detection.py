@@ -8,7 +8,7 @@ from sps_cli.system.errors import InputError
 
 _FIRST_LINE = re.compile(rb"(?:^|[\r\n])[ \t]*+([^ \t\r\n#][^\r\n]*)([\r\n]|$)")
 _LIBSVM_START = re.compile(rb"([^ \t]++[ \t]++)?(qid:\d++|\d++:[-+]?\d*+[.,]?\d*+([eE][-+]?\d++)?)([ \t#]|$)")
-_ONLY_LABELS = re.compile(rb"\d++(?:, *+\d++)*+")
+_ONLY_LABELS = re.compile(rb"\d++(?:[ \t]*+,[ \t]*+\d++)*+")
 _COUNTS = re.compile(rb"\d++([ \t]++\d++){1,2}")
 _ARFF_COMMENTS = re.compile(rb"(?:\s|%[^\r\n]*[\r\n])*+")
 _ARFF_START = re.compile(_ARFF_COMMENTS.pattern + rb"@relation\s", re.IGNORECASE)

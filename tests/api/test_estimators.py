@@ -135,3 +135,15 @@ def test_overlapping_fits_give_blas_its_threads_back():
         sps_cli.train(X, Y > 1, callback=lambda row: (second_inside.set(), first_done.wait(30)))
         thread.join()
         assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+@pytest.mark.parametrize("options", [{"loss": "logistic"}, {"loss": "multinomial"}, {"calibrate": True}])
+@pytest.mark.parametrize("classes", [2, 3])
+def test_log_probabilities_stay_finite(options, classes):
+    rng = np.random.default_rng(0)
+    y = np.arange(60) % classes
+    X = np.eye(3)[y] + rng.normal(0, 0.5, (60, 3))
+    fitted = SPSClassifier(**options).fit(X, y)
+    assert fitted.predict_log_proba(X) == pytest.approx(np.log(fitted.predict_proba(X)))
+    assert (fitted.predict_proba(1e4 * X) == 0).any() and np.isfinite(fitted.predict_log_proba(1e4 * X)).all()
+    assert not hasattr(SPSClassifier(), "predict_log_proba")

@@ -133,3 +133,14 @@ def test_probabilities_match_scikit_learn(classes):
     )
     assert ours == pytest.approx(each / each.sum(axis=1, keepdims=True), abs=1e-4)
     assert "--loss logistic" in refusal("predict", MODEL, CLEAN, "--probabilities")
+
+
+@pytest.mark.parametrize("more", [(), ("--top", 2), ("--scores",)])
+def test_a_label_is_no_formula_in_a_spreadsheet(more):
+    labels = ["=1+1", "@x", "-1", "+2e3", "-a"]
+    write("data", "".join(f"{label} {k}:1\n" for k, label in enumerate(labels, 1)))
+    sps("train", "data", "-o", "model")
+    for name, expected in (("out.csv", ["'=1+1", "'@x", "-1", "+2e3", "'-a"]), ("out.txt", labels)):
+        sps("predict", "model", "data", "-o", name, *more)
+        with open(name) as file:
+            assert [line.replace(",", " ").split()[0] for line in file] == expected

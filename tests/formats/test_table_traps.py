@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import TRAPS, codes_of, read_json, refusal, sps, sps_json, write
+from support import CASES, TRAPS, codes_of, read_json, refusal, sps, sps_json, write
 
 import sps_cli
 from sps_cli.workflows import checkpoint
@@ -235,3 +235,31 @@ def test_a_wide_table_compares_each_name_a_few_times(monkeypatch):
     write("t.csv", ",".join([*names, "y"]) + "\n" + ("1," * 2000 + "0\n") * 3)
     assert len(sps_cli.load("t.csv", ignore_columns=names[:1000]).features) == 1000
     assert 0 < comparisons < 20 * len(names)
+
+
+def test_the_index_of_pandas_may_repeat():
+    data = sps_cli.load(CASES / "typed" / "index_repeats.csv")
+    assert data.feature_names == ["x"] and data.rows == 30 and "index" in data.notes[0]
+    assert "has no name" in refusal("train", write("t.csv", ",x\n0,5\n1,6\n0,7\n"), "--label-column", "first")
+
+
+def test_the_three_rows_of_an_orange_header():
+    report = sps_json("inspect", CASES / "typed" / "orange.tab")
+    assert report["classes"] == ["no", "yes"] and report["label_column"] == "grew"
+    assert report["feature_names"] == ["soil=clay", "soil=sand", "light=shade", "light=sun"]
+    body = "1\t2.5\tAnn\t7\tno\n2\t?\tBob\t8\tyes\n"
+    head = "deck\tage\tname\tid\tkind\ndiscrete\tcontinuous\tstring\tc\tno yes\n"
+    for roles, options in (
+        ("\t\tmeta\tignore\tclass\n", {}),
+        ("\t\t\t\t\n", {"label_column": "kind", "ignore_columns": "id"}),
+    ):
+        data = sps_cli.load(write("t", head + roles + body), **options)
+        assert data.feature_names == ["deck=1", "deck=2", "age", "age=NA"] and data.classes == ["no", "yes"]
+    sps("train", write("t", head + "\t\tm\ti\tclass\n" + body), "-o", "model")
+    assert sps("predict", "model", "t").out == "no\nyes\n"
+
+
+def test_letters_that_only_look_like_an_orange_header():
+    for name in ("t.tab", "t.tsv"):
+        assert sps_cli.load(write(name, "a\tb\tlabel\nc\td\ts\nm\tw\tc\nc\tw\ts\n")).rows == 3
+    assert sps_cli.load(write("t.tsv", "a\tb\tlabel\nc\td\ts\n\tw\tc\nc\tw\ts\n")).rows == 3

@@ -209,3 +209,59 @@ def test_mistakes_are_named(typed, words):
         sps("liblinear", "train", "data", "model"),
     )
     assert words in refusal("liblinear", *typed.split()) and not Path("out").exists()
+
+
+def test_the_lines_of_the_search_have_tabs():
+    write("data", "1 1:1\n0 1:-1\n1 1:2\n0 1:-2\n1 1:3\n0 1:-1\n")
+    assert re.fullmatch(
+        r"log2c= +-7.00\trate=\S+", sps("liblinear", "train", "-C", "-v", 2, "data").out.splitlines()[1]
+    )
+
+
+@pytest.mark.parametrize("nu", [0.25, 0.3, 0.5, 0.75])
+def test_rho_is_the_middle_of_its_interval(nu):
+    write("data", "1 1:1\n1 1:2\n1 1:10\n1 1:20\n")
+    write("test", "".join(f"1 1:{value}\n" for value in (1.2, 1.7, 3, 5, 7, 9, 14, 16)))
+    liblinear.save_model("theirs", theirs(f"-s 21 -n {nu} -q"))
+    said = sps("liblinear", "train", "-s", 21, "-n", nu, "-e", "1e-6", "data").out
+    expected = parts_of("theirs")[1]
+    assert_allclose(parts_of("data.model")[1], expected, rtol=1e-3)
+    assert float(said.split("rho = ")[1]) == pytest.approx(expected[-1], rel=1e-3)
+    sps("liblinear", "predict", "test", "data.model", "out")
+    assert np.loadtxt("out").tolist() == their_predictions("theirs")[0]
+
+
+def test_the_folds_of_one_class_have_the_middle_too():
+    write("data", "".join(f"1 1:{value}\n" for value in (1, 2.2, 3.7, 5.1, 8.3, 13.9, 21.4, 35)))
+    said = sps("liblinear", "train", "-s", 21, "-v", 2, "data").out
+    assert float(NUMBER.findall(said)[0]) == theirs("-s 21 -v 2 -q")
+
+
+@pytest.mark.parametrize("labels, folds", [("1122", 3), ("2121", 2), ("112233", 3), ("3121323", 4)])
+def test_the_ties_of_a_fold_go_by_the_shuffled_rows(labels, folds):
+    """No held row has a feature that training saw, so all its scores are 0."""
+    write("data", "".join(f"{label} {k}:1\n" for k, label in enumerate(labels, 1)))
+    said = sps("liblinear", "train", "-s", 0, "-v", folds, "data").out
+    assert float(NUMBER.findall(said)[0]) == pytest.approx(theirs(f"-s 0 -v {folds} -q"), rel=1e-5)
+
+
+@pytest.mark.parametrize("labels", [(7, 2, 7), (5, 2, 1)], ids=str)
+@pytest.mark.parametrize("solver", [0, 2, 3, 5, 6])
+def test_a_class_may_have_the_weight_0(solver, labels):
+    wine(labels)
+    flags = f"-s {solver} -w2 0 -B 1 -e 1e-7 -q"
+    liblinear.save_model("theirs", theirs(flags))
+    sps("liblinear", "train", *flags.split(), "data")
+    (head, weights), (their_head, their_weights) = parts_of("data.model"), parts_of("theirs")
+    assert head == their_head
+    assert_allclose(weights, their_weights, atol=0.02 * abs(their_weights).max())
+    assert "Accuracy" in sps("liblinear", "train", "-v", 2, *flags.split(), "data").out
+
+
+@pytest.mark.parametrize("bias, weights", [(-1, 3), (1, 4)])
+def test_an_index_with_the_value_0_counts_as_a_feature(bias, weights):
+    write("data", "1 1:1 3:0\n-1 1:-1 3:0.0\n1 1:2\n")
+    said = sps("liblinear", "train", "-s", 5, "-B", bias, "data").out
+    head, found = parts_of("data.model")
+    assert "nr_feature 3" in head and len(found) == weights + 1 and f"/{weights}\n" in said
+    assert found[0] > 0 and not found[1:3].any()

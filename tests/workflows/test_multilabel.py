@@ -131,3 +131,13 @@ def test_bibtex_is_read_as_scikit_learn_reads_it():
     )
     labels = np.array(loaded.classes, float)
     assert [tuple(labels[row > 0]) for row in loaded.labels] == sets
+
+
+@pytest.mark.parametrize("labels", ["3, 7", "3 ,7", "3 ,\t7", "7,  3, 7"])
+def test_blanks_may_stand_beside_the_commas(labels):
+    write("data", f"{labels}\n7 2:1\n3 1:1 3:1\n{labels} 1:1\n")
+    data = sps_cli.load("data", multilabel=True)
+    assert data.classes == ["3", "7"] and data.labels.tolist() == [[1, 1], [0, 1], [1, 0], [1, 1]]
+    sps("train", "data", "--multilabel", "-o", "model")
+    assert len(sps("predict", "model", "data").out.split("\n")) == 5
+    assert "empty label" in refusal("train", write("bad", "7 2:1\n3, 1:1\n"), "--multilabel")
