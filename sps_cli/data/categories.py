@@ -20,6 +20,7 @@ FEW_NUMBERS = 20  # so many different whole numbers may well be categories
 MOSTLY_NUMBERS = 0.9  # of a column's cells; the rest are then likelier typos than categories
 SHORTEST_CODE = 5  # digits; shorter numbers of one width are as likely years
 MOST_DIGITS = 15  # that a float surely keeps
+_NUMBER_STARTS = frozenset("0123456789+-.,\N{MINUS SIGN}tTfF")  # of numbers and truth values
 _PADDED = re.compile(r"0\d")
 _WHOLE = re.compile(r"([+-]?)0*+(\d*+)(?:[.,]0*+)?", re.ASCII)
 # Hexadecimal codes are often written as a number might be. A program that writes an exponent gives it a sign.
@@ -35,6 +36,8 @@ def level_text(number: float) -> str:
 
 def number_in(text: str) -> float | None:
     """Returns the finite number or the truth value that the text spells."""
+    if text[:1] not in _NUMBER_STARTS:
+        return None
     text = TRUTH_VALUES.get(text.lower()) or text.replace("\N{MINUS SIGN}", "-")
     if not NUMBER.fullmatch(text):
         return None

@@ -1,7 +1,7 @@
 """What each column of a table holds, and whether that makes it numbers, categories or neither."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -74,26 +74,30 @@ def contents_of(data: RawData, counted: Collection[int]) -> dict[int, Contents]:
     width = len(vocabulary.names)
     rows = data.count_all_rows()
     counts = data.team.sum(data.matrix.combine(np.ones(data.rows), 1)[width:-1].copy())
-    found = {slot: Contents() for slot in counted}
+    found: dict[int, Contents] = defaultdict(Contents, {slot: Contents() for slot in counted})
     for index, count in zip(data.features[width:].tolist(), counts.astype(np.int64).tolist(), strict=True):
         word = vocabulary.word_at(index)
         if count and word.text == MISSING:
-            found.setdefault(word.slot, Contents()).missing = count
+            found[word.slot].missing = count
         elif count:
-            found.setdefault(word.slot, Contents()).words[word.text] = count
+            found[word.slot].words[word.text] = count
     mixed = [slot for slot in sorted(counted) if found[slot].missing + found[slot].words.total() < rows]
     if mixed:
         _count_numbers(data, {slot: found[slot] for slot in mixed}, rows)
-    return found
+    return dict(found)
 
 
 def _count_numbers(data: RawData, mixed: dict[int, Contents], rows: int) -> None:
     values, columns, _ = selected(data.matrix, np.array(list(mixed))).to_csr()
-    ends = np.cumsum(np.bincount(columns, minlength=len(mixed)))
-    by_column = np.split(values[np.argsort(columns, kind="stable")], ends[:-1])
-    for contents, own in zip(mixed.values(), by_column, strict=True):
-        for numbers, cells in data.team.gather(np.unique(own, return_counts=True)):
-            contents.numbers.update(dict(zip(numbers.tolist(), cells.tolist(), strict=True)))
+    by_place = list(mixed.values())
+    order = np.lexsort((values, columns))
+    columns = columns[order]
+    values = values[order]
+    firsts = np.flatnonzero((np.diff(columns, prepend=-1) != 0) | (values != np.roll(values, 1)))
+    for own in data.team.gather((columns[firsts], values[firsts], np.diff(firsts, append=len(values)))):
+        for place, number, cells in zip(*(part.tolist() for part in own), strict=True):
+            by_place[place].numbers[number] += cells
+    for contents in by_place:
         if zeros := rows - contents.missing - contents.words.total() - contents.numbers.total():
             contents.numbers[0.0] = zeros
 

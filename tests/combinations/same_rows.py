@@ -94,6 +94,7 @@ class Source(NamedTuple):
     path: Path | None
     arguments: tuple
     first_index: int | None  # None where features go by their names
+    is_rare: bool = False  # whether it takes turns with others, to keep the test short
 
     def feature(self, place):
         return FEATURES[place] if self.first_index is None else self.first_index + place
@@ -119,4 +120,32 @@ def sources_of(kind, folder):
     sps("convert", folder / "rows.csv", "-o", folder / "rows.sps")
     for name, file in (("CSV", "rows.csv"), ("Parquet", "rows.parquet"), ("converted", "rows.sps")):
         sources.append(Source(name, folder / file, (sps_cli.load(folder / file), None), None))
-    return sources
+    return sources + _rarer_sources(kind, labelled, folder)
+
+
+def _arff_text(kind, labelled):
+    """Every other row is sparse."""
+    declared = {"colour": "{" + ",".join(COLOURS) + "}"}
+    if kind.use == "classes":
+        declared["label"] = "{a,b,c}"
+    lines = [
+        "@relation rows",
+        *(f"@attribute {name} {declared.get(name, 'real')}" for name in labelled),
+        "@data",
+    ]
+    for number, row in enumerate(labelled.astype(object).fillna("?").to_numpy().tolist()):
+        entries = ",".join(f"{index} {cell}" for index, cell in enumerate(row) if cell != COLOURS[0])
+        lines.append("{" + entries + "}" if number % 2 else ",".join(map(str, row)))
+    return "\n".join(lines)
+
+
+def _rarer_sources(kind, labelled, folder):
+    (folder / "rows.arff").write_text(_arff_text(kind, labelled))
+    labelled.astype({"colour": "category"}).to_feather(folder / "rows.arrow")
+    (folder / "parts").mkdir()
+    labelled[:25].to_parquet(folder / "parts" / "1.parquet")
+    labelled[25:].to_parquet(folder / "parts" / "2.parquet")
+    files = {"ARFF": folder / "rows.arff", "Arrow": folder / "rows.arrow", "folder": folder / "parts"}
+    return [
+        Source(name, path, (sps_cli.load(path), None), None, is_rare=True) for name, path in files.items()
+    ]

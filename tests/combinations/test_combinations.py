@@ -6,6 +6,7 @@ Every way must give the same answer and warnings, or be refused by an option's n
 import functools
 import itertools
 import re
+import zlib
 from unittest import mock
 
 import numpy as np
@@ -103,8 +104,16 @@ def try_way(entry, source, case, kind, l2):
     return None
 
 
+def sources_for(case, sources):
+    """Of the rare sources, each case gets one."""
+    rare = [source for source in sources if source.is_rare]
+    chosen = [rare[zlib.crc32(repr(case).encode()) % len(rare)]] if rare else []
+    return [source for source in sources if not source.is_rare] + chosen
+
+
 def check(case, kind, sources):
     """Returns whether the case was accepted. All ways must agree with the first, which is one of `train`."""
+    sources = sources_for(case, sources)
     entry_points = [entry for entry in ENTRY_POINTS if entry.takes(completed(case, kind), kind)]
     ways = [(entry, source) for entry in entry_points for source in sources if entry.reads(source, case)]
     answers = []

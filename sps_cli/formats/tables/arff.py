@@ -9,7 +9,6 @@ import numpy as np
 
 from sps_cli.data.block import Block
 from sps_cli.data.categories import number_in
-from sps_cli.data.column_types import ColumnType
 from sps_cli.data.labels.given import GivenType
 from sps_cli.data.labels.spelling import sort_classes
 from sps_cli.formats.options import ReadOptions
@@ -119,14 +118,14 @@ class ArffReader(CellReader):
         raise self._source.error(header.line, "the ARFF file has no @data line; is it truncated?")
 
     def _layout(self, header: ArffHeader) -> Layout:
-        names = [attribute.name for attribute in header.attributes]
+        names = header.names
         options = self._with_label(names)
         layout = find_layout(
             self._source, [(header.line, names)], TableStart(0, names), options, self._reporter
         )
         nominal = {column for column in layout.features if self._attributes[column].type.values is not None}
         if layout.label is not None and not (options.label_column or options.known_label):
-            self._doubt_label(header.attributes[layout.label], header.attributes[-1], header.line)
+            self._doubt_label(header, layout.label)
         return replace(layout, categorical=layout.categorical | nominal)
 
     def _with_label(self, names: list[str]) -> ReadOptions:
@@ -134,17 +133,22 @@ class ArffReader(CellReader):
         options = self._options
         if options.label_column or options.known_label or options.labels == "none":
             return options
-        if any(name.casefold() in LABEL_NAMES for name in names):
+        if not set(LABEL_NAMES).isdisjoint(map(str.casefold, names)):
             return options
         return replace(options, label_column=names[-1])
 
-    def _doubt_label(self, label: Attribute, last: Attribute, line: int) -> None:
-        if last.type.values is not None and label.type.values is None and self._options.labels != "none":
+    def _doubt_label(self, header: ArffHeader, label: int) -> None:
+        last = header.attributes[-1]
+        if (
+            last.type.values is not None
+            and header.attributes[label].type.values is None
+            and self._options.labels != "none"
+        ):
             self._reporter.warn(
                 "label_guessed",
-                f"{self._source.place(line)}: {quoted(label.name)} is taken for the label because of its "
-                f"name, but the last attribute, {quoted(last.name)}, is nominal, and Weka would take that. "
-                "Say which it is with --label-column.",
+                f"{self._source.place(header.line)}: {quoted(header.names[label])} is taken for the label "
+                f"because of its name, but the last attribute, {quoted(header.names[-1])}, is nominal, and "
+                "Weka would take that. Say which it is with --label-column.",
             )
 
     def _given_type(self, column: int) -> GivenType:
@@ -161,13 +165,14 @@ class ArffReader(CellReader):
         jobs["text_slot"] = -1
         jobs["value_slot"][self.value_columns] = np.arange(len(self.value_columns))
         jobs["text_slot"][self.text_columns] = np.arange(len(self.text_columns))
-        fills: dict[tuple[ColumnType, str], bool] = {}  # a wide file repeats a few types
-        for slot, column in enumerate(self.value_columns):
-            attribute = self._attributes[column]
-            if slot in self.category_slots or attribute.type.values is not None:
-                if attribute[1:] not in fills:
-                    fills[attribute[1:]] = _needs_word(attribute)
-                jobs[column] = slot, jobs["text_slot"][column], True, fills[attribute[1:]]
+        columns = [
+            column
+            for slot, column in enumerate(self.value_columns)
+            if slot in self.category_slots or self._attributes[column].type.values is not None
+        ]
+        fills = {attribute: _needs_word(attribute) for attribute in {self._attributes[k] for k in columns}}
+        jobs["is_word"][columns] = True
+        jobs["fills"][columns] = [fills[self._attributes[column]] for column in columns]
         return jobs
 
     def _cut(self, piece: _Piece | Exception) -> list[_Piece | Exception]:

@@ -18,7 +18,6 @@ ZERO = "0"
 
 
 class Attribute(NamedTuple):
-    name: str
     type: ColumnType
     omitted: str  # what a sparse row means by leaving it out
 
@@ -36,10 +35,11 @@ class ArffHeader:
 
     def __init__(self, source: Source) -> None:
         self._source = source
+        self.names: list[str] = []
         self.attributes: list[Attribute] = []
         self.line = 0
         self.complete = False
-        self._nominal_types: dict[str, tuple[ColumnType, str]] = {}  # a wide file repeats a few lists
+        self._declared: dict[str, Attribute] = {}  # a wide file repeats a few declarations
 
     def take(self, lines: Iterable[bytes]) -> int:
         """Returns the number of bytes that belonged to the header."""
@@ -49,7 +49,11 @@ class ArffHeader:
             self.line += 1
             text = line.decode("utf-8", "surrogateescape").strip()
             if found := _ATTRIBUTE.match(text):
-                self.attributes.append(self._attribute(tidy(unquoted(found[1])), found[2]))
+                name, declared = found.groups()
+                self.names.append(tidy(unquoted(name)))
+                if declared not in self._declared:
+                    self._declared[declared] = self._attribute(self.names[-1], declared)
+                self.attributes.append(self._declared[declared])
             elif text[:10].lower() == "@attribute":
                 raise self._source.error(self.line, f"cannot read the attribute {quoted(text)}")
             elif text[:5].lower() == "@data":
@@ -59,17 +63,15 @@ class ArffHeader:
 
     def _attribute(self, name: str, declared: str) -> Attribute:
         if declared[0] == "{":
-            if declared not in self._nominal_types:
-                self._nominal_types[declared] = self._nominal(name, declared)
-            return Attribute(name, *self._nominal_types[declared])
+            return self._nominal(name, declared)
         declared = declared.lower()
         if declared == "relational":
             message = f"cannot read the attribute {quoted(name)}: it is relational, and a row must be flat"
             raise self._source.error(self.line, message)
-        return Attribute(name, _TYPES.get(declared, UNTYPED), ZERO)
+        return Attribute(_TYPES.get(declared, UNTYPED), ZERO)
 
-    def _nominal(self, name: str, declared: str) -> tuple[ColumnType, str]:
-        """Returns the type and the first value.
+    def _nominal(self, name: str, declared: str) -> Attribute:
+        """Reads a list of values, of which a sparse row leaves out the first.
 
         To Weka, blanks part the values. What stands between two commas is a value too, as a row may have it.
         """
@@ -86,5 +88,7 @@ class ArffHeader:
                 values.append(tidy(declared[phrase[0].start() : phrase[-1].end()]))
             phrase = []
             if token[0] == "}":
-                return ColumnType("category", values=frozenset(values)), values[0] if values else ""
+                return Attribute(
+                    ColumnType("category", values=frozenset(values)), values[0] if values else ""
+                )
         raise self._source.error(self.line, f"the values of the attribute {quoted(name)} do not end with }}")

@@ -91,23 +91,31 @@ class CellReader:
             index_of_name, layout.label_name, layout.unseen, None if layout.names else layout.width
         )
         declared = {slot for slot, column in enumerate(layout.features) if column in layout.categorical}
-        by_slot = {slot: types[column] for slot, column in enumerate(layout.features)}
+        by_slot = {
+            slot: types[column]
+            for slot, column in enumerate(layout.features)
+            if types[column].kind not in ("untyped", "number")
+        }
         self.vocabulary.begin(index_of_name, layout.feature_descriptions, declared, by_slot)
         self.category_slots = set(self.vocabulary.categorical)
-        self._require_same_units(layout)
+        self._require_same_units(layout, by_slot)
 
     def _given_type(self, column: int) -> GivenType:
         """Returns the type in which Python gets back the labels of this column."""
         return GivenType("text" if self._types[column].is_verbatim else None)
 
-    def _require_same_units(self, layout: Layout) -> None:
+    def _require_same_units(self, layout: Layout, types: dict[int, ColumnType]) -> None:
         """Refuses a column that holds durations in only some of the files, as its numbers would not agree."""
-        for slot, column in enumerate(layout.features):
-            if (self._types[column].kind == "duration") != (self.vocabulary.type_of(slot).kind == "duration"):
-                raise InputError(
-                    f"{self._source.name}: {layout.describe(column)} holds durations in only some of the "
-                    "files, so its unit is in doubt; give it the same type in all"
-                )
+        here, first = (
+            {slot for slot, own in each.items() if own.kind == "duration"}
+            for each in (types, self.vocabulary.types)
+        )
+        if here != first:
+            column = layout.describe(layout.features[min(here ^ first)])
+            raise InputError(
+                f"{self._source.name}: {column} holds durations in only some of the files, so its unit is in "
+                "doubt; give it the same type in all"
+            )
 
     def entries(self, values: Floats, indices: Array | None = None) -> Entries:
         """Gathers the features' values that are not 0. Any thread may call this."""
@@ -200,14 +208,16 @@ class CellReader:
     def _meaning(self, slot: int, text: str, line: int, layout: Layout) -> Meaning:
         column = self.value_columns[slot]
         own = self._types[column]
-        self._require_declared(text, line, layout, column)
+        if own.values is not None:
+            self._require_declared(text, line, layout, column)
         if slot not in self.category_slots:
             if (number := self._number(slot, text, line)) is not None:
                 return number, 0 if slot == len(layout.features) else layout.indices[slot], False
             if slot == len(layout.features):
                 self._label_is_no_number(text, line, layout.describe(column))
                 return np.nan, 0, False
-        check_decoded(self._source, line, text)
+        if not text.isascii():
+            check_decoded(self._source, line, text)
         word = Word(slot, self._category(slot, text, own), self._source.name, line)
         if own.kind == "number" and word.text != MISSING and slot not in self.category_slots:
             raise self.vocabulary.not_a_number(word)
