@@ -151,7 +151,7 @@ def load(
     Parameters
     ----------
     *paths : path or data frame
-        The files. A pandas, Polars or Arrow table may stand for one.
+        The files. A pandas, Polars or Arrow table may stand for one, and so may a folder of Parquet files.
     label_column : str or int, optional
         The name of a table's column of labels, or its number from 1. By default it is found.
     ignore_columns : str, int or a sequence of them

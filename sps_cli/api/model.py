@@ -2,8 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -94,9 +93,11 @@ class Model:
                 return (model.threshold < scores.T).astype(np.int8)
             return labels[model.decide(scores)] if model.classes else scores[0]
 
-        with self._matched(X) as rows:
+        def all_answers(rows: Matched) -> Array:
             blocks = model.score_blocks(rows.matrix, rows.features, usable_threads(None))
-            found = np.concatenate([answers(scores) for scores in blocks])
+            return np.concatenate([answers(scores) for scores in blocks])
+
+        found = self._answers(X, all_answers)
         return durations_of(found) if model.label_kind == "duration" and not model.classes else found
 
     def probabilities(self, X: Any) -> Floats:
@@ -120,18 +121,18 @@ class Model:
         files.save_model(self._model, os.fspath(path))
 
     def _scores(self, X: Any) -> Floats:
-        with self._matched(X) as rows:
-            return self._model.finite_scores(rows.matrix, rows.features, usable_threads(None))
+        threads = usable_threads(None)
+        return self._answers(X, lambda rows: self._model.finite_scores(rows.matrix, rows.features, threads))
 
-    @contextmanager
-    def _matched(self, X: Any) -> Iterator[Matched]:
+    def _answers(self, X: Any, answer: Callable[[Matched], Array]) -> Array:
+        """Puts the rows into the model's features, and returns what `answer` makes of them."""
         caller = PythonCaller()
         reporter = caller.reporter()
         rows = X._loaded.unlabelled if isinstance(X, Data) else rows_for(self._model, X, reporter)
         with rows.origin.source.in_use():
             own = matched(self._model, rows, reporter)
             caller.issue()
-            yield own
+            return answer(own)
 
     def __repr__(self) -> str:
         return f"<Model: {self._model.problem['loss']}, {len(self.features)} features>"

@@ -65,6 +65,7 @@ def train(**values: Any) -> int:
     """Train a model on LIBSVM files or on tables.
 
     CSV, TSV, ARFF, Parquet and Arrow are read. Files may be several or compressed; - is standard input.
+    A folder stands for the Parquet files in it.
     """
     from sps_cli.cli.train_job import TrainJob
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from sps_cli.data.categories import guessed_category
 from sps_cli.data.dataset import Dataset
 from sps_cli.system.errors import InputError, quoted
 
@@ -14,6 +15,14 @@ def columns_by_feature(data: Dataset) -> dict[int | str, int | None]:
         columns |= dict.fromkeys(
             f"{vocabulary.names[word.slot]}={word.text.strip()}" for word in vocabulary.words
         )
+    if encoding := data.encoding:  # a CSV's name for the category, as `windy=1` is for `windy=TRUE`
+        columns |= {
+            f"{encoding.names[slot]}={guessed_category(category.strip())}": encoding.feature_at[
+                slot, category
+            ]
+            for slot, categories in encoding.categories.items()
+            for category in categories
+        }
     columns |= {index: k for k, index in enumerate(data.features.tolist())}
     columns |= {name: k for k, name in enumerate(data.feature_names or ())}
     return columns

@@ -9,7 +9,7 @@ import numpy as np
 
 from sps_cli.data.categories import FEW_NUMBERS, MISSING, number_in
 from sps_cli.data.dataset import RawData
-from sps_cli.data.vocabulary import MOST_CATEGORIES, NEARLY_UNIQUE, STRAY_ADVICE, VARIED_SHARE
+from sps_cli.data.vocabulary import NEARLY_UNIQUE, STRAY_ADVICE, VARIED_SHARE
 from sps_cli.native.rearrange import selected
 
 FEWEST_UNIQUE = 20  # fewer cells may all differ by chance
@@ -27,7 +27,7 @@ _DRESSED_NUMBER = re.compile(
 )
 
 
-@dataclass
+@dataclass(slots=True)
 class Contents:
     """Counts a column's cells in the whole team's rows."""
 
@@ -106,12 +106,9 @@ def check_kinds(data: RawData) -> None:
     """Refuses stray words among numbers. Afterwards every column with a word is one of categories."""
     vocabulary = data.vocabulary
     assert vocabulary
-    slots = vocabulary.text_slots - vocabulary.given_up
-    contents = contents_of(data, slots)
-    strays = {slot for slot in slots - vocabulary.categorical if not contents[slot].as_written().is_text}
+    guessed = vocabulary.text_slots - vocabulary.given_up - vocabulary.categorical
+    contents = contents_of(data, guessed) if guessed else {}
+    strays = {slot for slot in guessed if not contents[slot].as_written().is_text}
     for word in vocabulary.words if strays else ():
         if word.slot in strays and word.text != MISSING and number_in(word.text) is None:
             raise vocabulary.not_a_number(word, STRAY_ADVICE)
-    for slot in slots:
-        if len(contents[slot].words) + len(contents[slot].numbers) > MOST_CATEGORIES:
-            raise vocabulary.too_many(slot, data.name)

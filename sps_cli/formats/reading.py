@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sps_cli.data.block import Block
+from sps_cli.data.categories import MISSING
 from sps_cli.data.dataset import LoadedData, Origin, RawData
 from sps_cli.data.labels.kinds import Classes, LabelSets, NoLabels
 from sps_cli.data.labels.sets import TOO_MANY_LABELS, label_matrix
@@ -22,6 +23,7 @@ from sps_cli.data.labels.spelling import (
 )
 from sps_cli.data.labels.written import WrittenLabels
 from sps_cli.data.storage import Growing, MatrixBuilder
+from sps_cli.data.vocabulary import MOST_CATEGORIES
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE, Frame, Source
 from sps_cli.formats.stream import BlockStream
@@ -244,6 +246,11 @@ def _check_table(data: RawData, reporter: Reporter) -> None:
 
     check_kinds(data)
     learnt = learn_encoding(data)
+    for place, categories in learnt.encoding.categories.items():
+        if len(categories) - (MISSING in categories[-1:]) > MOST_CATEGORIES:  # numbers among them count too
+            raise data.vocabulary.too_many(
+                data.vocabulary.names.index(learnt.encoding.names[place]), data.name
+            )
     if note := learnt.note():
         reporter.note(COLUMNS_LEFT_OUT if learnt.left_out else "encoding", f"{data.name}: {note}")
 

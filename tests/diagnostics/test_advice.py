@@ -14,6 +14,8 @@ from benchmarks.tables import REAL
 
 TYPED = CASES / "typed"
 QUICK_SETS = ["heart_scale", "splice", "mushrooms", "banking77-tfidf"]
+LONGER_SETS = ["a9a", "w8a", "airline-counts", "amazon-pairs", "frappe", "imdb-tfidf", "ohsumed", "flights"]
+LONGER_SETS += ["diabetes-mixed", "connect4"]
 
 
 def warnings_on_a_split(path, seed, fraction, reading=(), training=()):
@@ -22,9 +24,7 @@ def warnings_on_a_split(path, seed, fraction, reading=(), training=()):
     return codes_of(trained) + codes_of(sps_json("evaluate", "model.npz", "test", "--skip-unknown-labels"))
 
 
-@pytest.mark.parametrize(
-    "name", [*QUICK_SETS, *map(slow, ["a9a", "w8a", "airline-counts", "amazon-pairs", "frappe"])]
-)
+@pytest.mark.parametrize("name", [*QUICK_SETS, *map(slow, LONGER_SETS)])
 def test_no_warning_fires_on_a_split(name):
     for seed, fraction in enumerate((0.2, 0.02)):
         assert not warnings_on_a_split(data_path(name), seed, fraction, training=("-c", 1, "--bias", 1))

@@ -284,6 +284,12 @@ def test_held_out_rows_do_not_lend_their_category_to_its_twin():
     assert not sps_cli.evaluate(model, write("t.csv", "c,label\n1.10,0\n2.0,1\n"))["unseen_categories"]
 
 
+def test_bounds_find_a_declared_category_by_the_name_that_a_csv_gives_it_too():
+    frame = pd.DataFrame({"windy": pd.Categorical(["TRUE", "FALSE"] * 3), "label": [1, 0] * 3})
+    for name in ("windy=TRUE", "windy=1"):
+        assert train(frame, bounds={name: (-2, -2)}).coef[0, 1] == -2
+
+
 PEAK_OF_LOADING = """
 import sys, tracemalloc, pyarrow, sps_cli
 sps_cli.load(sys.argv[1])  # for the imports

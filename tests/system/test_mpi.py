@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from shapes import arrays, with_classes
@@ -142,6 +143,22 @@ def test_ranks_solve_the_same_problem(options):
     alone, shared = sps_json(*options), together(3, *options, "-o", "model")
     assert shared["objective"] == pytest.approx(alone["objective"], rel=1e-5)
     assert shared["test"]["confusion"] == sps_json("evaluate", "model", TEST)["confusion"]
+
+
+@pytest.mark.parametrize("name", ["folder", "nominal_NA.arff", "hex_codes.csv"])
+def test_ranks_agree_on_declared_types(name):
+    data = CASES / "typed" / name
+    if name == "folder":
+        rows = np.arange(30)
+        table = {"wait": rows.astype("m8[ms]"), "zip": rows % 4, "label": np.array(["01", "1"])[rows % 2]}
+        pd.DataFrame(table).astype({"zip": "category"}).to_parquet(data := "folder", partition_cols=["zip"])
+    sps("train", data, "--preset", "table", "-o", "alone")
+    together(2, "train", data, "--preset", "table", "-o", "shared")
+    for key in ("classes", "encoding", "column_types", "label_type"):
+        assert read_json("shared").get(key) == same_report(read_json("alone").get(key))
+    assert (
+        together(2, "evaluate", "alone", data)["accuracy"] == sps_json("evaluate", "alone", data)["accuracy"]
+    )
 
 
 def test_evaluate_and_many_classes():
