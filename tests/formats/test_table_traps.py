@@ -259,6 +259,12 @@ def test_the_three_rows_of_an_orange_header():
     assert sps("predict", "model", "t").out == "no\nyes\n"
 
 
+@pytest.mark.parametrize("delimiter", ",;")
+def test_an_orange_header_that_a_spreadsheet_has_saved(delimiter):
+    text = (CASES / "typed" / "orange.tab").read_text().replace("\t", delimiter)
+    assert sps_json("inspect", write("saved.tab", text))["classes"] == ["no", "yes"]
+
+
 def test_letters_that_only_look_like_an_orange_header():
     for name in ("t.tab", "t.tsv"):
         assert sps_cli.load(write(name, "a\tb\tlabel\nc\td\ts\nm\tw\tc\nc\tw\ts\n")).rows == 3

@@ -66,7 +66,7 @@ class TableReader(CellReader):
         rows = sample_rows(sample, delimiter)
         if not rows:
             return
-        layout, header_line = self._layout(rows, delimiter)
+        layout, header_line = self._layout(rows)
         self._begin(layout, [UNTYPED] * layout.width, points_may_group=delimiter == ";")
         self._rounded_from = {}
         header = lines[header_line - 1].rstrip("\r\n") if layout.names else ""
@@ -78,11 +78,11 @@ class TableReader(CellReader):
         self._warn_of_rounded_codes(layout)
         self._finish()
 
-    def _layout(self, rows: list[NumberedRow], delimiter: str) -> tuple[Layout, int]:
+    def _layout(self, rows: list[NumberedRow]) -> tuple[Layout, int]:
         """Also returns the last line of the header, if there is one."""
         options = self._options
         declared = None
-        if delimiter == "\t" and options.header is not False:
+        if options.header is not False:
             declared = find_declarations(rows, self._source.name)
         if declared is None:
             layout = find_layout(self._source, rows, find_start(rows, options), options, self._reporter)
