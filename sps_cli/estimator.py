@@ -46,6 +46,7 @@ ABSENT_SCORE = -1e30  # finite, also in 32 bits, as metrics refuse infinities
 # The parameters that are options of `train` too, by their names there.
 _OPTIONS = {
     **{name: name for name in ("loss", "l2", "l1", "constraint", "linear", "scale", "method", "tol")},
+    "standardise": "standardise",
     "c": "C",
     "intercept": "fit_intercept",
     "max_iter": "max_iter",
@@ -56,10 +57,13 @@ _OPTIONS = {
 class _EstimatorCaller(PythonCaller):
     convergence_warning = ConvergenceWarning
     keywords = {"intercept": "fit_intercept"}
+    for_preset_auto = 'the function train with preset="auto"'
 
 
 class _Linear(BaseEstimator):  # type: ignore[misc]
-    linear: Sequence[str] | None = None  # for pickles from before this parameter
+    # These are for pickles from before the parameters.
+    linear: Sequence[str] | None = None
+    standardise = False
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -146,6 +150,8 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         weights, the answers then follow the probabilities, and `decision_function` gives log-odds.
     scale : bool
         Whether the penalty acts on columns that are divided by their largest magnitude.
+    standardise : bool
+        Whether the penalty acts on each weight in units of its column's standard deviation.
     method : str
         The solver, such as "auto" or "ls-sps".
     tol : float
@@ -187,6 +193,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         class_weight: str | dict[Any, float] | None = None,
         calibrate: bool = False,
         scale: bool = False,
+        standardise: bool = False,
         method: str = Settings.method,
         tol: float = Settings.tol,
         max_iter: int | None = None,
@@ -201,6 +208,7 @@ class SPSClassifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         self.fit_intercept = fit_intercept
         self.class_weight = class_weight
         self.scale = scale
+        self.standardise = standardise
         self.calibrate = calibrate
         self.linear = linear
         self.method = method
@@ -372,6 +380,8 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         Whether the model has an intercept, which is free of the penalty and the set.
     scale : bool
         Whether the penalty acts on columns that are divided by their largest magnitude.
+    standardise : bool
+        Whether the penalty acts on each weight in units of its column's standard deviation.
     method : str
         The solver, such as "auto" or "ls-sps".
     tol : float
@@ -411,6 +421,7 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         linear: Sequence[str] | None = None,
         fit_intercept: bool = True,
         scale: bool = False,
+        standardise: bool = False,
         method: str = Settings.method,
         tol: float = Settings.tol,
         max_iter: int | None = None,
@@ -427,6 +438,7 @@ class SPSRegressor(RegressorMixin, _Linear):  # type: ignore[misc]
         self.constraint = constraint
         self.fit_intercept = fit_intercept
         self.scale = scale
+        self.standardise = standardise
         self.method = method
         self.linear = linear
         self.tol = tol

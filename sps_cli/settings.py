@@ -52,11 +52,14 @@ NOT_FOR_ONE_CLASS = (
     "positive",
     "calibrate",
 )
+FOR_CLASSES = ("class_weight", "positive", "calibrate", "threshold")
 METHODS = ("auto", "ls-sps", "sps", "ls-ps", "pbm", "subgradient", "pegasos")
 BANDED_METHODS = ("ls-sps", "sps", "ls-ps", "subgradient")
+OTHER_SPELLINGS = {"standardize": "standardise"}
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {"l2": 10.0, "init": "uniform", "kink_band": 0.0},
     "table": {"intercept": True, "scale": True, "relative_l2": True},
+    "auto": {"intercept": True},
     "tuned": {
         "method": "ls-sps",
         "vss": True,
@@ -165,6 +168,12 @@ class Settings:
         "problem", 0.0, NOT_NEGATIVE, "Add a feature of constant value B, as LIBLINEAR does.", "B"
     )
     scale: bool = _option("problem", False, SWITCH, "Divide each column by its largest magnitude.")
+    standardise: bool = _option(
+        "problem",
+        False,
+        SWITCH,
+        "Penalise each numeric column's weight in units of its standard deviation.",
+    )
     # It has no flag: the preset for tables sets it.
     relative_l2: bool = _option(
         "preset", False, SWITCH, "Let the default l2 follow the number of rows and the size of the targets."
@@ -221,6 +230,9 @@ class Settings:
         "Give a named method a variable sample size (VSS), which starts on a part of the rows [off].",
         applies=lambda s: s.method != "auto" or not s.vss,
         needs="a --method other than auto",
+    )
+    ordered: bool = _option(
+        "validation", False, SWITCH, "Let holdouts and folds train on earlier rows, and test on later ones."
     )
     init: str = _option("run", "zeros", Choice(("zeros", "uniform")), "The weights to start from.")
     seed: int = _option("run", 0, COUNT, "The seed of shuffles, splits and the uniform start.")
@@ -292,6 +304,9 @@ class Settings:
     )
     bundle_decay: float = _bundle(0.5, UP_TO_ONE, "omega: a serious step multiplies gamma by this factor.")
 
+    # This is no option. The preset auto has yet to choose these of "columns", "loss", "units", "penalty".
+    open_choices: tuple[str, ...] = ()
+
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
@@ -312,6 +327,11 @@ class Settings:
         if self.loss == ONE_CLASS:
             return "none"
         return "numbers"
+
+    @property
+    def rescales(self) -> bool:
+        """Whether the penalty and the set act on the weights of rescaled columns."""
+        return self.scale or self.standardise
 
     @property
     def loss_options(self) -> list[str]:
@@ -341,7 +361,7 @@ class Settings:
         """Returns those of the given options that have no effect."""
         return [name for name in given if name in OPTIONS and not OPTIONS[name].applies(self)]
 
-    def _is_default(self, name: str) -> bool:
+    def is_default(self, name: str) -> bool:
         return getattr(self, name) == getattr(Settings, name)
 
     def _check_combinations(self) -> None:
@@ -350,6 +370,8 @@ class Settings:
             raise SettingError("give {} or {}, not both", "l2", "c")
         if self.bias and self.intercept:
             raise SettingError("give {} (regularised) or {} (free), not both", "bias", "intercept")
+        if self.scale and self.standardise:
+            raise SettingError("give {} or {}, not both", "scale", "standardise")
         is_box = parse_constraint(self.constraint)[0] in ("none", "box", "nonneg")
         for name in ("bounds", "linear"):
             if getattr(self, name) is not None and not is_box:
@@ -361,10 +383,10 @@ class Settings:
         if self.spectral_min > self.spectral_max:
             raise SettingError("{} may not exceed {}", "spectral_min", "spectral_max")
         for name in NOT_FOR_ONE_CLASS:
-            if self.loss == ONE_CLASS and not self._is_default(name):
+            if self.loss == ONE_CLASS and not self.is_default(name):
                 raise SettingError("{} one-class does not combine with {}", "loss", name)
-        for name in ("class_weight", "positive", "calibrate", "threshold"):
-            if self.labels == "numbers" and not self._is_default(name):
+        for name in FOR_CLASSES:
+            if self.labels == "numbers" and not self.is_default(name):
                 raise SettingError("{} needs a classification {}", name, "loss")
         if joins_classes and self.constraint == "simplex":
             raise SettingError(f"{{}} {self.loss} does not combine with {{}} simplex", "loss", "constraint")
@@ -373,7 +395,7 @@ class Settings:
 
 
 OPTIONS: dict[str, OptionRules] = {
-    declared.name: declared.metadata["option"] for declared in fields(Settings)
+    declared.name: declared.metadata["option"] for declared in fields(Settings) if declared.metadata
 }
 
 
@@ -391,7 +413,8 @@ def choices_of(name: str) -> tuple[str, ...]:
 def label_use(settings: Settings, multilabel: bool) -> LabelUse:
     """Returns what a row's label is read as, and refuses settings that do not suit several labels a row."""
     if not multilabel:
-        return settings.labels
+        is_open = "loss" in settings.open_choices and all(map(settings.is_default, FOR_CLASSES))
+        return "either" if is_open else settings.labels
     if not settings.classifies or make_loss(settings.loss).joins_classes:
         raise SettingError(f"{{}} does not combine with {{}} {settings.loss}", "multilabel", "loss")
     for name in ("class_weight", "positive"):
@@ -402,6 +425,9 @@ def label_use(settings: Settings, multilabel: bool) -> LabelUse:
 
 def make_settings(preset: str | None = None, **given: Any) -> Settings:
     """Starts from the defaults, applies the preset, and then whatever is given and not None."""
+    for other, name in OTHER_SPELLINGS.items():
+        if (value := given.pop(other, None)) is not None:
+            given[name] = value
     unknown = sorted(set(given) - set(OPTIONS))
     if unknown:
         raise TypeError(f"unknown option {unknown[0]!r}")
@@ -414,5 +440,17 @@ def make_settings(preset: str | None = None, **given: Any) -> Settings:
         chosen.pop("l2", None)
     if given.get("bias"):
         chosen.pop("intercept", None)
+    if given.get("standardise"):
+        chosen.pop("scale", None)
     chosen.update((name, value) for name, value in given.items() if value is not None)
+    if preset == "auto":
+        chosen["open_choices"] = _left_open(given)
+        if given.get("loss") == ONE_CLASS and given.get("intercept") is None:
+            chosen.pop("intercept", None)
     return Settings(**chosen)
+
+
+def _left_open(given: dict[str, Any]) -> tuple[str, ...]:
+    deciding = {"loss": ("loss",), "units": ("scale", "standardise"), "penalty": ("l2", "c")}
+    left = [choice for choice, names in deciding.items() if all(given.get(name) is None for name in names)]
+    return ("columns", *left)

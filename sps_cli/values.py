@@ -12,10 +12,13 @@ from sps_cli.system.errors import InputError, quoted
 CONSTRAINTS = ("none", "ball:R", "box:LO:HI", "nonneg", "l1-ball:R", "simplex")
 CONSTRAINT_FORMS = f"{', '.join(CONSTRAINTS[:-1])} or {CONSTRAINTS[-1]}"
 # What `tune` may choose by. The first is its default.
-CLASS_METRICS = ("accuracy", "balanced_accuracy", "f1", "auc", "mean_loss")
+CLASS_METRICS = ("accuracy", "balanced_accuracy", "f1", "auc", "mean_loss", "average_precision", "brier")
 NUMBER_METRICS = ("mean_loss", "mae", "rmse", "r2")
 RANKS = (1, 3, 5)  # for the precision at k
-MULTILABEL_METRICS = ("micro_f1", "macro_f1", *(f"precision_at_{k}" for k in RANKS), "f1", "auc", "mean_loss")
+MULTILABEL_METRICS = (
+    *("micro_f1", "macro_f1", *(f"precision_at_{k}" for k in RANKS)),
+    *("f1", "auc", "mean_loss", "average_precision", "brier"),
+)
 # What a row's label is read as. "sets" are several classes a row.
 LabelUse = Literal["classes", "sets", "numbers", "either", "none"]
 

@@ -29,6 +29,7 @@ from benchmarks import datasets  # noqa: E402
 
 CASES, FIXTURES = ROOT / "tests" / "cases", ROOT / "tests" / "fixtures"
 CLEAN, TRAPS = CASES / "clean.svm", CASES / "traps"
+RAW = CASES / "raw"
 TRAIN, TEST = ROOT / "sample_data" / "train.svm", ROOT / "sample_data" / "test.svm"
 REFERENCE = datasets.REFERENCE
 SPS = [sys.executable, "-m", "sps_cli"]
@@ -192,6 +193,12 @@ def warnings_of(function, *arguments, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         return function(*arguments, **options), [str(warning.message) for warning in caught]
+
+
+def features_in(*arguments, **options):
+    """Each feature of a table by its name, as a dense column."""
+    data = sps_cli.load(*arguments, **options)
+    return dict(zip(data.feature_names, data.to_scipy().toarray()[:, data.features].T, strict=True))
 
 
 def trace(*arguments, **options):

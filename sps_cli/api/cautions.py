@@ -26,6 +26,7 @@ class PythonCaller(Caller):
 
     convergence_warning: type[Warning] = ConvergenceWarning
     keywords = {"ignore-column": "ignore_columns", "header": "header=True", "no-header": "header=False"}
+    for_preset_auto = 'preset="auto"'
 
     def __init__(self) -> None:
         super().__init__()
@@ -73,7 +74,8 @@ class PythonCaller(Caller):
         def keyword(flag: re.Match[str]) -> str:
             return self.keywords.get(flag[1], flag[1].replace("-", "_"))
 
-        return caution._replace(message=_FLAG.sub(keyword, caution.message))
+        message = caution.message.replace("--preset auto", self.for_preset_auto)
+        return caution._replace(message=_FLAG.sub(keyword, message))
 
 
 def issue(cautions: Iterable[Caution]) -> None:

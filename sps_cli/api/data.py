@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal
 
@@ -21,7 +21,7 @@ from sps_cli.system.errors import InputError
 from sps_cli.system.mapping import RowSource
 from sps_cli.system.reporter import Caution, Reporter
 from sps_cli.system.resources import usable_threads
-from sps_cli.values import SWITCH, LabelUse
+from sps_cli.values import SWITCH, Choice, LabelUse, SettingError
 from sps_cli.workflows.in_memory import is_frame
 
 FilePath = str | os.PathLike[str]
@@ -128,14 +128,43 @@ def source_of(given: Any) -> str:
 
 
 def column_texts(columns: ColumnChoice) -> tuple[str, ...]:
-    return tuple(map(str, [columns] if isinstance(columns, str | int) else columns))
+    return tuple(
+        map(str, columns if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns])
+    )
+
+
+def table_options(given: Mapping[str, Any], multilabel: bool) -> dict[str, Any]:
+    """Turns the keywords about a table's columns into those of `ReadOptions`. None counts as not given."""
+    options = {name: value for name, value in given.items() if value is not None}
+    if isinstance(options.get("date"), Mapping):
+        options["date"] = [f"{column}:{own or ''}" for column, own in options["date"].items()]
+    several = ("ignore_columns", "categorical", "text", "date", "amount", "code", "missing")
+    chosen: dict[str, Any] = {name: column_texts(options.get(name, ())) for name in several}
+    chosen |= {name: str(options[name]) for name in ("weight_column", "group_column") if name in options}
+    chosen["skip_unlabelled"] = options.get("skip_unlabelled", False)
+    labels = column_texts(options.get("label_column", ()))
+    if multilabel:
+        return chosen | {"label_columns": labels}
+    if len(labels) > 1:
+        raise SettingError("several of {} need {}", "label_column", "multilabel")
+    return chosen | {"label_column": labels[0] if labels else None}
 
 
 def load(
     *paths: FilePath | Any,
-    label_column: str | int | None = None,
+    label_column: ColumnChoice | None = None,
     ignore_columns: ColumnChoice = (),
     categorical: ColumnChoice = (),
+    text: ColumnChoice = (),
+    date: ColumnChoice | Mapping[str, str | None] = (),
+    amount: ColumnChoice = (),
+    code: ColumnChoice = (),
+    missing: Sequence[str | float] | str | float = (),
+    weight_column: str | int | None = None,
+    group_column: str | int | None = None,
+    skip_rows: int = 0,
+    skip_unlabelled: bool = False,
+    preset: Literal["auto"] | None = None,
     label_weights: bool = False,
     multilabel: bool = False,
     labelled: bool = True,
@@ -153,15 +182,36 @@ def load(
     *paths : path or data frame
         The files. A pandas, Polars or Arrow table may stand for one, and so may a folder of Parquet files.
     label_column : str or int, optional
-        The name of a table's column of labels, or its number from 1. By default it is found.
+        The name of a table's column of labels, or its number from 1. By default it is found. With
+        `multilabel`, it is a sequence of columns of 0 and 1.
     ignore_columns : str, int or a sequence of them
         The columns of a table to leave out.
     categorical : str, int or a sequence of them
         The columns of a table whose numbers are categories.
+    text : str, int or a sequence of them
+        The columns of free text.
+    date : str, int, a sequence of them, or dict
+        The columns of dates or times. Give a format as "COLUMN:FORMAT", or in a dict by column.
+    amount : str, int or a sequence of them
+        The columns whose numbers have a currency, a per cent sign or thousands marks.
+    code : str, int or a sequence of them
+        The columns whose digits are categories as they are spelled.
+    missing : str, number or a sequence of them
+        Further spellings of a missing value.
+    weight_column : str or int, optional
+        The column of the rows' weights.
+    group_column : str or int, optional
+        The column of the groups that holdouts and folds keep whole. It is no feature.
+    skip_rows : int
+        The lines to pass over at the start of a CSV file.
+    skip_unlabelled : bool
+        Whether a table's rows without a label are left out. By default they are refused.
+    preset : "auto", optional
+        With it, free text, dates, amounts and codes are found unasked.
     label_weights : bool
         Whether each row of LIBSVM text starts with `label:weight`.
     multilabel : bool
-        Whether each row of LIBSVM text has any number of labels, joined by commas.
+        Whether each row has any number of labels: joined by commas in LIBSVM text, or in a table's columns.
     labelled : bool
         False reads rows that need not have labels.
     format : {"libsvm", "csv", "tsv"}, optional
@@ -184,6 +234,19 @@ def load(
     use: LabelUse = "either" if labelled else "none"
     if SWITCH.check("multilabel", multilabel):
         use = "sets"
+    of_table = {
+        "label_column": label_column,
+        "ignore_columns": ignore_columns,
+        "categorical": categorical,
+        "text": text,
+        "date": date,
+        "amount": amount,
+        "code": code,
+        "missing": missing,
+        "weight_column": weight_column,
+        "group_column": group_column,
+        "skip_unlabelled": skip_unlabelled,
+    }
     options = ReadOptions(
         labels=use,
         label_weights=label_weights,
@@ -192,10 +255,10 @@ def load(
         decimal=decimal,
         delimiter=delimiter,
         header=header,
-        label_column=None if label_column is None else str(label_column),
-        ignore_columns=column_texts(ignore_columns),
-        categorical=column_texts(categorical),
+        skip_rows=skip_rows,
+        guesses=preset is not None and bool(Choice(("auto",)).check("preset", preset)),
         threads=usable_threads(Settings(threads=threads).threads),
+        **table_options(of_table, multilabel),
     )
     reporter = Reporter()
     sources = list(map(source_of, paths))

@@ -20,7 +20,7 @@ from sps_cli.workflows import train as training
 from sps_cli.workflows import tune as tuning
 from sps_cli.workflows.evaluate import evaluate_rows
 from sps_cli.workflows.logs import log_row
-from sps_cli.workflows.search import Search
+from sps_cli.workflows.search import Search, labels_for
 from sps_cli.workflows.task import RunFiles, Task
 
 Callback = Callable[[dict[str, Any]], object]
@@ -40,7 +40,7 @@ def train(
     X: Any,
     y: Any = None,
     *,
-    loss: str = Settings.loss,
+    loss: str | None = None,
     l2: float | None = None,
     c: float | None = None,
     l1: float = Settings.l1,
@@ -70,8 +70,9 @@ def train(
         The rows. `Data` holds its own labels, and so does a frame if y is not given.
     y : array, optional
         A label for each row. With `multilabel=True` it is a matrix of 0 and 1, or each row's set of labels.
-    loss : str
-        The loss, which decides whether the labels are classes or numbers. `sps train --help` lists them.
+    loss : str, optional
+        The loss, which decides whether the labels are classes or numbers. `sps train --help` lists them. By
+        default it is "hinge".
     l2 : float, optional
         The weight of the penalty on the weights' squared length. By default it is 0.001.
     c : float, optional
@@ -108,7 +109,8 @@ def train(
         The checkpoint to go on from.
     **options
         Any other option of `sps train` with underscores, such as `vss`, `scale`, `calibrate` or `max_time`.
-        A frame also takes `label_column`, `ignore_columns` and `categorical`.
+        `preset="auto"` chooses what is not given, and lists that in `result["chosen"]`. A frame also takes
+        the keywords of `load` that speak of a table's columns.
 
     Returns
     -------
@@ -179,6 +181,7 @@ def tune(
     weights: Any = None,
     folds: int = Search.folds,
     metric: str | None = None,
+    one_se: bool = False,
     l2_max: float | None = None,
     l2_min: float | None = None,
     points: int | None = None,
@@ -202,6 +205,8 @@ def tune(
     metric : str, optional
         What to choose by. By default it is accuracy for classes, micro F1 for several labels a row, and the
         mean loss for numbers. F1 and balanced accuracy also pick a threshold.
+    one_se : bool
+        Whether to take the strongest penalty within one standard error of the best score.
     l2_max, l2_min : float, optional
         The ends of a path of l2. By default they follow from the rows' size and number.
     points : int, optional
@@ -221,6 +226,7 @@ def tune(
     caller = PythonCaller()
     settings = settings_of(options, caller)
     reading = reading_of(data, options, settings)
+    reading = replace(reading, labels=labels_for(metric, reading.labels))
     wanted = Search(
         settings,
         search,
@@ -232,6 +238,7 @@ def tune(
         labels=reading.labels,
         folds=folds,
         metric=metric,
+        one_se=one_se,
     )
     tuned = tuning.tune(rows_to_train_on(data, y, weights, reading, caller), wanted, caller)
     caller.warn_of_setbacks(tuned.trained.setbacks)

@@ -131,7 +131,7 @@ def _taus(given: tuple[float, ...], stop_at: float | None) -> list[float]:
 
 
 def _problem(settings: Settings) -> dict[str, Any]:
-    named = ("c", "l1", "constraint", "bias", "intercept", "scale", "class_weight", "init")
+    named = ("c", "l1", "constraint", "bias", "intercept", "scale", "standardise", "class_weight", "init")
     strength = {}
     if not settings.c:
         strength["l2"] = DEFAULT_L2 if settings.l2 is None else settings.l2

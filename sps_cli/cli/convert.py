@@ -16,6 +16,7 @@ from sps_cli.system.resources import usable_threads
 @section(
     MAIN,
     file("-o", "--output", help="Write the converted data to this file [DATA's name + .sps, here]."),
+    options.READING_PRESET,
     options.JSON,
     options.THREADS,
 )

@@ -49,7 +49,13 @@ def _of_classes(metrics: ClassMetrics) -> Pairs:
         ("recall", number(metrics.retrieval.recall)),
         ("F1", number(metrics.retrieval.f1)),
         ("AUC", number(metrics.retrieval.auc)),
+        *_of_ranks_and_probabilities(metrics),
     ]
+
+
+def _of_ranks_and_probabilities(metrics: ClassMetrics | LabelSetMetrics) -> Pairs:
+    pairs = [("average precision", number(metrics.retrieval.average_precision))]
+    return pairs if metrics.brier is None else [*pairs, ("Brier score", number(metrics.brier))]
 
 
 def _of_label_sets(metrics: LabelSetMetrics) -> Pairs:
@@ -59,6 +65,7 @@ def _of_label_sets(metrics: LabelSetMetrics) -> Pairs:
         *((f"precision at {rank}", number(precision)) for rank, precision in metrics.precision_at.items()),
         ("Hamming loss", number(metrics.hamming_loss, ".4g")),
         ("all labels right", number(metrics.accuracy)),
+        *_of_ranks_and_probabilities(metrics),
     ]
 
 
@@ -76,7 +83,7 @@ def _show_class_tables(metrics: ClassMetrics) -> None:
     classes = [figures.label for figures in metrics.per_class]
     if len(classes) > 2:
         rows = [[each.label, f"{each.rows:,}", *map(number, each.retrieval)] for each in metrics.per_class]
-        console.say_table(["class", "rows", *metrics.retrieval._fields], rows)
+        console.say_table(["class", "rows", "precision", "recall", "f1", "auc", "avg precision"], rows)
     if len(classes) <= LARGEST_SHOWN_CONFUSION and metrics.confusion:
         rows = [
             [label, *(f"{count:,}" for count in counts)]

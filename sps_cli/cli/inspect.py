@@ -21,6 +21,7 @@ Report = dict[str, Any]
 @click.argument("data", metavar="FILE...", nargs=-1, required=True, type=FILE)
 @section(
     MAIN,
+    options.READING_PRESET,
     options.JSON,
     plain(
         "--top",
@@ -117,6 +118,10 @@ def _treatment(column: Report) -> str:
         if column["gaps"]:
             return f"a number, {column['mean']:.6g} where it is missing, and an indicator"
         return "a number"
+    if column["kind"] == "dates":
+        return ", ".join(["a trend", *(f"the {part}" for part in column["parts"])])
+    if column["kind"] == "text":
+        return f"{column['terms']:,} words and pairs"
     if column["categories"]:
         return f"{column['categories']:,} categories"
     return f"nothing: it is {column['reason']}"
@@ -141,7 +146,9 @@ def _problem_text(problem: Report) -> str:
             terms.append(f"{key} = {problem[key]:.6g}")
     for key in ("intercept", "scale", "bounds", "linear", "class_weights", "calibration"):
         if problem.get(key):
-            terms.append(key.replace("_", " "))
+            terms.append(
+                "standardise" if key == "scale" and "standardise" in problem else key.replace("_", " ")
+            )
     terms.append(f"constraint {problem['constraint']}")
     return ", ".join(terms)
 

@@ -33,7 +33,9 @@ def input_paths(values: Values, *more: str | None) -> list[str]:
         refuse_output_as_data(str(click.get_current_context().command.name), data)
     for path in paths:
         if path != STANDARD and not os.path.exists(path):
-            raise InputError(f"cannot read {path}: no such file or directory")
+            is_a_name = path == values.get("weights") and not os.path.splitext(path)[1]
+            hint = "; to take the weights from a table's column, pass --weight-column" if is_a_name else ""
+            raise InputError(f"cannot read {path}: no such file or directory{hint}")
     return paths
 
 

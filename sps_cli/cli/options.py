@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sps_cli.cli import console
-from sps_cli.settings import OPTIONS, Settings, names_in
+from sps_cli.diagnostics.options import several_label_columns
+from sps_cli.settings import OPTIONS, OTHER_SPELLINGS, Settings, names_in
 from sps_cli.system.errors import InputError, quoted
 from sps_cli.system.files import STANDARD, read_whole
 from sps_cli.values import SWITCH, Choice, LabelUse, Range, flag_of
@@ -36,9 +37,16 @@ READING = (
     "decimal",
     "delimiter",
     "header",
-    "label_column",
     "ignore_columns",
     "categorical",
+    "text",
+    "date",
+    "amount",
+    "code",
+    "missing",
+    "weight_column",
+    "skip_rows",
+    "skip_unlabelled",
     "label_weights",
 )
 
@@ -190,7 +198,8 @@ def setting(name: str, **changes: Any) -> Declared:
     valid = option.valid
     kind: Any
     if valid is SWITCH:
-        return plain(f"{flag}/--no-{flag[2:]}", name, help=help, default=None)
+        flags = [flag, *(flag_of(other) for other, own in OTHER_SPELLINGS.items() if own == name)]
+        return plain(*(f"{each}/--no-{each[2:]}" for each in flags), name, help=help, default=None)
     if isinstance(valid, Choice):
         if not all(choice in help for choice in valid.names):
             help += f" It is one of {', '.join(valid.names)}."
@@ -237,12 +246,30 @@ THRESHOLD = setting("threshold", help="Predict the positive class above this sco
 MPI = plain("--mpi/--no-mpi", default=None, help="Share the rows, or whole fits, among MPI ranks.")
 WEIGHTS = file("--weights", help="Read the rows' weights from this file, one a line.")
 
+GROUP_COLUMN = plain(
+    "--group-column",
+    metavar="NAME",
+    help="Keep the rows that are alike in this column on one side of each split. It is no feature.",
+)
+READING_PRESET = plain(
+    "--preset",
+    type=click.Choice(["auto"]),
+    help="Find free text, dates, amounts and codes, as train then does.",
+)
+
+
+def _of_columns(flag: str, help: str, metavar: str = "NAME") -> Declared:
+    return plain(flag, metavar=metavar, multiple=True, help=f"{help} It may be repeated.")
+
+
 reading_options: Decorator = section(
     "Reading data",
     plain(
         "--label-column",
         metavar="NAME",
-        help="Take a table's labels from this column. Give a name, a number from 1, first or last.",
+        multiple=True,
+        help="Take a table's labels from this column. Give a name, a number from 1, first or last. With "
+        "--multilabel, repeat it for each label's column.",
     ),
     plain(
         "--ignore-column",
@@ -257,8 +284,33 @@ reading_options: Decorator = section(
         multiple=True,
         help="Treat this column's values as categories, even numbers. It may be repeated.",
     ),
+    _of_columns("--text", "Take this column for free text, whose words and their pairs become features."),
+    _of_columns(
+        "--date",
+        "Take this column for dates or times, which become a trend and parts of the calendar. FORMAT is as "
+        "for strptime, such as %d/%m/%Y [told from the dates].",
+        "NAME[:FORMAT]",
+    ),
+    _of_columns(
+        "--amount", "Read this column's numbers with a currency, a per cent sign or thousands marks."
+    ),
+    _of_columns("--code", "Take this column's digits for categories as they are spelled, as in 02139."),
+    _of_columns("--missing", "Take this word or number for a missing value, in any column.", "VALUE"),
+    plain("--weight-column", metavar="NAME", help="Take the rows' weights from this column."),
+    plain(
+        "--skip-rows",
+        type=int,
+        default=0,
+        metavar="N",
+        help="Pass over a table's first N lines. A header that names the label stays, and does not count.",
+    ),
+    plain("--skip-unlabelled", is_flag=True, help="Leave out a table's rows whose label is missing."),
     plain("--label-weights", is_flag=True, help="LIBSVM lines start with label:weight."),
-    plain("--multilabel", is_flag=True, help="LIBSVM lines start with any number of labels, as in 1,4,7."),
+    plain(
+        "--multilabel",
+        is_flag=True,
+        help="A row has any number of labels: 1,4,7 in LIBSVM text, or a column each in a table.",
+    ),
     plain(
         "--format",
         type=click.Choice(["libsvm", "csv", "tsv"]),
@@ -293,7 +345,16 @@ def read_options(values: Values, labels: LabelUse, threads: int) -> "ReadOptions
     chosen = {name: values[name] for name in READING}
     if values["multilabel"] and labels == "either":
         labels = "sets"
-    return ReadOptions(labels=labels, threads=threads, **chosen)
+    named = values["label_column"]
+    if values["multilabel"]:
+        chosen["label_columns"] = named
+    elif named:
+        chosen["label_column"] = named[-1]
+        if len(set(named)) > 1:
+            console.warn(several_label_columns(named[-1]))
+    guesses = values.get("preset") == "auto"
+    group_column = values.get("group_column")
+    return ReadOptions(labels=labels, threads=threads, guesses=guesses, group_column=group_column, **chosen)
 
 
 def given_threads(values: Values) -> int | None:

@@ -50,7 +50,7 @@ from sps_cli.cli.options import FILE, MAIN, Command, file, plain, section, setti
 @training_options.problem_options
 @section(
     "Each fit",
-    plain("--preset", type=click.Choice(["table"]), help="The preset table sets --intercept and --scale."),
+    training_options.PRESET_OF_PATHS,
     setting("tol"),
     setting("max_time"),
     plain("--strict", is_flag=True, help="Exit with 3 unless the gap is proven at every point."),

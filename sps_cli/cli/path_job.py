@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sps_cli.cli import console, signals
+from sps_cli.cli import console, reports, signals
 from sps_cli.cli.caller import ShellCaller
 from sps_cli.cli.display import Display
 from sps_cli.cli.loading import default_output, input_paths, reporter_for
@@ -38,18 +38,21 @@ class PathJob(ShellCaller):
         self._model_paths: list[str] = []
         self._points: list[dict[str, Any]] = []
         self._labels: dict[str, Any] = {}
+        self._chosen: list[str] | None = None
         self._drawn = WeightPaths()
         self._signal = 0
 
     def run(self) -> int:
         values = self._values
         self._check_files()
-        with Display() as display:
+        with self.display as display:
             rows = load_data(values["data"], values["weights"], self._reading, reporter_for(display))
             self._fit(rows, display)
         if values["as_json"]:
             report = {"search": self._request.penalty, "path": self._points, "weights": self._output}
-            console.say_json(report | self._labels)
+            console.say_json(
+                report | self._labels | ({} if self._chosen is None else {"chosen": self._chosen})
+            )
         elif self._output != STANDARD:
             self._show()
         if self._signal:
@@ -103,6 +106,7 @@ class PathJob(ShellCaller):
             self._drawn.add(each.strength, model)
         self._points.append(point)
         self._labels = label_keys(model)
+        self._chosen = each.result.chosen
 
     @contextmanager
     def solving(self, data: Dataset) -> Iterator[None]:
@@ -112,7 +116,7 @@ class PathJob(ShellCaller):
 
     def _show(self) -> None:
         penalty = self._request.penalty
-        pairs = [("weights", self._output)]
+        pairs = [*reports.chosen_pairs(self._chosen), ("weights", self._output)]
         if self._model_paths:
             pairs.append(("models", self._values["models"]))
         console.say_pairs(pairs)

@@ -6,7 +6,7 @@ from sps_cli.cli.console import number
 from sps_cli.data.labels.quality import ClassQuality, LabelSetQuality, NumberQuality, OutlierQuality, Quality
 from sps_cli.model.results import STOP_REASONS, TrainingResult
 from sps_cli.settings import ONE_CLASS
-from sps_cli.system.errors import listed, plural, quoted
+from sps_cli.system.errors import listed, plural, quoted, shell_word
 
 if TYPE_CHECKING:
     from sps_cli.model.assessment import ClassMetrics
@@ -71,6 +71,10 @@ def _quality_line(quality: Quality) -> tuple[str, str]:
             return "outliers", f"{quality.outlier_share:.2%} of the training rows"
 
 
+def chosen_pairs(options: list[str] | None) -> Pairs:
+    return [("chose", " ".join(map(shell_word, options)))] if options else []
+
+
 def training_summary(model: "LinearModel", result: TrainingResult, read_seconds: float, output: str) -> Pairs:
     problem = model.problem
     proof = result.proof
@@ -85,9 +89,13 @@ def training_summary(model: "LinearModel", result: TrainingResult, read_seconds:
             "label",
             "ignored; the model answers 1, or -1 for an outlier" if is_one_class else model_label_text(model),
         ),
+        *chosen_pairs(result.chosen),
         ("problem", problem_text),
         ("method", f"{result.method} with VSS (variable sample size)" if result.vss else result.method),
     ]
+    if search := result.search:
+        score = f"{search.metric} {search.best.mean:.6g} in {search.folds} folds"
+        pairs.append(("validation", f"{score}, the best of {len(search.points)} values of l2"))
     if result.kink_band_opened is not None:
         pairs.append(("kink band", f"opened at iteration {result.kink_band_opened:,} (our extension)"))
     work = f"{proof.iterations:,} iterations, {result.fev:,} FEV (function evaluations)"

@@ -33,6 +33,8 @@ DATA_SUFFIXES = (".svm", ".libsvm", ".txt", ".csv", ".tsv")  # they stay at the 
     ),
     file("--test", "test_path", help="Write the test rows to this file [DATA's name with .test, here]."),
     setting("seed"),
+    setting("ordered", help="Keep the last rows for testing."),
+    options.GROUP_COLUMN,
     options.JSON,
 )
 @options.reading_options
@@ -51,7 +53,9 @@ def split(**values: Any) -> None:
     seed = make_settings(seed=values["seed"]).seed
     with (
         Display() as display,
-        plan_split(values["data"], reading, reporter_for(display), values["holdout"], seed) as plan,
+        plan_split(
+            values["data"], reading, reporter_for(display), values["holdout"], seed, bool(values["ordered"])
+        ) as plan,
         atomic_output(train_path) as kept,
         atomic_output(test_path) as held,
         writing(f"{train_path} and {test_path}"),

@@ -20,6 +20,7 @@ START = {"type": FILE, "metavar": "START", "help": "Start from zeros, uniform or
         metavar="MODEL",
         help="Write the model to this file [DATA's name + .model.json, here].",
     ),
+    training_options.PRESET,
     *settings_in("main"),
     plain("--holdout", type=Fraction(), help="Keep this share of the rows out, and evaluate on it."),
 )
@@ -43,7 +44,6 @@ START = {"type": FILE, "metavar": "START", "help": "Start from zeros, uniform or
 )
 @section(
     "The run",
-    training_options.PRESET,
     *settings_in("run", init=START),
     file("--checkpoint", help="Save the run's state here as it goes."),
     plain(
@@ -56,6 +56,7 @@ START = {"type": FILE, "metavar": "START", "help": "Start from zeros, uniform or
     file("--resume", help="Continue from this checkpoint."),
     options.MPI,
 )
+@training_options.validation_options
 @training_options.decision_options
 @training_options.loss_options
 @options.reading_options

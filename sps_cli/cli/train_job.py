@@ -17,7 +17,6 @@ from sps_cli.model.files import load_model
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.results import TrainingResult
 from sps_cli.model.summary import training_keys
-from sps_cli.problem.losses import make_loss
 from sps_cli.settings import choices_of
 from sps_cli.solvers.run import Progress
 from sps_cli.system.files import STANDARD
@@ -52,10 +51,10 @@ class TrainJob(ShellCaller):
         self._prints_aside = STANDARD in (self._output, *values["log"])
         self.wants_objectives = bool(values["plot"])
         # These are filled as the run goes.
-        self._display = Display()
         self._read_seconds = 0.0
         self._data_name = ""
         self._classes_in_turn = 0
+        self._takes_turns = False
         self._plotted: list[Row] = []
         self._signal = 0
 
@@ -66,7 +65,7 @@ class TrainJob(ShellCaller):
         with self._team.together():
             self._check_files()
             start = load_model(self._start_path) if self._start_path else None
-        with self._display:
+        with self.display:
             trained = train(replace(task, start=start), self)
         warn_of_setbacks(trained.setbacks)
         self._finish_report(trained)
@@ -94,7 +93,7 @@ class TrainJob(ShellCaller):
 
     def _read(self) -> RawData:
         started = time.perf_counter()
-        reporter = reporter_for(self._display)
+        reporter = reporter_for(self.display)
         rows = load_data(self._values["data"], self._values["weights"], self._reading, reporter, self._team)
         self._read_seconds = time.perf_counter() - started
         return rows
@@ -102,8 +101,7 @@ class TrainJob(ShellCaller):
     @contextmanager
     def solving(self, data: Dataset) -> Iterator[None]:
         self._data_name = data.name
-        if data.labels.score_count > 1 and not make_loss(self._settings.loss).joins_classes:
-            self._classes_in_turn = data.labels.score_count
+        self._classes_in_turn = data.labels.score_count
         with signals.deferred(self.watch.interrupt) as received:
             yield
         self._signal = max(self._team.gather(received[0] if received else 0))
@@ -111,15 +109,16 @@ class TrainJob(ShellCaller):
     def observe(self, classifier: int, progress: Progress) -> None:
         if self._values["plot"]:
             self._plotted.append(log_row(classifier, progress))
-        which = f", class {classifier + 1} of {self._classes_in_turn}" if self._classes_in_turn else ""
-        self._display.training(f"training on {self._data_name}{which}", progress)
+        self._takes_turns |= classifier > 0  # a joint loss has one classifier for all classes
+        which = f", class {classifier + 1} of {self._classes_in_turn}" if self._takes_turns else ""
+        self.display.training(f"training on {self._data_name}{which}", progress)
 
     def keep(self, model: LinearModel) -> None:
         if self._leads:
             save(model, self._output)
 
     def announce(self, model: LinearModel, result: TrainingResult) -> None:
-        self._display.close()
+        self.display.close()
         if not self._values["as_json"]:
             summary = reports.training_summary(model, result, self._read_seconds, self._output)
             console.say_pairs(summary, self._prints_aside)
@@ -131,9 +130,8 @@ class TrainJob(ShellCaller):
         from sps_cli.workflows.evaluate import evaluate_files
 
         with Display() as display:
-            return evaluate_files(
-                model, [self._values["test"]], self._reading, reporter_for(display), self._team
-            )
+            reading = replace(self._reading, weight_column=None)  # the weights are training's
+            return evaluate_files(model, [self._values["test"]], reading, reporter_for(display), self._team)
 
     def _finish_report(self, trained: Trained) -> None:
         if self._values["as_json"]:

@@ -6,19 +6,39 @@ import click
 from click.core import ParameterSource
 
 from sps_cli.cli import console
-from sps_cli.cli.options import WEIGHTS, Decorator, Values, plain, read_options, section, settings_in
+from sps_cli.cli.options import (
+    GROUP_COLUMN,
+    WEIGHTS,
+    Decorator,
+    Values,
+    plain,
+    read_options,
+    section,
+    settings_in,
+)
 from sps_cli.diagnostics.options import idle_options
 from sps_cli.settings import OPTIONS, PRESETS, Settings, label_use, make_settings
 
 if TYPE_CHECKING:
     from sps_cli.formats.options import ReadOptions
 
+# Either of a pair, on the command line, replaces the other in a file of options.
+RIVALS = (("l2", "c"), ("bias", "intercept"), ("scale", "standardise"))
 PRESET = plain(
     "--preset",
     type=click.Choice(list(PRESETS)),
-    help="table: --intercept, --scale and an l2 for any unit of the targets. paper: l2 = 10, a "
-    "uniform start and no kink band. tuned: LS-SPS with the rules that measured best.",
+    help="auto chooses from the data whatever is not given: the loss, the columns' encodings and units, an "
+    "intercept, and l2 by cross-validation. table: --intercept, --scale and an l2 for any unit of the "
+    "targets. paper: l2 = 10, a uniform start and no kink band. tuned: LS-SPS with the rules that measured "
+    "best.",
 )
+PRESET_OF_PATHS = plain(
+    "--preset",
+    type=click.Choice(["auto", "table"]),
+    help="auto chooses the loss, the columns' encodings and units, and an intercept. table sets --intercept "
+    "and --scale.",
+)
+validation_options: Decorator = section("Holdouts and folds", GROUP_COLUMN, *settings_in("validation"))
 
 problem_options: Decorator = section(
     "The problem", *settings_in("problem", class_weight={"multiple": True}), WEIGHTS
@@ -35,7 +55,7 @@ def settings_from(values: Values, **overrides: Any) -> Settings:
     given = {name: values[name] for name in OPTIONS if name in values} | overrides
     given["class_weight"] = ",".join(values["class_weight"]) or None
     source = click.get_current_context().get_parameter_source
-    for one, other in (("l2", "c"), ("c", "l2"), ("bias", "intercept"), ("intercept", "bias")):
+    for one, other in (*RIVALS, *(pair[::-1] for pair in RIVALS)):
         if source(one) == ParameterSource.COMMANDLINE and source(other) == ParameterSource.DEFAULT_MAP:
             given[other] = None
     if values.get("bounds"):

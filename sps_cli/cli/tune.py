@@ -28,6 +28,11 @@ from sps_cli.values import CLASS_METRICS, MULTILABEL_METRICS, NUMBER_METRICS
         f"{', '.join(NUMBER_METRICS)}; --multilabel has {', '.join(MULTILABEL_METRICS)} [the first]. "
         "F1 and balanced accuracy also pick a threshold.",
     ),
+    plain(
+        "--one-se",
+        is_flag=True,
+        help="Take the strongest penalty within one standard error of the best score.",
+    ),
     setting("positive"),
     file("--plot", help="Draw the path in this .png, .svg or .pdf file."),
     options.JSON,
@@ -56,13 +61,14 @@ from sps_cli.values import CLASS_METRICS, MULTILABEL_METRICS, NUMBER_METRICS
 @training_options.problem_options
 @section(
     "Each fit",
-    plain("--preset", type=click.Choice(["table"]), help="The preset table sets --intercept and --scale."),
+    training_options.PRESET_OF_PATHS,
     setting("tol"),
     setting("max_time"),
     setting("seed"),
     options.THREADS,
     options.MPI,
 )
+@training_options.validation_options
 @training_options.decision_options
 @training_options.loss_options
 @options.reading_options

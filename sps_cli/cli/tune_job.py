@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from sps_cli.cli import console, launch, reports
 from sps_cli.cli.caller import ShellCaller, end_with_setbacks, warn_of_setbacks
-from sps_cli.cli.display import Display
 from sps_cli.cli.loading import default_output, input_paths, reporter_for, save
 from sps_cli.cli.options import Values
 from sps_cli.cli.training_options import reading_for, settings_from
@@ -15,7 +14,7 @@ from sps_cli.system.errors import quoted
 from sps_cli.system.files import STANDARD, check_outputs
 from sps_cli.system.reporter import Caution
 from sps_cli.workflows.loading import load_data
-from sps_cli.workflows.search import SEARCH_OPTIONS, Search
+from sps_cli.workflows.search import SEARCH_OPTIONS, Search, labels_for
 from sps_cli.workflows.tune import Tuned, tune
 
 
@@ -28,7 +27,8 @@ class TuneJob(ShellCaller):
         settings = settings_from(values)
         threads = settings.threads or self._team.default_threads()
         settings = replace(settings, threads=threads)
-        self._reading = reading_for(values, settings, threads)
+        reading = reading_for(values, settings, threads)
+        self._reading = replace(reading, labels=labels_for(values["metric"], reading.labels))
         self._search = Search(
             settings, labels=self._reading.labels, **{name: values[name] for name in SEARCH_OPTIONS}
         )
@@ -39,15 +39,11 @@ class TuneJob(ShellCaller):
         values = self._values
         with self._team.together():
             self._check_files()
-        with Display() as display:
-
-            def count_fits(done: int, total: int) -> None:
-                display.bar("cross-validating", f"{done} of {total} fits", done, total)
-
+        with self.display as display:
             rows = load_data(
                 values["data"], values["weights"], self._reading, reporter_for(display), self._team
             )
-            tuned = tune(rows, self._search, self, count_fits)
+            tuned = tune(rows, self._search, self)
         if not values["as_json"] and self._output != STANDARD:
             self._show(tuned)
         console.warn_of(self._held_back or ())
@@ -84,7 +80,7 @@ class TuneJob(ShellCaller):
         model = tuned.trained.model
         proof = tuned.trained.result.proof
         whose = ""
-        if search.metric in ("f1", "auc") and model.positive_class is not None:
+        if search.metric in ("f1", "auc", "average_precision") and model.positive_class is not None:
             whose = f"of {quoted(model.positive_class)}; "
         pairs = [
             ("label", reports.model_label_text(model)),
@@ -94,6 +90,7 @@ class TuneJob(ShellCaller):
         if picked := search.threshold:
             gain = f"{search.metric} {picked.score:.6g} on the held-out rows that chose it"
             pairs.append(("threshold", f"{picked.threshold:.6g} ({gain})"))
+        pairs += reports.chosen_pairs(tuned.trained.result.chosen)
         pairs.append(("gap", reports.gap_text(proof.gap, proof.lower_bound)))
         pairs.append(("model", f"{self._output} (trained on all rows)"))
         console.say_pairs(pairs)
@@ -103,7 +100,7 @@ class TuneJob(ShellCaller):
                 f"{point.c:.4g}",
                 f"{point.mean:.6f}",
                 f"{point.standard_error:.6f}",
-                "best" if point is search.best else "",
+                "best" if point is search.best else "top score" if point is search.top else "",
             ]
             for point in search.points
         ]

@@ -2,26 +2,44 @@
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from sps_cli.data.categories import guessed_category
 from sps_cli.data.dataset import Dataset
 from sps_cli.system.errors import InputError, quoted
 
+if TYPE_CHECKING:
+    from sps_cli.data.kept_cells import KeptCells
+
+
+def _possible_names(name: str, cells: "KeptCells") -> list[str]:
+    """Names every feature that some rows of a kept column could have."""
+    if cells.use == "text":
+        counts = cells.term_counts()
+        return [f"{name}:{term}" for term in counts.spelled(np.arange(len(counts.hashes)))]
+    if cells.use == "group":
+        return []
+    from sps_cli.data.columns.dates import possible_feature_names
+
+    return possible_feature_names(name)
+
 
 def columns_by_feature(data: Dataset) -> dict[int | str, int | None]:
-    """Finds a column by its index or name. A category that only other rows of the table have gives None."""
+    """Finds a column by its index or name. A feature that only other rows of the table have gives None."""
     columns: dict[int | str, int | None] = {}
     if vocabulary := data.whole_vocabulary:
         columns |= dict.fromkeys(
             f"{vocabulary.names[word.slot]}={word.text.strip()}" for word in vocabulary.words
         )
+        for slot, cells in vocabulary.kept.items():
+            columns |= dict.fromkeys(_possible_names(vocabulary.names[slot], cells))
     if encoding := data.encoding:  # a CSV's name for the category, as `windy=1` is for `windy=TRUE`
         columns |= {
-            f"{encoding.names[slot]}={guessed_category(category.strip())}": encoding.feature_at[
-                slot, category
-            ]
-            for slot, categories in encoding.categories.items()
-            for category in categories
+            f"{own.name}={guessed_category(category.strip())}": place
+            for slot, own in encoding.category_columns.items()
+            for place, category in enumerate(own.categories, encoding.firsts[slot])
         }
     columns |= {index: k for k, index in enumerate(data.features.tolist())}
     columns |= {name: k for k, name in enumerate(data.feature_names or ())}

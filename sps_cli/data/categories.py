@@ -16,10 +16,17 @@ from sps_cli.data.labels.spelling import NUMBER, TRUTH_VALUES
 MISSING = "NA"  # the category of missing values, however they are written
 VERBATIM_NA = "NA "  # the text NA, where it is a value. No cell ends in a blank, so this is no other's name
 MISSING_WORDS = {"", "na", "n/a", "nan", "?", "null", "<na>", "#n/a"}
+LONGEST_MISSING = max(map(len, MISSING_WORDS))
 FEW_NUMBERS = 20  # so many different whole numbers may well be categories
 MOSTLY_NUMBERS = 0.9  # of a column's cells; the rest are then likelier typos than categories
 SHORTEST_CODE = 5  # digits; shorter numbers of one width are as likely years
 MOST_DIGITS = 15  # that a float surely keeps
+# With a currency, a per cent sign or grouped thousands, or not finite. As categories they would be useless.
+DRESSED_NUMBER = re.compile(
+    r"(?i)[-+(]?[$€£¥]? ?-?"
+    r"(\d++([.,]\d++)?|\d{1,3}([,' \xa0\u202f]\d{3})+([.,]\d++)?|\d{1,3}(\.\d{3})++,\d++|\.\d++)"
+    r"(e[-+]?\d{3,}+)? ?[%$€£¥]?\)?|[-+]?inf(inity)?"
+)
 _NUMBER_STARTS = frozenset("0123456789+-.,\N{MINUS SIGN}tTfF")  # of numbers and truth values
 _PADDED = re.compile(r"0\d")
 _WHOLE = re.compile(r"([+-]?)0*+(\d*+)(?:[.,]0*+)?", re.ASCII)
@@ -43,6 +50,25 @@ def number_in(text: str) -> float | None:
         return None
     number = float(text.replace(",", "."))
     return number if math.isfinite(number) else None
+
+
+class MissingValues:
+    """The spellings that the user has declared missing. A number is also found by its value."""
+
+    def __init__(self, spellings: Sequence[str]) -> None:
+        self._texts = set(spellings)
+        numbers = (number_in(text) for text in spellings if text.lower() not in TRUTH_VALUES)
+        self.numbers = sorted({number for number in numbers if number is not None})
+
+    def __contains__(self, text: str) -> bool:
+        if text in self._texts:
+            return True
+        return bool(self.numbers) and not text.isalpha() and number_in(text) in self.numbers
+
+    def mean_none(self, text: str, verbatim: bool) -> bool:
+        """Tells whether a tidy cell is missing, by these spellings or the usual ones."""
+        is_usual = not text if verbatim else len(text) <= LONGEST_MISSING and text.lower() in MISSING_WORDS
+        return is_usual or text in self
 
 
 def _is_code(text: str, number: float) -> bool:

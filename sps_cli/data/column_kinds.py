@@ -1,15 +1,14 @@
 """What each column of a table holds, and whether that makes it numbers, categories or neither."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sps_cli.data.categories import FEW_NUMBERS, MISSING, number_in
+from sps_cli.data.categories import DRESSED_NUMBER, FEW_NUMBERS, MISSING, number_in
 from sps_cli.data.dataset import RawData
-from sps_cli.data.vocabulary import NEARLY_UNIQUE, STRAY_ADVICE, VARIED_SHARE
+from sps_cli.data.vocabulary import NEARLY_UNIQUE, VARIED_SHARE
 from sps_cli.native.rearrange import selected
 
 FEWEST_UNIQUE = 20  # fewer cells may all differ by chance
@@ -19,12 +18,6 @@ NEARLY_ALL = 0.9
 VARIED_WORDS = 10
 COMMON_SHARE = 0.05
 COMMON_CELLS = 10
-# With a currency, a per cent sign or grouped thousands, or not finite. As categories they would be useless.
-_DRESSED_NUMBER = re.compile(
-    r"(?i)[-+(]?[$€£¥]? ?-?"
-    r"(\d++([.,]\d++)?|\d{1,3}([,' \xa0\u202f]\d{3})+([.,]\d++)?|\d{1,3}(\.\d{3})++,\d++|\.\d++)"
-    r"(e[-+]?\d{3,}+)? ?[%$€£¥]?\)?|[-+]?inf(inity)?"
-)
 
 
 @dataclass(slots=True)
@@ -56,7 +49,7 @@ class Contents:
         words = self.words.total()
         numbers = self.numbers.total()
         sample = list(self.words.items())[:1000]
-        if 2 * sum(n for word, n in sample if _DRESSED_NUMBER.fullmatch(word)) > sum(n for _, n in sample):
+        if 2 * sum(n for word, n in sample if DRESSED_NUMBER.fullmatch(word)) > sum(n for _, n in sample):
             return False
         if words >= NEARLY_ALL * (words + numbers):
             return True
@@ -111,4 +104,4 @@ def check_kinds(data: RawData) -> None:
     strays = {slot for slot in guessed if not contents[slot].as_written().is_text}
     for word in vocabulary.words if strays else ():
         if word.slot in strays and word.text != MISSING and number_in(word.text) is None:
-            raise vocabulary.not_a_number(word, STRAY_ADVICE)
+            raise vocabulary.stray(word)

@@ -2,29 +2,22 @@
 
 from typing import Any, NamedTuple
 
+from sps_cli.data.columns.interface import ColumnEncoding
+from sps_cli.data.columns.numbers import NumberColumn
 from sps_cli.data.encoding import Encoding
 from sps_cli.system.errors import listed
 
 NAMED_COLUMNS = 3  # of each kind, in a note
+_TREATMENTS = {
+    "categories": "one feature a category for",
+    "numbers": "missing values get the mean and an indicator in",
+    "dates": "a trend and parts of the calendar for",
+    "text": "words and their pairs for",
+}
 
 
-class ColumnSummary(NamedTuple):
-    name: str
-    kind: str  # "numbers", "categories" or "left out"
-    missing_values: int
-    mean: float | None = None  # of numbers
-    categories: int | None = None
-    reason: str | None = None  # why it is left out
-
-    def as_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "kind": self.kind,
-            "gaps": self.missing_values,
-            "mean": self.mean,
-            "categories": self.categories,
-            "reason": self.reason,
-        }
+def _needs_note(column: ColumnEncoding) -> bool:
+    return not isinstance(column, NumberColumn) or column.indicator
 
 
 class LearntEncoding(NamedTuple):
@@ -34,31 +27,30 @@ class LearntEncoding(NamedTuple):
     left_out: dict[str, str]  # the reasons
     missing_values: dict[str, int]
 
-    def note(self) -> str:
+    def note(self, has_guessed: bool) -> str:
         """Says what is done to the columns that are not plain numbers. It is empty if there are none."""
-        encoding = self.encoding
-        groups = {
-            "one feature a category for": [encoding.names[slot] for slot in sorted(encoding.categories)],
-            "missing values get the mean and an indicator in": [
-                encoding.names[slot] for slot in sorted(encoding.indicators)
-            ],
-        }
+        groups: dict[str, list[str]] = {words: [] for words in _TREATMENTS.values()}
+        for column in filter(_needs_note, self.encoding.columns):
+            groups[_TREATMENTS[column.kind]].append(column.name)
         for name, reason in self.left_out.items():
             groups.setdefault(f"left out as {reason}:", []).append(name)
-        return "; ".join(
-            f"{words} {listed(names, NAMED_COLUMNS)}" for words, names in groups.items() if names
-        )
+        parts = [f"{words} {listed(names, NAMED_COLUMNS)}" for words, names in groups.items() if names]
+        if "nearly unique" in self.left_out.values() and not has_guessed:
+            parts.append("--preset auto learns from free text and dates")
+        return "; ".join(parts)
 
-    def columns(self, names: list[str]) -> list[ColumnSummary]:
-        slot_of = {name: slot for slot, name in enumerate(self.encoding.names)}
-        return [self._column(name, slot_of.get(name)) for name in names]
+    def columns(self, names: list[str]) -> list[dict[str, Any]]:
+        """Returns each column's entry in the output of `inspect`."""
+        by_name = {column.name: column for column in self.encoding.columns}
+        return [self._entry(name, by_name.get(name)) for name in names]
 
-    def _column(self, name: str, slot: int | None) -> ColumnSummary:
-        encoding = self.encoding
-        missing = self.missing_values.get(name, 0)
-        if slot is None:
-            return ColumnSummary(name, "left out", missing, reason=self.left_out[name])
-        if slot in encoding.categories:
-            return ColumnSummary(name, "categories", missing, categories=len(encoding.categories[slot]))
-        assert encoding.means is not None
-        return ColumnSummary(name, "numbers", missing, mean=float(encoding.means[slot]))
+    def _entry(self, name: str, column: ColumnEncoding | None) -> dict[str, Any]:
+        entry = {
+            "name": name,
+            "kind": column.kind if column else "left out",
+            "gaps": self.missing_values.get(name, 0),
+            "mean": None,
+            "categories": None,
+            "reason": self.left_out.get(name),
+        }
+        return entry | column.facts() if column else entry

@@ -37,9 +37,10 @@ def encode(data: RawData, encoding: "Encoding | None" = None) -> Dataset:
         return replace(as_read, feature_names=data.column_names, encoding=encoding)
     if not encoding.names:
         raise InputError(
-            f"{data.name}: every column is empty or nearly unique, so there is nothing to learn from"
+            f"{data.name}: every column is empty or nearly unique, so there is nothing to learn from. To "
+            "learn from free text or dates, pass --preset auto, or name the column with --text or --date"
         )
-    width = len(encoding.feature_at)
+    width = encoding.width
     return replace(
         as_read,
         matrix=encoded_matrix(data, encoder_for(data, encoding), width),

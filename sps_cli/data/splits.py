@@ -1,13 +1,15 @@
-"""Seeded, stratified splits of rows."""
+"""Splits of rows: seeded and stratified, or by their groups, or by their order."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sps_cli.data.dataset import RawData
+from sps_cli.data.labels.kinds import Classes
 from sps_cli.native.vectors import derive_seed, permutation
 from sps_cli.system.arrays import Array, Integers
-from sps_cli.system.errors import InputError
+from sps_cli.system.errors import InputError, quoted
 
 SPLIT_STREAM = 3
 
@@ -32,6 +34,60 @@ def _quotas(sizes: Integers, fraction: float) -> Integers:
     return quotas
 
 
+class SplitRule(NamedTuple):
+    """What a split of some rows must respect.
+
+    `groups` are numbered from 0 in the order of their first rows, and each stays whole. An `ordered` split
+    tests on later rows than it trains on, and so ignores the strata and the seed.
+    """
+
+    rows: int
+    strata: Array | None = None
+    groups: Integers | None = None
+    ordered: bool = False
+
+    def held_out(self, fraction: float, seed: int) -> Array:
+        """Returns a mask of `fraction` of the rows, or else of the groups."""
+        if self.ordered:
+            places = self._places()
+            first_held = min(max(round(self.rows * (1 - fraction)), 1), int(places.max()))
+            return places >= max(first_held, 1)
+        if self.groups is None:
+            return held_out(self.strata, self.rows, fraction, seed)
+        return held_out(self._strata_of_groups(), self.units, fraction, seed)[self.groups]
+
+    def fold_numbers(self, folds: int, seed: int) -> Integers:
+        """Returns the fold that holds out each row. In an ordered split, the earliest rows have -1."""
+        if self.ordered:
+            length = max(self.rows // (folds + 1), 1)
+            return np.maximum((self._places() - (self.rows - folds * length)) // length, -1)
+        if self.groups is None:
+            return fold_numbers(self.strata, self.rows, folds, seed)
+        return fold_numbers(self._strata_of_groups(), self.units, folds, seed)[self.groups]
+
+    @property
+    def units(self) -> int:
+        """The number of groups, or else of rows."""
+        return self.rows if self.groups is None else int(self.groups.max()) + 1
+
+    def _places(self) -> Integers:
+        """Returns where each row's group would start, if the rows of each group stood together."""
+        if self.groups is None:
+            return np.arange(self.rows)
+        sizes = np.bincount(self.groups)
+        return (np.cumsum(sizes) - sizes)[self.groups]
+
+    def _strata_of_groups(self) -> Array | None:
+        """A group counts for the rarest stratum that it has, so that rare ones reach every fold."""
+        assert self.groups is not None
+        if self.strata is None:
+            return None
+        rank = np.argsort(np.argsort(np.bincount(self.strata), kind="stable"))
+        rarest = np.full(self.units, len(rank))
+        np.minimum.at(rarest, self.groups, rank[self.strata])
+        return rarest
+
+
 def held_out(strata: Array | None, rows: int, fraction: float, seed: int) -> Array:
     """Returns a mask of `fraction` of the rows, and of each stratum. Every stratum keeps a row outside it."""
     strata = _one_stratum(rows) if strata is None else strata
@@ -43,22 +99,79 @@ def held_out(strata: Array | None, rows: int, fraction: float, seed: int) -> Arr
     return mask
 
 
-def require_held_rows(name: str, count: float) -> None:
-    if not count:
-        raise InputError(f"{name}: too few rows to hold any out; each class must keep one for training")
-
-
-def hold_out(data: RawData, fraction: float, seed: int) -> tuple[RawData, RawData]:
-    """Returns the rows for training and those held out. In a team, each member splits its own."""
-    mask = held_out(data.labels.strata, data.rows, fraction, seed)
-    require_held_rows(data.name, sum(data.team.gather(int(mask.sum()))))
-    held = replace(data.take(np.flatnonzero(mask)), name=f"the held-out rows of {data.name}")
-    return data.take(np.flatnonzero(~mask)), held
-
-
 def fold_numbers(strata: Array | None, rows: int, folds: int, seed: int) -> Integers:
     """Returns each row's fold. Folds differ by at most one row, overall and in each stratum."""
     order = _shuffled_by_stratum(_one_stratum(rows) if strata is None else strata, seed)
     numbers = np.empty(rows, np.int64)
     numbers[order] = np.arange(rows) % folds
     return numbers
+
+
+def numbered_groups(of_rows: Integers) -> Integers:
+    """Numbers groups in the order of their first rows. A row of group 0 has none, and is one by itself."""
+    own = np.where(of_rows == 0, -1 - np.arange(len(of_rows)), of_rows)
+    _, firsts, places = np.unique(own, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(firsts))[places]
+
+
+def _local_groups(data: RawData) -> Integers | None:
+    for slot, cells in data.vocabulary.kept.items() if data.vocabulary else ():
+        if cells.use == "group":
+            from sps_cli.data.kept_cells import numbers_in
+
+            return cells.groups()[numbers_in(data.matrix, np.arange(data.matrix.columns) == slot)]
+    return None
+
+
+def split_rule(data: RawData, ordered: bool) -> tuple[SplitRule, Integers | slice]:
+    """Also returns where this member's rows are among the rule's.
+
+    Groups and order concern all rows of a team. Without them, each member splits its own.
+    """
+    strata = data.labels.strata
+    groups = _local_groups(data)
+    team = data.team
+    if groups is None and not ordered:
+        return SplitRule(data.rows, strata), slice(None)
+    own_places = np.arange(data.rows) if data.global_rows is None else data.global_rows
+    places = np.concatenate(team.gather(own_places))
+    order = np.argsort(places)
+
+    def of_all_rows(local: Array) -> Array:
+        return np.concatenate(team.gather(local))[order]
+
+    rule = SplitRule(
+        len(places),
+        None if strata is None else of_all_rows(strata),
+        None if groups is None else numbered_groups(of_all_rows(groups)),
+        ordered,
+    )
+    return rule, np.searchsorted(places[order], own_places)
+
+
+def require_held_rows(name: str, count: float, rule: SplitRule) -> None:
+    if not count:
+        units = "rows" if rule.groups is None else "groups"
+        raise InputError(f"{name}: too few {units} to hold any out; each class must keep one for training")
+
+
+def require_two_classes(training: RawData, which: str) -> None:
+    """Refuses a split by groups or by order that leaves only one class to learn from."""
+    labels = training.labels
+    if isinstance(labels, Classes) and np.count_nonzero(totals := labels.totals()) < 2:
+        raise InputError(
+            f"{training.name}: all training rows {which} have the class "
+            f"{quoted(labels.classes[totals.argmax()])}; --ordered and --group-column need rows in which the "
+            "classes are mixed"
+        )
+
+
+def hold_out(data: RawData, fraction: float, seed: int, ordered: bool = False) -> tuple[RawData, RawData]:
+    """Returns the rows for training and those held out."""
+    rule, own = split_rule(data, ordered)
+    mask = rule.held_out(fraction, seed)[own]
+    require_held_rows(data.name, sum(data.team.gather(int(mask.sum()))), rule)
+    kept = data.take(np.flatnonzero(~mask))
+    if ordered or rule.groups is not None:
+        require_two_classes(kept, "beside the held-out ones")
+    return kept, replace(data.take(np.flatnonzero(mask)), name=f"the held-out rows of {data.name}")

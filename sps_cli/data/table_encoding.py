@@ -6,9 +6,13 @@ from sps_cli.data.block import Block
 from sps_cli.data.categories import MISSING, category_order, level_text
 from sps_cli.data.column_kinds import Contents, contents_of
 from sps_cli.data.column_summary import LearntEncoding
+from sps_cli.data.columns.categories import CategoryColumn
+from sps_cli.data.columns.interface import ColumnEncoding
+from sps_cli.data.columns.numbers import NumberColumn
 from sps_cli.data.dataset import RawData
 from sps_cli.data.encoder import Encoder
 from sps_cli.data.encoding import Encoding
+from sps_cli.data.kept_cells import KeptCells, numbers_in
 from sps_cli.data.storage import MatrixBuilder
 from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.native import compact
@@ -16,6 +20,7 @@ from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Floats
 from sps_cli.system.resources import require_memory
 
+GROUPS = "the rows' groups"  # as the reason to leave a column out
 ENTRIES_PER_STEP = 1 << 18
 BYTES_PER_ENTRY = 10  # a value and a short index
 LEAST_FILLED_SHARE = 1e-12  # a smaller share of a column's weight is the rounding of an empty column
@@ -47,39 +52,59 @@ def _categories(contents: Contents) -> list[str]:
     return categories
 
 
+def _of_kept_cells(data: RawData, slot: int, cells: KeptCells) -> tuple[ColumnEncoding | str, int]:
+    """Returns the column's encoding or the reason to leave it out, and the number of its missing values."""
+    numbers = numbers_in(data.matrix, np.arange(data.matrix.columns) == slot)
+    missing = sum(data.team.gather(int(np.count_nonzero(numbers == 0))))
+    if cells.use == "group":
+        return GROUPS, missing
+    if missing == data.count_all_rows():
+        return "empty", missing
+    arguments = ((data.column_names or [])[slot], cells, numbers, data.weights_or_ones(), data.team)
+    if cells.use == "date":
+        from sps_cli.data.columns.dates import DateColumn
+
+        return DateColumn.learnt(*arguments), missing
+    from sps_cli.data.columns.text import TextColumn
+
+    text = TextColumn.learnt(*arguments)
+    return text if text.width else "empty", missing
+
+
 def learn_encoding(data: RawData) -> LearntEncoding:
     """Finds the encoding that these rows alone suggest."""
     names = data.column_names or []
     vocabulary = data.vocabulary
-    means = _means(data, len(names))
+    means = _means(data, len(names)).tolist()
     if vocabulary is None:
-        return LearntEncoding(Encoding(names, means), {}, {})
+        return LearntEncoding(Encoding(list(map(NumberColumn, names, means))), {}, {})
     categorical = vocabulary.text_slots - vocabulary.given_up
     contents = contents_of(data, categorical)
     rows = data.count_all_rows()
-    left_out = dict.fromkeys(vocabulary.given_up, "nearly unique")
-    for slot, own in contents.items():
-        if own.missing == rows:
-            left_out[slot] = "empty"
-        elif slot in categorical and slot not in vocabulary.declared and own.is_nearly_unique:
-            left_out[slot] = "nearly unique"
-    kept = [slot for slot in range(len(names)) if slot not in left_out]
-    categories = {}
-    indicators = set()
-    kinds = {}
-    for place, slot in enumerate(kept):
-        if slot in categorical or slot in vocabulary.types:
-            kinds[place] = vocabulary.type_of(slot).kind
-        if slot in categorical:
-            categories[place] = _categories(contents[slot])
-            means[slot] = 0
-        elif slot in contents and contents[slot].missing:
-            indicators.add(place)
-    return LearntEncoding(
-        Encoding([names[slot] for slot in kept], means[kept], frozenset(indicators), categories, kinds),
-        {names[slot]: left_out[slot] for slot in sorted(left_out)},
-        {names[slot]: own.missing for slot, own in contents.items()},
-    )
+    missing_values = {names[slot]: own.missing for slot, own in contents.items()}
+
+    def learnt(slot: int, name: str) -> ColumnEncoding | str:
+        if slot in vocabulary.kept:
+            found, missing_values[name] = _of_kept_cells(data, slot, vocabulary.kept[slot])
+            return found
+        missing = missing_values.get(name, 0)
+        if missing == rows:
+            return "empty"
+        if slot in vocabulary.given_up:
+            return "nearly unique"
+        declared = vocabulary.type_of(slot).kind
+        if slot not in categorical:
+            unit = declared if slot in vocabulary.types else None
+            return NumberColumn(name, means[slot], missing > 0, unit, vocabulary.amounts.get(slot))
+        if slot not in vocabulary.declared and contents[slot].is_nearly_unique:
+            return "nearly unique"
+        return CategoryColumn(name, _categories(contents[slot]), declared)
+
+    found = {name: learnt(slot, name) for slot, name in enumerate(names)}
+    columns = [own for own in found.values() if isinstance(own, ColumnEncoding)]
+    left_out = {name: own for name, own in found.items() if isinstance(own, str)}
+    label_amounts = vocabulary.label_amounts if data.labels.use == "numbers" else None
+    return LearntEncoding(Encoding(columns, vocabulary.missing, label_amounts), left_out, missing_values)
 
 
 def encoder_for(data: RawData, encoding: Encoding) -> Encoder:

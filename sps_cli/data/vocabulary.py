@@ -3,22 +3,36 @@
 Until an encoding is learnt, a table is held as it was read. A number stands under its column's index. A word,
 or a missing value, is a 1 under an index of its own above those. So an untyped column needs no type before
 all rows are seen. Its words become its categories, unless they turn out to be strays among numbers.
+
+Free text, dates and groups are no words: see kept_cells.py.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from sps_cli.data.categories import MISSING, KnownCategories, number_in
-from sps_cli.data.column_types import UNTYPED, ColumnType
-from sps_cli.system.errors import InputError, quoted
+from sps_cli.data.column_types import CATEGORIES, UNTYPED, ColumnType
+from sps_cli.system.arrays import Array
+from sps_cli.system.errors import InputError, quoted, shell_word
+
+if TYPE_CHECKING:
+    from sps_cli.data.amounts import Amounts
+    from sps_cli.data.kept_cells import KeptCells
 
 OTHER = ""  # for every word that a model does not know
 MOST_CATEGORIES = 200_000  # of a column
 NEARLY_UNIQUE = 0.9  # different values over filled cells
 SURELY_UNIQUE = 50_000  # words, at which such a column is given up, so that names and IDs take no memory
 VARIED_SHARE = 0.1  # of a column; fewer words than that, beside many different numbers, are strays
-STRAY_ADVICE = "; correct it, or name the column with --categorical or --ignore-column"
+LONGEST_ADVISED = 60  # characters of a cell, in an option that a message advises
+
+
+def missing_option(text: str) -> str:
+    """Spells the option that declares this cell missing, for a message."""
+    return f"--missing {shell_word(text)}" if len(text) <= LONGEST_ADVISED else "--missing"
 
 
 class Word(NamedTuple):
@@ -42,6 +56,14 @@ class Vocabulary:
         self.types: dict[int, ColumnType] = {}  # by slot, where the source declares more than plain numbers
         self.given_up: set[int] = set()  # the slots that hold names or IDs, and are no longer read
         self.examples: dict[int, str] = {}  # of the words that became OTHER
+        self.kept: dict[int, KeptCells] = {}  # by slot
+        self.amounts: dict[int, Amounts] = {}  # by slot, where numbers are not written plainly
+        self.label_amounts: Amounts | None = None
+        self.missing: tuple[str, ...] = ()  # further spellings of a missing value
+        self.codes: set[int] = set()  # the slots whose digits are categories as they are spelled
+        self.padded: set[int] = set()  # the slots in which digits with leading zeros were read as numbers
+        self.surveyed: set[int] = set()  # the slots whose first filled cells have been looked at
+        self.second_headers: set[tuple[str, int]] = set()  # the sources and lines of rows that look like one
         self._known = known
         self._fills_missing = fills_missing
         self._numbers: dict[tuple[int, str], int] = {}  # each word's place in `words`, by slot and text
@@ -55,7 +77,10 @@ class Vocabulary:
     @property
     def is_empty(self) -> bool:
         """Whether the table is plain numbers, so far."""
-        return not (self.words or self.declared or self.types or self.given_up)
+        spelled_plainly = not (self.amounts or self.label_amounts or self.missing)
+        return spelled_plainly and not (
+            self.words or self.declared or self.types or self.given_up or self.kept
+        )
 
     def begin(
         self,
@@ -85,6 +110,30 @@ class Vocabulary:
                 if own.is_categorical or own.has_unit
             }
 
+    def keep(self, slot: int, cells: "KeptCells") -> None:
+        """Keeps a column's cells as they are written. It must have no words yet."""
+        self._drop_categorical_type(slot)
+        self.kept[slot] = cells
+
+    def read_amounts(self, slot: int, amounts: "Amounts") -> None:
+        self._drop_categorical_type(slot)
+        self.amounts[slot] = amounts
+
+    def read_codes(self, slot: int) -> None:
+        self.codes.add(slot)
+        self.types[slot] = CATEGORIES
+
+    def _drop_categorical_type(self, slot: int) -> None:
+        if self.type_of(slot).is_categorical:
+            del self.types[slot]
+
+    def forget_kept_cells(self) -> None:
+        for cells in self.kept.values():
+            cells.forget()
+
+    def has_words(self, slot: int) -> bool:
+        return slot in self._different
+
     def type_of(self, slot: int) -> ColumnType:
         return self.types.get(slot, UNTYPED)
 
@@ -99,6 +148,15 @@ class Vocabulary:
     def text_slots(self) -> set[int]:
         """These are the slots of the columns that hold, or may turn out to hold, categories."""
         return self.categorical | self._different.keys()
+
+    @property
+    def padded_columns(self) -> tuple[str, ...]:
+        return tuple(self.names[slot] for slot in sorted(self.padded - self.text_slots))
+
+    def raw_features(self, of_columns: Iterable[int]) -> Array:
+        """Returns the indices of a table's columns, even those of zeros, and then those of its words."""
+        words = range(self.first_index, self.first_index + len(self.words))
+        return np.array([*sorted(of_columns), *words], np.uint64)
 
     def word_at(self, index: int) -> Word:
         return self.words[index - self.first_index]
@@ -140,7 +198,7 @@ class Vocabulary:
         own = (word for word in self.words if word.slot == slot and word.text != MISSING)
         words = [word for word in own if number_in(word.text) is None]
         if 0 < len(words) < VARIED_SHARE * self._different[slot]:
-            raise self.not_a_number(words[0], STRAY_ADVICE)
+            raise self.stray(words[0])
 
     def too_many(self, slot: int, place: str) -> InputError:
         return InputError(
@@ -148,7 +206,29 @@ class Vocabulary:
             "limit for categories; leave it out with --ignore-column, or hash it into LIBSVM text"
         )
 
+    def stray(self, word: Word) -> InputError:
+        """Refuses a word among a training column's numbers."""
+        from sps_cli.data.amounts import marks_that_fit
+
+        if marks_that_fit([word.text]):
+            name = shell_word(self.names[word.slot])
+            return self.not_a_number(word, f"; correct it, or read the column's amounts with --amount {name}")
+        return self.not_a_number(
+            word,
+            f"; correct it, take it for a missing value with {missing_option(word.text)}, "
+            "or name the column with --categorical or --ignore-column",
+        )
+
+    def advice_at(self, source: str, line: int) -> str:
+        """Returns the end of a message about a fault in this line, if that looks like a second header."""
+        if (source, line) not in self.second_headers:
+            return ""
+        return (
+            f"; line {line} looks like units or a second header, and --skip-rows {line - 1} passes over one"
+        )
+
     def not_a_number(self, word: Word, hint: str = "") -> InputError:
+        hint = self.advice_at(word.source, word.line) or hint
         fault = f"holds {quoted(word.text)}, which is not a finite number"
         if word.text == MISSING:
             fault = "is empty or missing, and the model has no mean to put there; train it again"

@@ -36,7 +36,7 @@ def column_remedies(model: LinearModel, data: Dataset, settings: Settings) -> li
     if len(sizes) and max(sizes.max(), 1) > UNEQUAL * min(sizes.min(), 1):
         if settings.linear:  # its lines speak of the unscaled weights
             remedies.append("columns in units of similar size")
-        elif not settings.scale:
+        elif not settings.rescales:
             remedies.append("--scale")
     return remedies
 

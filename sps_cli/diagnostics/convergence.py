@@ -89,7 +89,7 @@ def _remedy(reason: str, settings: Settings) -> str:
         return f"Try to {budget}."
     if settings.method == "ls-sps" and settings.band_can_act and not settings.band_width:
         return f"Try --kink-band auto or --method auto, or {budget}."
-    if settings.scale:
+    if settings.rescales:
         return f"Try --method auto, or {budget}."
     return f"Try --method auto or --scale, or {budget}."
 

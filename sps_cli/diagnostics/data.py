@@ -17,7 +17,7 @@ FEW_CATEGORIES = 50  # among more, as in free text, some twins are to be expecte
 ROWS_PER_CLASS = 10  # with so many on average, a class of one row stands out
 
 
-def data_cautions(data: RawData) -> Iterator[Caution]:
+def data_cautions(data: RawData, ordered: bool = False) -> Iterator[Caution]:
     rows = data.count_all_rows()
     if isinstance(data.labels, Classes) and not data.labels.are_measurements():
         yield from label_cautions(data.labels, data.name)
@@ -25,8 +25,20 @@ def data_cautions(data: RawData) -> Iterator[Caution]:
             yield from _header_as_data(data.labels, rows)
     if data.vocabulary:
         yield from _twin_categories(data.vocabulary)
+    if data.column_names:
+        yield from _of_cells(data, ordered)
     if columns := row_number_columns(data, rows):
         yield Caution("row_number", _row_numbers(data, columns))
+
+
+def _of_cells(data: RawData, ordered: bool) -> Iterator[Caution]:
+    from sps_cli.diagnostics import cells
+
+    if data.vocabulary:
+        yield from cells.dates_as_categories(data.vocabulary, data.name)
+    yield from cells.sentinels(data)
+    if ordered:
+        yield from cells.out_of_order(data)
 
 
 def _header_as_data(labels: Classes, all_rows: int) -> Iterator[Caution]:

@@ -24,7 +24,9 @@ def first_advice(labels: WrittenLabels, peaks: Floats) -> list[str]:
     """`peaks` are the largest magnitudes of the columns that are not empty."""
     advice = []
     if len(peaks) and _need_scaling(peaks):
-        advice.append(f"columns peak between {peaks.min():.3g} and {peaks.max():.3g}; try --scale")
+        advice.append(
+            f"columns peak between {peaks.min():.3g} and {peaks.max():.3g}; try --preset auto or --scale"
+        )
     if likely_use(labels) == "numbers":
         advice.append(f"the labels look like measurements; {REGRESSION_ADVICE}")
     elif labels.classes:

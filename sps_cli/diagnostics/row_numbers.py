@@ -71,6 +71,8 @@ def _candidates(data: RawData, steps: Floats, all_rows: int) -> list[int]:
     count = min(_rows_at_once(data.matrix), SAMPLED_ROWS, data.rows)
     leading = data.matrix.take(np.arange(count))
     is_full = column_counts(leading, 1)[0] >= IN_STEP * count
+    if data.vocabulary:
+        is_full[list(data.vocabulary.kept)] = False  # those columns number their cells
     kept = np.flatnonzero(is_full & (2 * leading.column_peaks() >= LEAST_SPAN))
     if not len(kept):
         return []

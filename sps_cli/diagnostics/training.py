@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from sps_cli.data.dataset import Dataset
 from sps_cli.data.labels.quality import ClassQuality, LabelSetQuality, NumberQuality
 from sps_cli.diagnostics.convergence import convergence_cautions
+from sps_cli.diagnostics.held_back import flattened_column, strong_penalty
 from sps_cli.diagnostics.wording import alternatives
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.results import TrainingResult
@@ -32,6 +33,20 @@ def after_training(
         yield Caution(
             "folds_not_converged", "some folds of --calibrate did not converge; try a larger budget"
         )
+    of_quality = list(_of_quality(model, result, data, settings))
+    yield from of_quality
+    if not result.proof.converged or settings.labels == "none":
+        return
+    has_default_l2 = settings.l2 is None and settings.c is None
+    if settings.scale:
+        yield from flattened_column(model, data, settings)
+    if has_default_l2 and settings.classifies and not of_quality:
+        yield from strong_penalty(model, data)
+
+
+def _of_quality(
+    model: LinearModel, result: TrainingResult, data: Dataset, settings: Settings
+) -> Iterator[Caution]:
     match result.quality:
         case ClassQuality() as quality:
             yield from _against_largest_class(quality, settings)
@@ -52,9 +67,11 @@ def _against_largest_class(quality: ClassQuality, settings: Settings) -> Iterato
     if gives_up_accuracy_on_purpose or quality.accuracy > quality.baseline_accuracy:
         return
     ideas = ["a smaller --l1" if settings.l1 else "a smaller --l2"]
+    if settings.l2 is None and settings.c is None:
+        ideas.insert(0, "--preset auto")
     if not (settings.intercept or settings.bias):
         ideas.append("--intercept")
-    if not settings.scale:
+    if not settings.rescales:
         ideas.append("--scale")
     ideas.append("--class-weight balanced")
     yield Caution(

@@ -20,9 +20,9 @@ def after_search(
     if search.metric == "f1" and settings.positive is None and isinstance(quality, ClassQuality):
         yield from _positive_is_majority(model, quality)
     penalty = search.penalty
-    if len(search.points) > 1 and search.best in (search.points[0], search.points[-1]):
+    if search.may_be_beyond:
         wider = (
-            f"a larger --{penalty}-max" if search.best == search.points[0] else f"a smaller --{penalty}-min"
+            f"a larger --{penalty}-max" if search.top is search.points[0] else f"a smaller --{penalty}-min"
         )
         yield Caution("end_of_path", f"the best {penalty} is at an end of the path; try {wider}")
     if unproven := [f"{point.strength(penalty):g}" for point in search.points if not point.converged]:

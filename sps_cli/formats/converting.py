@@ -16,7 +16,8 @@ from isal.isal_zlib import crc32
 from sps_cli.data.block import Block
 from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.storage import NARROW_INDICES, SMALL_MATRIX, TABLE_SIZE
-from sps_cli.formats.converted.file import ALIGNMENT, CHUNK_BYTES, FORMAT_VERSION, HEADER, rounded_up
+from sps_cli.formats.converted.file import ALIGNMENT, CHUNK_BYTES, HEADER, rounded_up
+from sps_cli.formats.converted.vocabulary import VERSION_2_KEYS, VERSION_3_KEYS, saved_vocabulary
 from sps_cli.formats.reading import agreed_classes, table_features
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.formats.stream import BlockStream
@@ -128,25 +129,26 @@ def _section_shapes(survey: _Survey, features: Array, classes: list[str]) -> dic
 def _describe(stream: BlockStream, classes: list[str]) -> dict[str, Any]:
     vocabulary = stream.vocabulary
     columns = stream.columns
-    saved_vocabulary: dict[str, Any] = {
-        "words": vocabulary.words,
-        "declared": sorted(vocabulary.declared),
-        "given_up": sorted(vocabulary.given_up),
-        "descriptions": vocabulary.descriptions,
-    }
-    if vocabulary.types:
-        saved_vocabulary["types"] = [[slot, own.kind, own.ticks] for slot, own in vocabulary.types.items()]
     given = stream.book.given
     return {
         **({"label_type": given} if given.kind else {}),
+        **({"padded": vocabulary.padded_columns} if vocabulary.padded_columns else {}),
         "classes": classes,
         "feature_names": sorted(columns, key=columns.__getitem__) if columns else None,
         "label_column": stream.label_column,
         "table_width": stream.table_width,
         "label_places": stream.book.places if classes else {},
         "target_fault": stream.target_fault,
-        "vocabulary": None if vocabulary.is_empty else saved_vocabulary,
+        "vocabulary": None if vocabulary.is_empty else saved_vocabulary(vocabulary),
     }
+
+
+def _oldest_version(document: dict[str, Any]) -> int:
+    """A file states the first version that can hold it, so that older releases open all that they can."""
+    keys = set(document["vocabulary"] or ())
+    if keys & VERSION_3_KEYS:
+        return 3
+    return 2 if keys & VERSION_2_KEYS or "label_type" in document else 1
 
 
 def convert(stream: BlockStream, descriptor: int, folder: str) -> None:
@@ -169,9 +171,7 @@ def convert(stream: BlockStream, descriptor: int, folder: str) -> None:
     document["sections"] = {name: section.description for name, section in sections.items()}
     text = json.dumps(document).encode()
     end = max(section.end for section in sections.values())
-    # A file states the first version that can hold it, so that older releases open all that they can.
-    version = FORMAT_VERSION if stream.vocabulary.types or "label_type" in document else 1
-    header = HEADER.pack(CONVERTED_SIGNATURE, version, crc32(text), end, len(text))
+    header = HEADER.pack(CONVERTED_SIGNATURE, _oldest_version(document), crc32(text), end, len(text))
     _write_at(descriptor, end, text)
     _write_at(descriptor, 0, header)
 

@@ -8,9 +8,11 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from sps_cli.data.block import Block
+from sps_cli.data.kept_cells import numbers_in
 from sps_cli.data.labels.spelling import class_positions, sort_classes
-from sps_cli.data.splits import held_out, require_held_rows
-from sps_cli.data.storage import Growing
+from sps_cli.data.splits import SplitRule, numbered_groups, require_held_rows
+from sps_cli.data.storage import Growing, block_matrix
 from sps_cli.formats.label_book import LabelBook
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import Source
@@ -39,24 +41,42 @@ def _copying(source: Source, text: BinaryIO) -> Source:
 
 @contextmanager
 def plan_split(
-    path: str, options: ReadOptions, reporter: Reporter, fraction: float, seed: int
+    path: str, options: ReadOptions, reporter: Reporter, fraction: float, seed: int, ordered: bool
 ) -> Iterator[SplitPlan]:
     """Reads the input once, as a pipe demands, and keeps its text in a temporary file."""
     with tempfile.TemporaryFile() as text:
         stream = BlockStream([path], options, reporter)
         lines = Growing(np.int64)
         codes = Growing(np.int32)
+        group_cells = Growing(np.int64)
         stream.open = lambda path: _copying(Source(path, options.encoding, options.threads), text)
         for block in stream:
             lines.append(block.lines)
             if block.codes is not None:
                 codes.append(block.codes)
+            if options.group_column:
+                group_cells.append(_cells_in(block, _group_slot(stream) + options.first_index))
         stream.finish()
         rows = len(lines.array())
-        held = held_out(_strata(stream.book, codes.array(), rows), rows, fraction, seed)
-        require_held_rows(stream.name, held.sum())
+        groups = None
+        if options.group_column:
+            groups = numbered_groups(
+                stream.vocabulary.kept[_group_slot(stream)].groups()[group_cells.array()]
+            )
+        rule = SplitRule(rows, _strata(stream.book, codes.array(), rows), groups, ordered)
+        held = rule.held_out(fraction, seed)
+        require_held_rows(stream.name, held.sum(), rule)
         text.seek(0)
         yield SplitPlan(text, lines.array(), held, stream.tabular)
+
+
+def _group_slot(stream: BlockStream) -> int:
+    return next(slot for slot, cells in stream.vocabulary.kept.items() if cells.use == "group")
+
+
+def _cells_in(block: Block, index: int) -> Integers:
+    matrix, features = block_matrix(block)
+    return numbers_in(matrix, features == index)
 
 
 def _strata(book: LabelBook, codes: Array, rows: int) -> Array | None:

@@ -5,7 +5,8 @@ from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
 
 _MIXED = (
-    "values hold both points and commas, so the decimal mark is ambiguous; remove any thousands separators"
+    "values hold both points and commas, so the decimal mark is ambiguous; remove any thousands separators, "
+    "or for a table name the decimal mark with --decimal"
 )
 
 
@@ -41,7 +42,7 @@ class DecimalMarks:
             raise self._source.error(
                 self.doubtful_point,
                 "beside semicolons, a value such as 1.234 is ambiguous: pass --decimal point if that is a "
-                "decimal mark, or remove the thousands separators",
+                "decimal mark, or --decimal comma if a table's thousands are marked so",
             )
         if not self.comma or self._chosen:
             return
@@ -49,7 +50,7 @@ class DecimalMarks:
             raise self._source.error(
                 self.comma,
                 "a value such as 1,234 is ambiguous: pass --decimal comma if that is a decimal mark, "
-                "or remove the thousands separators",
+                "or --decimal point if a table's thousands are marked so",
             )
         self._reporter.note("comma", f"{self._source.place(self.comma)}: commas are read as decimal marks")
 

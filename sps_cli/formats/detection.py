@@ -75,7 +75,12 @@ def _starts_table(line: bytes, name: str, options: ReadOptions) -> bool:
         return True
     if options.labels == "sets" and _ONLY_LABELS.fullmatch(line):
         return False
-    if options.label_column or options.delimiter:
+    if options.label_column or options.label_columns or options.delimiter or options.skip_rows:
+        return True
+    if (
+        line.decode("utf-8", "surrogateescape").strip('"') in (options.known_columns or ())
+        and not line.isdigit()
+    ):
         return True
     if b":" in line:
         return False

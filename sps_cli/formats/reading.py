@@ -23,7 +23,7 @@ from sps_cli.data.labels.spelling import (
 )
 from sps_cli.data.labels.written import WrittenLabels
 from sps_cli.data.storage import Growing, MatrixBuilder
-from sps_cli.data.vocabulary import MOST_CATEGORIES
+from sps_cli.data.vocabulary import MOST_CATEGORIES, Vocabulary
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE, Frame, Source
 from sps_cli.formats.stream import BlockStream
@@ -86,27 +86,37 @@ def read_data(
     return load_rows(paths, options, reporter, team).labelled_as(options.labels)
 
 
-def _mappable(stream: BlockStream) -> bool:
-    """Tells whether the input is one converted file, to be taken as it is."""
+def _may_be_mapped(stream: BlockStream) -> bool:
+    """Tells whether the input is one converted file, of which no option chooses rows or columns."""
     options = stream.options
     path = stream.paths[0]
-    if options.labels == "sets":
+    if options.labels == "sets" or options.ignore_columns or options.given_for_tables:
         return False
-    if len(stream.paths) > 1 or options.ignore_columns or options.categorical or not os.path.isfile(path):
+    if len(stream.paths) > 1 or not os.path.isfile(path):
         return False
     with suppress(OSError), open(path, "rb", 0) as file:
         return not isinstance(path, Frame) and file.read(len(CONVERTED_SIGNATURE)) == CONVERTED_SIGNATURE
     return False
 
 
-def _mapped(stream: BlockStream) -> LoadedData:
+def _mapped(stream: BlockStream) -> LoadedData | None:
+    """Returns None where the columns have yet to be guessed at."""
     from sps_cli.formats.converted.file import ConvertedFile
 
     with Source(stream.paths[0]) as source:
         with stream.team.together():
             file = ConvertedFile(source.rewound().fileno(), stream.name)
             file.check_label(stream.options.label_column)
+        if stream.options.guesses and leaves_room_for_guesses(file.vocabulary, file.padded):
+            return None
+        for cells in file.vocabulary.kept.values() if file.vocabulary else ():
+            cells.threads = stream.options.threads
         return mapped_rows(file, stream.reporter, stream.team)
+
+
+def leaves_room_for_guesses(vocabulary: Vocabulary | None, padded: tuple[str, ...]) -> bool:
+    """Tells whether a stored table has a column that may turn out to be text, dates, amounts or codes."""
+    return bool(padded or vocabulary and (vocabulary.text_slots | vocabulary.given_up) - vocabulary.declared)
 
 
 def mapped_rows(file: "ConvertedFile", reporter: Reporter, team: Team = ALONE) -> LoadedData:
@@ -125,22 +135,20 @@ def mapped_rows(file: "ConvertedFile", reporter: Reporter, team: Team = ALONE) -
             table_width=remarks.table_width,
             label_type=file.label_type,
             source=file.mapped,
+            padded=file.padded,
         ),
         team=team,
         global_rows=np.arange(first, last) if team.size > 1 else None,
         column_names=file.names,
         vocabulary=file.vocabulary,
     )
-    _check_table(data, reporter)
+    check_table(data, reporter)
     classes = None if rows.codes is None else Classes(file.classes, rows.codes, remarks.label_places, team)
     return LoadedData(data, WrittenLabels(rows.targets, remarks.target_fault, classes, None))
 
 
 def table_features(stream: BlockStream) -> Array:
-    """The indices of a table's columns, even those of zeros, and of its words."""
-    vocabulary = stream.vocabulary
-    words = range(vocabulary.first_index, vocabulary.first_index + len(vocabulary.words))
-    return np.array([*sorted((stream.columns or {}).values()), *words], np.uint64)
+    return stream.vocabulary.raw_features((stream.columns or {}).values())
 
 
 class _LabelCollector:
@@ -182,8 +190,8 @@ class _LabelCollector:
 
 
 def gather_rows(stream: BlockStream) -> LoadedData:
-    if _mappable(stream):
-        return _mapped(stream)
+    if _may_be_mapped(stream) and (mapped := _mapped(stream)):
+        return mapped
     team = stream.team
     builder = MatrixBuilder()
     collector = _LabelCollector()
@@ -219,13 +227,14 @@ def gather_rows(stream: BlockStream) -> LoadedData:
             table_width=stream.table_width,
             label_type=stream.book.given,
             last_zero=last_zero,
+            padded=vocabulary.padded_columns,
         ),
         team=team,
         global_rows=global_rows,
         column_names=sorted(stream.columns, key=stream.columns.__getitem__) if stream.columns else None,
         vocabulary=None if vocabulary.is_empty else vocabulary,
     )
-    _check_table(data, stream.reporter)
+    check_table(data, stream.reporter, stream.options.guesses)
     return LoadedData(data, labels)
 
 
@@ -237,22 +246,27 @@ def _agreed_features(builder: MatrixBuilder, stream: BlockStream) -> Array:
     return table_features(stream) if stream.columns else features
 
 
-def _check_table(data: RawData, reporter: Reporter) -> None:
+def check_table(data: RawData, reporter: Reporter, has_guessed: bool = False) -> None:
     """Refuses stray words among numbers, and notes what will become of the columns."""
+    if data.origin.padded:
+        reporter.note(
+            "padded",
+            f"{data.name}: digits with leading zeros are read as numbers in "
+            f"{listed(list(data.origin.padded))}; if they are codes, pass --code or --preset auto",
+        )
     if data.vocabulary is None or data.vocabulary.closed:
         return
     from sps_cli.data.column_kinds import check_kinds
-    from sps_cli.data.table_encoding import learn_encoding
+    from sps_cli.data.table_encoding import GROUPS, learn_encoding
 
     check_kinds(data)
     learnt = learn_encoding(data)
-    for place, categories in learnt.encoding.categories.items():
-        if len(categories) - (MISSING in categories[-1:]) > MOST_CATEGORIES:  # numbers among them count too
-            raise data.vocabulary.too_many(
-                data.vocabulary.names.index(learnt.encoding.names[place]), data.name
-            )
-    if note := learnt.note():
-        reporter.note(COLUMNS_LEFT_OUT if learnt.left_out else "encoding", f"{data.name}: {note}")
+    for own in learnt.encoding.category_columns.values():
+        if own.width - (MISSING in own.categories[-1:]) > MOST_CATEGORIES:  # numbers among them count too
+            raise data.vocabulary.too_many(data.vocabulary.names.index(own.name), data.name)
+    if note := learnt.note(has_guessed):
+        is_unasked = set(learnt.left_out.values()) - {GROUPS}
+        reporter.note(COLUMNS_LEFT_OUT if is_unasked else "encoding", f"{data.name}: {note}")
 
 
 def agreed_classes(stream: BlockStream, team: Team, reporter: Reporter) -> list[str]:

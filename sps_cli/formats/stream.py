@@ -22,6 +22,7 @@ from sps_cli.system.errors import InputError, listed
 from sps_cli.system.files import STANDARD
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
+from sps_cli.values import flag_of
 
 MOST_NAMED = 6  # files, in a message
 
@@ -44,7 +45,7 @@ class BlockStream:
         self.reporter = reporter
         self.team = team
         self.book = LabelBook(options)
-        self.vocabulary = Vocabulary(options.known_words, options.fills_missing)
+        self.vocabulary = Vocabulary(options.known_words, options.known_encoding is not None)
         self.name = ", ".join(map(_name_of, paths[:MOST_NAMED]))
         if len(paths) > MOST_NAMED:
             self.name += f" and {len(paths) - MOST_NAMED:,} more files"
@@ -115,11 +116,15 @@ class BlockStream:
         options = replace(
             self.options, known_columns=self.columns, known_label=self.label_column, eager=eager
         )
-        if options.labels == "sets" and (self.tabular or source.binary):
-            raise InputError(f"{source.name}: --multilabel reads LIBSVM text, not tables or converted files")
-        if not self.tabular and (options.categorical or options.keep_columns):
+        if options.labels == "sets" and source.binary == "converted":
             raise InputError(
-                f"{source.name}: --categorical and --keep-column are for tables, not LIBSVM text"
+                f"{source.name}: a converted file has one label a row, and --multilabel needs more"
+            )
+        if not self.tabular and (given := options.given_for_tables):
+            raise InputError(f"{source.name}: {flag_of(given[0])} is for tables, not LIBSVM text")
+        if options.skip_rows and (source.binary or is_arff(source)):
+            raise InputError(
+                f"{source.name}: --skip-rows is for CSV and TSV, and this file declares its columns"
             )
         if source.binary == "converted":
             from sps_cli.formats.converted.reader import ConvertedReader
@@ -132,7 +137,10 @@ class BlockStream:
 
     def _table_reader(self, source: Source, options: ReadOptions) -> Reader:
         if options.label_weights:
-            raise InputError(f"{source.name}: --label-weights is for LIBSVM files; for a table use --weights")
+            raise InputError(
+                f"{source.name}: --label-weights is for LIBSVM files; for a table use --weight-column or "
+                "--weights"
+            )
         if source.binary:
             from sps_cli.formats.tables.arrow import ArrowReader
 

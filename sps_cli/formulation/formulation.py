@@ -115,7 +115,14 @@ class Formulation:
             raise InputError(f"{data.name}: no row has a nonzero feature, so there is nothing to learn from")
         constant = 1.0 if settings.intercept else settings.bias
         threads = usable_threads(settings.threads)
-        columns = Columns(data.matrix, constant, settings.scale, data.team, self.classifiers, threads)
+        units = None
+        if settings.standardise:
+            from sps_cli.data.spreads import standard_units
+
+            units = standard_units(data)
+        columns = Columns(
+            data.matrix, constant, settings.rescales, data.team, self.classifiers, threads, units
+        )
         if columns.peaks(False).max() > LARGEST_VALUE:
             raise InputError(f"{data.name}: {OVERFLOW}")
         return columns
@@ -239,9 +246,11 @@ class Formulation:
             bias=settings.bias,
             intercept=settings.intercept,
             class_weights=None if class_weights is None else class_weights.tolist(),
-            scale=self.columns.factors[: len(self.data.features)].tolist() if settings.scale else None,
+            scale=self.columns.factors[: len(self.data.features)].tolist() if settings.rescales else None,
             columns=origin.array_columns,
         )
+        if settings.standardise:
+            problem["standardise"] = True
         if settings.positive is not None:
             problem["positive"] = self.classes[place_of_positive(settings.positive, self.classes)]
         if settings.linear:

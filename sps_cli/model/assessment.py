@@ -12,6 +12,7 @@ class Retrieval(NamedTuple):
     recall: float | None
     f1: float | None
     auc: float | None
+    average_precision: float | None
 
 
 class ClassFigures(NamedTuple):
@@ -30,6 +31,7 @@ class ClassMetrics(NamedTuple):
     balanced_accuracy: float
     retrieval: Retrieval  # of the positive class, or the mean over the classes
     positive_class: str | None
+    brier: float | None  # of a model that has probabilities
     confusion: list[list[int]] | None
     per_class: list[ClassFigures]
 
@@ -40,6 +42,7 @@ class ClassMetrics(NamedTuple):
             "baseline_class": self.baseline_class,
             "balanced_accuracy": self.balanced_accuracy,
             **self.retrieval._asdict(),
+            "brier": self.brier,
             "positive_class": self.positive_class,
             "classes": [figures.label for figures in self.per_class],
             "confusion": self.confusion,
@@ -52,7 +55,8 @@ class LabelSetMetrics(NamedTuple):
     precision_at: dict[int, float]
     hamming_loss: float
     accuracy: float  # the share of rows with exactly the right labels
-    retrieval: Retrieval  # over all pairs of a row and a label; the AUC is the mean over the labels
+    retrieval: Retrieval  # over all pairs of a row and a label; the areas are means over the labels
+    brier: float | None
     per_class: list[ClassFigures]
 
     def as_dict(self) -> dict[str, Any]:
@@ -63,6 +67,7 @@ class LabelSetMetrics(NamedTuple):
             "hamming_loss": self.hamming_loss,
             "accuracy": self.accuracy,
             **self.retrieval._asdict(),
+            "brier": self.brier,
             **dict.fromkeys(("balanced_accuracy", "positive_class", "confusion")),
             "classes": [figures.label for figures in self.per_class],
             "per_class": [figures.as_dict() for figures in self.per_class],
@@ -80,7 +85,7 @@ class NumberMetrics(NamedTuple):
     share_below: float
 
     def as_dict(self) -> dict[str, Any]:
-        of_classes = ("accuracy", "balanced_accuracy", *Retrieval._fields, "confusion")
+        of_classes = ("accuracy", "balanced_accuracy", *Retrieval._fields, "brier", "confusion")
         return self._asdict() | dict.fromkeys(of_classes)
 
 

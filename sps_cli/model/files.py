@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -10,15 +9,15 @@ import numpy as np
 import orjson
 
 from sps_cli.data.categories import rounded_category
-from sps_cli.data.column_types import KINDS, Kind
 from sps_cli.data.labels.given import GivenType, checked_type
 from sps_cli.data.labels.spelling import sort_classes
+from sps_cli.data.stored_values import are_different_texts, is_list, numbers, require
 from sps_cli.formats.sources.source import is_compact_model
 from sps_cli.model.linear import LinearModel, describe_problem
 from sps_cli.model.weights import SparseVector, SparseWeights, Weights, WeightsBuilder, sparse_rows
 from sps_cli.problem.losses import LOSSES
 from sps_cli.settings import REGRESSION_LOSSES
-from sps_cli.system.arrays import Array, Floats
+from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError
 from sps_cli.system.files import atomic_output, read_whole
 from sps_cli.version import VERSION
@@ -27,8 +26,8 @@ if TYPE_CHECKING:
     from sps_cli.data.encoding import Encoding
 
 # Version 2 added the compact form, and whatever fails `_fits_version_1`. Version 3 adds "sparse_coef",
-# and version 4 whatever passes `_needs_declared_types`.
-FORMAT_VERSION = 4
+# version 4 whatever passes `_needs_declared_types`, and version 5 an encoding that `directs_reading`.
+FORMAT_VERSION = 5
 VERSION_1_LOSSES = (None, "hinge", "squared-hinge", "logistic", "absolute", "epsilon-insensitive", "quantile")
 VERSION_2_KEYS = {"multilabel", "threshold", "calibration"}  # of `problem`; each changes the predictions
 SPARSE_START = b'\n"sparse_coef": [\n'
@@ -56,16 +55,19 @@ def _needs_declared_types(model: LinearModel) -> bool:
     if model.label_kind in ("duration", "date") or len(sort_classes(model.classes)) < len(model.classes):
         return True
     encoding = model.encoding
-    if encoding is None or not encoding.kinds:
+    declared = {column.declared for column in encoding.columns} - {None} if encoding else set()
+    if encoding is None or not declared:
         return False
-    if not {"time", "duration"}.isdisjoint(encoding.kinds.values()):
+    if not declared.isdisjoint(("time", "duration")):
         return True
-    categories = (category for own in encoding.categories.values() for category in own)
+    categories = (category for own in encoding.category_columns.values() for category in own.categories)
     return any(rounded_category(category.strip()) != category for category in categories)
 
 
 def _oldest_version(model: LinearModel, compact: bool) -> int:
     """A file states the first version that can hold it, so that older releases open all that they can."""
+    if model.encoding and model.encoding.directs_reading:
+        return 5
     if _needs_declared_types(model):
         return 4
     if compact:
@@ -86,8 +88,8 @@ def save_model(model: LinearModel, path: str) -> None:
         "label_column": model.label_column,
         "tie_order": model.tie_order,
         "intercept": model.intercept,
-        **_describe_encoding(model),
-        **_describe_types(model),
+        **(model.encoding.saved() if model.encoding else {}),
+        **_describe_label(model),
         "feature_names": model.feature_names,
     }
     with atomic_output(path) as file:
@@ -122,61 +124,18 @@ def _sparse_lines(coef: SparseWeights) -> Iterator[bytes]:
     yield SPARSE_END
 
 
-def _describe_encoding(model: LinearModel) -> dict[str, Any]:
-    encoding = model.encoding
-    if encoding is None or encoding.means is None:
-        return {}
-    if encoding.is_plain:
-        return {"means": encoding.means}
-    columns: list[dict[str, Any]] = []
-    for slot, (name, mean) in enumerate(zip(encoding.names, encoding.means.tolist(), strict=True)):
-        if slot in encoding.categories:
-            columns.append({"name": name, "categories": encoding.categories[slot]})
-        else:
-            columns.append({"name": name, "mean": mean, "indicator": slot in encoding.indicators})
-    return {"encoding": columns}
-
-
-def _describe_types(model: LinearModel) -> dict[str, Any]:
-    encoding = model.encoding
-    kinds = {encoding.names[slot]: kind for slot, kind in (encoding.kinds or {}).items()} if encoding else {}
-    entries = {
-        "column_types": kinds,
-        "label_type": model.label_kind,
-        "label_spellings": model.label_spellings,
-    }
+def _describe_label(model: LinearModel) -> dict[str, Any]:
+    entries = {"label_type": model.label_kind, "label_spellings": model.label_spellings}
     return {key: value for key, value in entries.items() if value}
-
-
-def _kinds_of(document: dict[str, Any], columns: list[str]) -> dict[int, Kind] | None:
-    saved = document.get("column_types", {})
-    _require(isinstance(saved, dict) and saved.keys() <= set(columns), "column_types")
-    _require(all(kind in KINDS for kind in saved.values()), "column_types")
-    return {slot: saved[name] for slot, name in enumerate(columns) if name in saved} or None
 
 
 def _encoding_of(document: dict[str, Any], names: list[str] | None) -> "Encoding | None":
     if not (names and document.keys() & {"means", "encoding"}):
         return None
-    from sps_cli.data.encoding import Encoding
+    from sps_cli.data.encoding import restored_encoding
 
-    if "encoding" not in document:
-        return Encoding(
-            names, _numbers(document["means"], "means", len(names)), kinds=_kinds_of(document, names)
-        )
-    columns = document["encoding"]
-    _require(_is_list(columns, dict), "encoding")
-    column_names = [column["name"] for column in columns]
-    _require(_is_list(column_names, str), "encoding")
-    categories = {slot: column["categories"] for slot, column in enumerate(columns) if "categories" in column}
-    _require(all(map(_are_different_texts, categories.values())), "encoding")
-    means = [0 if slot in categories else column["mean"] for slot, column in enumerate(columns)]
-    indicators = frozenset(
-        slot for slot, column in enumerate(columns) if slot not in categories and column["indicator"]
-    )
-    kinds = _kinds_of(document, column_names)
-    encoding = Encoding(column_names, _numbers(means, "encoding", len(means)), indicators, categories, kinds)
-    _require(encoding.feature_names == names and len(set(encoding.names)) == len(columns), "encoding")
+    encoding = restored_encoding(document, names)
+    require(encoding.feature_names == names, "encoding")
     return encoding
 
 
@@ -258,52 +217,28 @@ def _check_version(document: Any, name: str) -> None:
         )
 
 
-def _require(valid: object, key: str) -> None:
-    if not valid:
-        raise ValueError(f"'{key}' is not valid")
-
-
-def _is_list(value: Any, *kinds: type) -> bool:
-    return isinstance(value, list) and set(map(type, value)) <= set(kinds)
-
-
-def _are_different_texts(value: Any) -> bool:
-    return _is_list(value, str) and len(set(value)) == len(value)
-
-
-def _numbers(value: Any, key: str, length: int) -> Floats:
-    """Returns the value as an array, if it is a list of so many finite numbers."""
-    _require(_is_list(value, int, float) and len(value) == length, key)
-    try:
-        numbers = np.array(value, np.float64)
-    except OverflowError:
-        numbers = np.array([math.inf])
-    _require(np.isfinite(numbers).all(), key)
-    return numbers
-
-
 def _problem_of(saved: dict[str, Any], features: int, classes: list[str]) -> dict[str, Any]:
-    _require(saved["loss"] in (*LOSSES, None), "problem")
+    require(saved["loss"] in (*LOSSES, None), "problem")
     problem = describe_problem(**saved)
     if problem["loss"] is not None:
         classifies = problem["loss"] not in REGRESSION_LOSSES
-        _require(classifies == bool(classes), "classes")
+        require(classifies == bool(classes), "classes")
     present = [key for key in ("l2", "delta", "nu") if problem.get(key) is not None]
     for key in ("l1", "epsilon", "quantile", "bias", *present):
-        _require(_numbers([problem[key]], key, 1)[0] >= 0, key)
+        require(numbers([problem[key]], key, 1)[0] >= 0, key)
     if problem["scale"] is not None:
-        _require((_numbers(problem["scale"], "scale", features) > 0).all(), "scale")
+        require((numbers(problem["scale"], "scale", features) > 0).all(), "scale")
     if problem["class_weights"] is not None:
-        _numbers(problem["class_weights"], "class_weights", len(classes))
-    _require(0 < problem.get("nu", 0.5) < 1, "nu")
-    _numbers([problem.get("threshold", 0)], "threshold", 1)
-    _require(problem.get("multilabel", True) is True, "multilabel")
+        numbers(problem["class_weights"], "class_weights", len(classes))
+    require(0 < problem.get("nu", 0.5) < 1, "nu")
+    numbers([problem.get("threshold", 0)], "threshold", 1)
+    require(problem.get("multilabel", True) is True, "multilabel")
     if "calibration" in problem:
-        _require(_is_list(problem["calibration"], list) and classes, "calibration")
-        pairs = [_numbers(pair, "calibration", 2) for pair in problem["calibration"]]
-        _require(len(pairs) == _classifiers(classes, problem), "calibration")
-    _require(problem.get("positive") in (None, *classes), "positive")
-    _require(type(problem.get("table_width", 0)) is int, "table_width")
+        require(is_list(problem["calibration"], list) and classes, "calibration")
+        pairs = [numbers(pair, "calibration", 2) for pair in problem["calibration"]]
+        require(len(pairs) == _classifiers(classes, problem), "calibration")
+    require(problem.get("positive") in (None, *classes), "positive")
+    require(type(problem.get("table_width", 0)) is int, "table_width")
     return problem
 
 
@@ -312,54 +247,54 @@ def _classifiers(classes: list[str], problem: dict[str, Any]) -> int:
 
 
 def _check_classes(classes: Any, multilabel: bool, version: int, given: GivenType) -> None:
-    _require(_is_list(classes, str), "classes")
-    _require(len(classes) != (0 if multilabel else 1), "classes")
+    require(is_list(classes, str), "classes")
+    require(len(classes) != (0 if multilabel else 1), "classes")
     orders = [classes]
     if version > 1 and len(classes) == 2:  # either may be the positive one
         orders.append(classes[::-1])
-    _require(sort_classes(classes, given.is_verbatim) in orders, "classes")
+    require(sort_classes(classes, given.is_verbatim) in orders, "classes")
 
 
 def _features_of(saved: Any) -> Array:
     if isinstance(saved, np.ndarray):
         features = saved
     else:
-        _require(_is_list(saved, int), "features")
-        _require(0 <= min(saved, default=0) <= max(saved, default=0) < 2**64, "features")
+        require(is_list(saved, int), "features")
+        require(0 <= min(saved, default=0) <= max(saved, default=0) < 2**64, "features")
         features = np.array(saved, np.uint64)
-    _require(features.dtype == np.uint64 and features.ndim == 1, "features")
-    _require((features[1:] > features[:-1]).all(), "features")
+    require(features.dtype == np.uint64 and features.ndim == 1, "features")
+    require((features[1:] > features[:-1]).all(), "features")
     return features
 
 
 def _coef_of(saved: Any, classifiers: int, features: int) -> Weights:
     if isinstance(saved, np.ndarray | SparseWeights):
-        _require(saved.shape == (classifiers, features), "coef")
+        require(saved.shape == (classifiers, features), "coef")
         values = saved if isinstance(saved, np.ndarray) else saved.values
-        _require(values.dtype == np.float64 and np.isfinite(values).all(), "coef")
+        require(values.dtype == np.float64 and np.isfinite(values).all(), "coef")
         return saved
-    _require(_is_list(saved, list) and len(saved) == classifiers, "coef")
+    require(is_list(saved, list) and len(saved) == classifiers, "coef")
     builder = WeightsBuilder(classifiers, features)
     for classifier, weights in enumerate(saved):
-        builder.put(classifier, _numbers(weights, "coef", features))
+        builder.put(classifier, numbers(weights, "coef", features))
     return builder.finish()
 
 
 def _sparse_coef_of(saved: Any, classifiers: int, features: int) -> Weights:
-    _require(isinstance(saved, list | Iterator), "sparse_coef")
+    require(isinstance(saved, list | Iterator), "sparse_coef")
     builder = WeightsBuilder(classifiers, features)
     for classifier, row in enumerate(saved):
-        _require(isinstance(row, dict) and classifier < classifiers, "sparse_coef")
+        require(isinstance(row, dict) and classifier < classifiers, "sparse_coef")
         given = row["places"]
-        _require(
-            _is_list(given, int) and min(given, default=0) >= 0 and max(given, default=-1) < features,
+        require(
+            is_list(given, int) and min(given, default=0) >= 0 and max(given, default=-1) < features,
             "places",
         )
         places = np.array(given, np.uint32)
-        _require((places[1:] > places[:-1]).all(), "places")
-        values = _numbers(row["values"], "values", len(places))
+        require((places[1:] > places[:-1]).all(), "places")
+        values = numbers(row["values"], "values", len(places))
         builder.put(classifier, SparseVector(features, places[values != 0], values[values != 0]))
-    _require(len(builder.rows) == classifiers, "sparse_coef")
+    require(len(builder.rows) == classifiers, "sparse_coef")
     return builder.finish()
 
 
@@ -369,7 +304,7 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
     saved_features = document["features"]
     is_sparse = document["format_version"] > 2 and "sparse_coef" in document
     saved_coef = document["sparse_coef" if is_sparse else "coef"]
-    _require(isinstance(document["problem"], dict), "problem")
+    require(isinstance(document["problem"], dict), "problem")
     given = checked_type(document.get("label_type"), document.get("label_spellings"))
     _check_classes(classes, "multilabel" in document["problem"], document["format_version"], given)
     features = _features_of(saved_features)
@@ -377,18 +312,18 @@ def _model_of(document: dict[str, Any]) -> LinearModel:
     coef = (_sparse_coef_of if is_sparse else _coef_of)(saved_coef, classifiers, len(features))
     names = document.get("feature_names")
     if names is not None:
-        _require(_are_different_texts(names) and len(names) == len(features), "feature_names")
+        require(are_different_texts(names) and len(names) == len(features), "feature_names")
     label = document.get("label_column")
-    _require(label is None or isinstance(label, str), "label_column")
+    require(label is None or isinstance(label, str), "label_column")
     ties = document.get("tie_order")
     if ties is not None:
-        _require(_is_list(ties, int) and sorted(ties) == list(range(len(classes))), "tie_order")
-    _require(isinstance(document["result"], dict), "result")
+        require(is_list(ties, int) and sorted(ties) == list(range(len(classes))), "tie_order")
+    require(isinstance(document["result"], dict), "result")
     return LinearModel(
         classes=classes,
         features=features,
         coef=coef,
-        intercept=_numbers(document["intercept"], "intercept", classifiers),
+        intercept=numbers(document["intercept"], "intercept", classifiers),
         problem=_problem_of(document["problem"], len(features), classes),
         result=document["result"],
         feature_names=names,

@@ -48,10 +48,8 @@ class LinearModel:
     @property
     def duration_columns(self) -> list[str]:
         """The columns that it takes in seconds."""
-        encoding = self.encoding
-        if encoding is None or not encoding.kinds:
-            return []
-        return [encoding.names[slot] for slot, kind in encoding.kinds.items() if kind == "duration"]
+        columns = self.encoding.columns if self.encoding else ()
+        return [column.name for column in columns if column.declared == "duration"]
 
     @property
     def column_names(self) -> list[str] | None:
@@ -105,6 +103,8 @@ class LinearModel:
         """The data's columns as the model's features: by name where both have names, else by index."""
         if not (self.feature_names and data.feature_names):
             return data.features
+        if self.feature_names is data.feature_names:  # as along a path
+            return self.features
         return indices_by_name(data.feature_names, self.feature_names, self.features)
 
     @property
@@ -175,8 +175,12 @@ class LinearModel:
         order = np.array(self.tie_order or range(len(self.classes)))
         return order[_highest(scores[order].T if self.tie_order else scores.T, count)]
 
+    @property
+    def has_probabilities(self) -> bool:
+        return self.problem["loss"] in PROBABILISTIC_LOSSES or "calibration" in self.problem
+
     def require_probabilities(self) -> None:
-        if self.problem["loss"] not in PROBABILISTIC_LOSSES and "calibration" not in self.problem:
+        if not self.has_probabilities:
             raise InputError(
                 "only a model trained with --loss logistic, --loss multinomial or --calibrate gives "
                 "probabilities"

@@ -1,6 +1,7 @@
 """How good predictions are. A figure that is undefined for the rows at hand is None."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,12 +31,38 @@ def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
 
 
-def area_under_curve(scores: Floats, positive: Array) -> float | None:
-    """The chance that a positive row scores above a negative one, ties counting half."""
+class _Areas(NamedTuple):
+    """How well scores rank the rows of a class above the others, whatever the threshold."""
+
+    auc: float | None
+    average_precision: float | None
+
+
+def _areas(scores: Floats, positive: Array) -> _Areas:
+    """The AUC is the chance that a positive row scores above a negative one, ties counting half.
+
+    The average precision is the mean, over the positive rows, of the precision among all that score as high.
+    """
     negatives = np.sort(scores[~positive])
     positives = np.sort(scores[positive])
-    below = sum(int(np.searchsorted(negatives, positives, side).sum()) for side in ("left", "right"))
-    return _ratio(below / 2, len(negatives) * len(positives))
+    below, up_to = (np.searchsorted(negatives, positives, side) for side in ("left", "right"))
+    hits = len(positives) - np.searchsorted(positives, positives, "left")
+    return _Areas(
+        _ratio((int(below.sum()) + int(up_to.sum())) / 2, len(negatives) * len(positives)),
+        _ratio((hits / (hits + len(negatives) - below)).sum(), len(positives)),
+    )
+
+
+def _mean_areas(areas: Sequence[_Areas | Retrieval]) -> _Areas:
+    return _Areas(
+        _mean_of_defined([own.auc for own in areas]),
+        _mean_of_defined([own.average_precision for own in areas]),
+    )
+
+
+def _squared_misses(model: LinearModel, scores: Floats, is_true: Array) -> float:
+    """Sums (probability - truth)^2 over some rows. `is_true` has a row for each class."""
+    return float(np.square(model.probabilities(scores) - is_true).sum()) if model.has_probabilities else 0.0
 
 
 class _Losses:
@@ -95,12 +122,12 @@ def _have_label(truth: Array, label: int) -> Array:
     return truth[:, label // 8] & (128 >> label % 8) != 0
 
 
-def _retrieval(actual: float, called: float, right: float, area: float | None) -> Retrieval:
-    return Retrieval(_ratio(right, called), _ratio(right, actual), _ratio(2 * right, called + actual), area)
+def _retrieval(actual: float, called: float, right: float, areas: _Areas) -> Retrieval:
+    return Retrieval(_ratio(right, called), _ratio(right, actual), _ratio(2 * right, called + actual), *areas)
 
 
 def _per_class(
-    classes: list[str], actual: Array, called: Array, right: Array, areas: list[float | None]
+    classes: list[str], actual: Array, called: Array, right: Array, areas: list[_Areas]
 ) -> list[ClassFigures]:
     return [
         ClassFigures(label, int(actual[k]), _retrieval(actual[k], called[k], right[k], areas[k]))
@@ -116,11 +143,13 @@ def _mean_of_defined(figures: list[float | None]) -> float | None:
 def _mean_retrieval(per_class: list[ClassFigures]) -> Retrieval:
     """Averages over the classes that are true or predicted somewhere. An undefined share counts as 0."""
     present = [figures.retrieval for figures in per_class if figures.retrieval.f1 is not None]
+    areas = _mean_areas([figures.retrieval for figures in per_class])
     return Retrieval(
         precision=sum(each.precision or 0 for each in present) / len(present),
         recall=sum(each.recall or 0 for each in present) / len(present),
         f1=sum(each.f1 or 0 for each in present) / len(present),
-        auc=_mean_of_defined([figures.retrieval.auc for figures in per_class]),
+        auc=areas.auc,
+        average_precision=areas.average_precision,
     )
 
 
@@ -129,6 +158,7 @@ def _of_label_sets(model: LinearModel, scored: Scored, truth: Array, losses: _Lo
     actual, called, right = np.zeros((3, count), np.int64)
     hits = np.zeros(max(RANKS), np.int64)  # at each rank
     exact = 0
+    misses = 0.0
     for rows, scores in scored.by_rows():
         own = np.unpackbits(truth[rows], axis=1, count=count).view(np.bool_)
         predicted = model.threshold < scores.T
@@ -136,10 +166,11 @@ def _of_label_sets(model: LinearModel, scored: Scored, truth: Array, losses: _Lo
         called += predicted.sum(axis=0)
         right += (own & predicted).sum(axis=0)
         exact += int((own == predicted).all(axis=1).sum())
+        misses += _squared_misses(model, scores, own.T)
         hits[:count] += np.take_along_axis(own, model.ranked(scores, max(RANKS)), axis=1).sum(axis=0)
     areas = []
     for label, scores in enumerate(scored.by_classifiers()):
-        areas.append(area_under_curve(scores, _have_label(truth, label)))
+        areas.append(_areas(scores, _have_label(truth, label)))
         losses.add_classifier(label, scores)
     per_class = _per_class(model.classes, actual, called, right, areas)
     return LabelSetMetrics(
@@ -147,7 +178,8 @@ def _of_label_sets(model: LinearModel, scored: Scored, truth: Array, losses: _Lo
         precision_at={rank: float(hits[:rank].sum() / (rank * len(truth))) for rank in RANKS},
         hamming_loss=float((actual + called - 2 * right).sum() / (count * len(truth))),
         accuracy=exact / len(truth),
-        retrieval=_retrieval(actual.sum(), called.sum(), right.sum(), _mean_of_defined(areas)),
+        retrieval=_retrieval(actual.sum(), called.sum(), right.sum(), _mean_areas(areas)),
+        brier=misses / (count * len(truth)) if model.has_probabilities else None,
         per_class=per_class,
     )
 
@@ -155,18 +187,21 @@ def _of_label_sets(model: LinearModel, scored: Scored, truth: Array, losses: _Lo
 def _of_classes(model: LinearModel, scored: Scored, truth: Array, losses: _Losses) -> ClassMetrics:
     count = len(model.classes)
     predicted = np.empty(len(truth), np.int64)
+    misses = 0.0
     for rows, scores in scored.by_rows():
         predicted[rows] = model.decide(scores)
+        if model.has_probabilities:
+            misses += _squared_misses(model, scores, np.arange(count)[:, None] == truth[rows])
         losses.add_rows(rows, scores)
     actual = np.bincount(truth, minlength=count)
     called = np.bincount(predicted, minlength=count)
     right = np.bincount(truth[truth == predicted], minlength=count)
     areas = []
     for classifier, scores in enumerate(scored.by_classifiers()):
-        areas.append(area_under_curve(scores, truth == (classifier if count > 2 else 1)))
+        if count == 2:  # minus the score ranks the other class
+            areas.append(_areas(-scores, truth == 0))
+        areas.append(_areas(scores, truth == (classifier if count > 2 else 1)))
         losses.add_classifier(classifier, scores)
-    if count == 2:  # minus the score ranks the other class as well
-        areas *= 2
     per_class = _per_class(model.classes, actual, called, right, areas)
     confusion = None
     if count <= LARGEST_CONFUSION:
@@ -179,6 +214,8 @@ def _of_classes(model: LinearModel, scored: Scored, truth: Array, losses: _Losse
         balanced_accuracy=float(np.mean(right[actual > 0] / actual[actual > 0])),
         retrieval=_mean_retrieval(per_class) if positive is None else per_class[positive].retrieval,
         positive_class=model.positive_class,
+        # Two classes miss by as much each, and are counted once.
+        brier=misses / (len(truth) * (2 if count == 2 else 1)) if model.has_probabilities else None,
         confusion=confusion,
         per_class=per_class,
     )
@@ -206,10 +243,24 @@ _METRICS_BY_USE: dict[str, Callable[[LinearModel, Scored, Array, _Losses], Metri
 }
 
 
+def mean_loss(model: LinearModel, scored: Scored, truth: Array, weights: Floats | None) -> float | None:
+    losses = _Losses(model, truth, weights)
+    with np.errstate(all="ignore"):
+        if model.loss and model.loss.joins_classes:
+            for rows, scores in scored.by_rows():
+                losses.add_rows(rows, scores)
+        else:
+            for classifier, scores in enumerate(scored.by_classifiers()):
+                losses.add_classifier(classifier, scores)
+        return losses.mean
+
+
 def score_by(
     metric: str, model: LinearModel, scored: Scored, truth: Array, weights: Floats | None
 ) -> float | None:
-    """Returns one figure of `measure`, by its key in the output. Accuracy needs none of the others."""
+    """Returns one figure of `measure`, by its key in the output. The usual two need none of the others."""
+    if metric == "mean_loss":
+        return mean_loss(model, scored, truth, weights)
     if metric != "accuracy" or model.labels != "classes":
         return measure(model, scored, truth, weights).named(metric)
     right = sum(

@@ -13,6 +13,7 @@ class PathPoint(NamedTuple):
     folds: list[float]
     converged: bool
     c: float  # LIBLINEAR's C for the penalty that is searched
+    mean_loss: float  # which decides between equal scores
 
     def strength(self, penalty: str) -> float:
         return self.l2 if penalty == "l2" else self.l1
@@ -30,6 +31,8 @@ class SearchResult(NamedTuple):
     points: list[PathPoint]
     best: PathPoint
     threshold: PickedThreshold | None
+    may_be_beyond: bool  # whether a better penalty may lie past the end of the path at which the best is
+    top: PathPoint  # the point with the best score. With the rule of one standard error, `best` is another
 
     @property
     def best_strength(self) -> float:

@@ -1,8 +1,11 @@
 """What training proved, and what it cost. A model stores this as its `result`."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sps_cli.data.labels.quality import Quality
+
+if TYPE_CHECKING:
+    from sps_cli.model.path import SearchResult
 
 # Why a run may stop. Where classifiers differ, the model reports the first of these.
 STOP_REASONS = {
@@ -53,6 +56,8 @@ class TrainingResult(NamedTuple):
     ranks: int
     solve_seconds: float
     folds_converged: bool | None = None  # only where folds were fitted to calibrate it
+    chosen: list[str] | None = None  # by the preset auto, as arguments of the shell that stand in its place
+    search: "SearchResult | None" = None  # by which that preset chose the penalty
 
     def as_dict(self) -> dict[str, Any]:
         classifiers = [{"class": label, **proof._asdict()} for label, proof in self.proofs_by_class.items()]
@@ -74,7 +79,8 @@ class TrainingResult(NamedTuple):
             "threads": self.threads,
             "ranks": self.ranks,
             "solve_seconds": self.solve_seconds,
-            **_present(folds_converged=self.folds_converged),
+            **_present(folds_converged=self.folds_converged, chosen=self.chosen),
+            **_present(cross_validation=self.search and self.search.as_dict()),
         }
 
 

@@ -14,6 +14,7 @@ class SplitBlock:
     texts: Array
     marks: Integers
     code_lines: Integers
+    padded: Array
     word_cells: Integers
     word_codes: Array
     word_slots: list[int]

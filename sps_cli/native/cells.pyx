@@ -80,6 +80,15 @@ cdef inline bint may_be_code(Text p, Text end) noexcept nogil:
     return bits & LETTER
 
 
+cdef inline bint is_padded(Text p, Text end) noexcept nogil:
+    """Whether a number is digits alone, with a zero before the others."""
+    if p[0] != ZERO or end - p < 2:
+        return False
+    while p < end and is_digit(p[0]):
+        p += 1
+    return p == end
+
+
 @cython.final
 cdef class SplitBlock:
     """One block, split. A column has a slot among the `values`, a slot among the `texts`, both or neither.
@@ -88,6 +97,7 @@ cdef class SplitBlock:
     and texts are numbered together. `marks` has, for each value's slot, the first line with a decimal point,
     a decimal comma, and each of those where it cannot group thousands. `as_words` says which of each slot's
     numbers are words too, and `code_lines` has the first line with any other number that may be a code.
+    `padded` marks the slots with a number such as `007`.
 
     Records that begin before `first_line` give no row. `rest` is where a record begins whose quote is still
     open at the end, or else the block's length.
@@ -100,6 +110,7 @@ cdef class SplitBlock:
     cdef int64_t[:, ::1] mark_view
     cdef int64_t[::1] line_view, cell_view, code_line_view
     cdef int32_t[::1] code_view
+    cdef uint8_t[::1] padded_view
     cdef WordTable table
     cdef OddRecord[::1] odd_view
     cdef uint8_t ends_cell[256]
@@ -109,7 +120,7 @@ cdef class SplitBlock:
     cdef bint scans_numbers, odd, filled
     cdef int64_t needed, rows, cell_count, odd_count, record_line
     cdef readonly int64_t lines, rest
-    cdef readonly object row_lines, values, texts, marks, code_lines
+    cdef readonly object row_lines, values, texts, marks, code_lines, padded
     cdef readonly object word_cells, word_codes, word_slots, words, odd_records
 
     def __init__(self, const unsigned char[::1] buffer, int64_t length, unsigned char delimiter,
@@ -124,6 +135,7 @@ cdef class SplitBlock:
         self.as_words = np.zeros(values, np.uint8) if as_words is None else as_words
         require(self.as_words.shape[0] == values, "one rule a slot")
         self.code_line_view = np.zeros(values, np.int64)
+        self.padded_view = np.zeros(values, np.uint8)
         self.header, self.delimiter = header, delimiter
         self.text, self.end = &buffer[0], &buffer[0] + length
         self.ends_cell[delimiter] = self.ends_cell[LF] = self.ends_cell[CR] = 1
@@ -148,6 +160,7 @@ cdef class SplitBlock:
         self.word_cells = self.cell_view.base[:self.cell_count]
         self.word_codes = self.code_view.base[:self.cell_count]
         self.code_lines = self.code_line_view.base
+        self.padded = self.padded_view.base
         self.word_slots = slots_of(&self.table)
         self.words = texts_of(&self.table)
         self.odd_records = [(line, row, self.text[start:end])
@@ -215,6 +228,8 @@ cdef class SplitBlock:
             self.value_view[self.rows, slot], self.filled = value, True
             if is_code and not self.code_line_view[slot]:
                 self.code_line_view[slot] = self.record_line
+            if not marks and is_padded(start + quoted, number_end):
+                self.padded_view[slot] = 1
             if marks and self.mark_view[2 if marks == SAW_POINT else 3, slot] == 0:
                 self.note_mark(marks != SAW_POINT, slot, start + quoted, number_end)
         else:

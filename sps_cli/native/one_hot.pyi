@@ -15,5 +15,6 @@ def expand(
     slots: Array,
     levels: Floats,
     level_features: Array,
+    made: Matrix,
     misses: Integers,
 ) -> tuple[Integers, Array, Floats]: ...

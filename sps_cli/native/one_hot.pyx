@@ -24,11 +24,12 @@ cdef struct Meaning:  # of a column of the matrix
 cdef struct Slot:
     int64_t feature, indicator  # of a column of numbers; -1 for none
     int64_t first_level, last_level  # of a column of categories, those that are numbers
+    int64_t part  # of a column whose features are made elsewhere, its place among those; else -1
     double mean
 
 MEANING = np.dtype([("slot", "i4"), ("feature", "i4"), ("factor", "f8")])
 SLOT = np.dtype([("feature", "i8"), ("indicator", "i8"), ("first_level", "i8"), ("last_level", "i8"),
-                 ("mean", "f8")])
+                 ("part", "i8"), ("mean", "f8")])
 
 
 cdef inline int64_t find_level(const double *levels, const Slot *slot, double number) noexcept nogil:
@@ -53,10 +54,11 @@ def _bits_of(mask):
 
 
 def expand(Matrix matrix, const Meaning[::1] meanings, const Slot[::1] slots, const double[::1] levels,
-           const int32_t[::1] level_features, int64_t[::1] misses):
+           const int32_t[::1] level_features, Matrix made, int64_t[::1] misses):
     """Returns the rows' ends, features and values.
 
     A row costs as much as its entries and the columns of categories, where no entry means the number 0.
+    `made` has the features that are made elsewhere: all rows of the first part, then those of the second.
     `misses` counts the strangers in each column, and after those the unknown numbers in each slot.
     """
     cdef int64_t count = slots.shape[0]
@@ -65,17 +67,19 @@ def expand(Matrix matrix, const Meaning[::1] meanings, const Slot[::1] slots, co
     require(misses.shape[0] == matrix.columns + count, "one count a column and a slot")
     require(levels.shape[0] == level_features.shape[0], "one feature a level")
     require(np.max(slots.base["last_level"], initial=0) <= levels.shape[0], "level out of range")
+    require((np.max(slots.base["part"], initial=-1) + 1) * matrix.rows <= made.rows, "part out of range")
     is_categorical = slots.base["feature"] < 0
     cdef const uint64_t[::1] categorical = _bits_of(is_categorical)
     cdef uint64_t[::1] present = np.zeros(categorical.shape[0], np.uint64)
     cdef int64_t[::1] held = np.full(count, -1, np.int64)  # by slot, the column of the row's entry
     cdef double[::1] numbers = np.zeros(count)
-    room = 2 * matrix.nonzeros + np.count_nonzero(is_categorical) * matrix.rows + 1
+    room = 2 * matrix.nonzeros + np.count_nonzero(is_categorical) * matrix.rows + made.nonzeros + 1
     cdef int64_t[::1] ends = np.empty(matrix.rows, np.int64)
     cdef uint32_t[::1] features = np.empty(room, np.uint32)
     cdef double[::1] values = np.empty(room)
     cdef Rows rows = matrix.raw
-    cdef int64_t i, k, s, word, column, start, level
+    cdef Rows parts = made.raw
+    cdef int64_t i, k, s, word, column, start, level, row
     cdef int64_t filled = 0
     cdef uint64_t bits
     cdef int32_t feature
@@ -100,6 +104,13 @@ def expand(Matrix matrix, const Meaning[::1] meanings, const Slot[::1] slots, co
                     number = numbers[s] if column >= 0 else 0
                     feature = meanings[column].feature if column >= 0 else NUMBER
                     held[s] = -1
+                    if slots[s].part >= 0:
+                        row = slots[s].part * matrix.rows + i
+                        for k in range(parts.ends[row] - parts.starts[row]):
+                            features[filled] = column_at(&parts, parts.starts[row], k)
+                            values[filled] = value_at(&parts, parts.starts[row], k)
+                            filled += 1
+                        continue
                     if feature == STRANGER:
                         misses[column] += 1
                         continue

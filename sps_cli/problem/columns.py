@@ -15,15 +15,16 @@ from sps_cli.system.team import ALONE, Team
 
 Made = TypeVar("Made")
 
-LEAST_SCALED_PEAK = 1e-290  # a column of smaller entries is left as it is, since its factor could overflow
+LEAST_UNIT = 1e-290  # a column with a smaller one is left as it is, since its factor could overflow
 
 
 class Columns:
     """The columns as solvers see them: the data's, each times a factor, and perhaps a constant one last.
 
     `constant` is the value of the constant column, and 0 if there is none. With `scaled`, each factor is 1
-    over the column's peak, which is its largest magnitude. What is measured of the columns and rows is kept
-    here, once for all the `classifiers` that share them and their `threads`.
+    over the column's unit. Unless `units` are given, that is its peak, which is its largest magnitude. What
+    is measured of the columns and rows is kept here, once for all the `classifiers` that share them and their
+    `threads`.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class Columns:
         team: Team = ALONE,
         classifiers: int = 1,
         threads: int = 1,
+        units: Floats | None = None,
     ) -> None:
         self.matrix = matrix
         self.constant = constant
@@ -52,10 +54,13 @@ class Columns:
         self._highest_peak: float | None = None
         self._shared: dict[Any, Any] = {}
         self._lock = threading.RLock()
+        self._rough_peaks = self._with_constant(np.full(matrix.columns, self._largest_entry()))
         if scaled:
             peaks = self._measure_peaks()
-            self.factors[: matrix.columns] = 1 / np.where(peaks > LEAST_SCALED_PEAK, peaks, 1.0)
-        self._rough_peaks = self._with_constant(np.full(matrix.columns, self._largest_entry()))
+            divisors = peaks if units is None else units
+            self.factors[: matrix.columns] = 1 / np.where(divisors > LEAST_UNIT, divisors, 1.0)
+            if units is not None:
+                self._rough_peaks = self._with_constant(peaks * self.factors[: matrix.columns])
         self._rough_peaks_are_exact = scaled or all(team.gather(matrix.values is None))
 
     def _with_constant(self, of_data_columns: Floats) -> Floats:

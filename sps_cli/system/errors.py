@@ -24,6 +24,13 @@ def listed(texts: list[str], limit: int = 6) -> str:
     return ", ".join(quoted(text) for text in texts[:limit]) + rest
 
 
+def shell_word(text: str) -> str:
+    """Quotes the user's text where a shell needs that, so that an option in a message can be copied."""
+    import shlex
+
+    return shlex.quote(text)
+
+
 def plural(count: float, singular: str, several: str | None = None) -> str:
     """Returns the form of a word that suits the count."""
     if count == 1:

@@ -23,7 +23,7 @@ class Calibration:
             rows = replicated(rows)
         self._rows = rows
         self._settings = settings
-        self._division = divide(rows, FOLDS, settings.seed, "calibrate")
+        self._division = divide(rows, FOLDS, settings, "calibrate")
         self.first_settings = settings
         if settings.max_time is not None:
             self.first_settings = replace(settings, max_time=settings.max_time / (FOLDS + 1))
@@ -36,7 +36,7 @@ class Calibration:
         started = time.perf_counter()
         held = held_out_scores(self._division, self._fold_settings(fitted), watch)
         if held is not None:
-            rows = self._rows
+            rows = self._rows.take(held.places)
             labels = rows.labels.with_positive(self._settings.positive)
             sigmoids = [
                 platt_sigmoid(scores, labels.targets(k) > 0, rows.weights_or_ones(), rows.team)

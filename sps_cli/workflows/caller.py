@@ -40,6 +40,9 @@ class Caller:
     def observe(self, classifier: int, progress: Progress) -> None:
         """Takes each iterate of the model's own fit, from the classifier's thread."""
 
+    def count_fits(self, done: int, total: int) -> None:
+        """Takes the progress of a cross-validation."""
+
     def keep(self, model: LinearModel) -> None:
         """Takes the model as soon as it is whole."""
 

@@ -29,7 +29,7 @@ def summarise(loaded: LoadedData, oddities: list[str]) -> dict[str, Any]:
     encoding = None
     if rows.column_names:
         learnt = learn_encoding(rows)
-        columns = [column.as_dict() for column in learnt.columns(rows.column_names)]
+        columns = learnt.columns(rows.column_names)
         encoding = learnt.encoding
     data = encode(rows, encoding)
     matrix = data.matrix

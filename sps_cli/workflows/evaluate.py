@@ -25,7 +25,7 @@ from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, listed
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
-from sps_cli.workflows.loading import refuse_two_weights
+from sps_cli.workflows.loading import refuse_two_weights, refuse_weights_beside
 from sps_cli.workflows.matching import matched
 from sps_cli.workflows.predict import Scorer
 
@@ -147,7 +147,7 @@ def evaluate_files(
     skip_unknown: bool = False,
 ) -> Assessment:
     """It keeps the labels in memory, and the scores or else the rows."""
-    refuse_two_weights(options.label_weights, weights_path)
+    refuse_weights_beside(options, weights_path)
     if options.labels == "sets":
         require_same_kind(model, paths[0], has_sets=True)
     scorer = Scorer(model, paths, replace(options, labels=model.labels), reporter, team)

@@ -8,7 +8,7 @@ import numpy as np
 from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import Classes
 from sps_cli.data.preparation import encode
-from sps_cli.data.splits import fold_numbers
+from sps_cli.data.splits import require_two_classes, split_rule
 from sps_cli.model.linear import LinearModel
 from sps_cli.settings import Settings
 from sps_cli.system.arrays import Floats, Integers
@@ -23,26 +23,55 @@ from sps_cli.workflows.packing import LANES
 
 
 class Division(NamedTuple):
-    """Rows, each with the number of the fold that holds it out."""
+    """Rows, each with the number of the fold that holds it out.
+
+    Rows of -1 are never held out. If it is `ordered`, a fold trains only on rows of lower numbers.
+    """
 
     data: RawData
     numbers: Integers
     fold_count: int
+    ordered: bool = False
+
+    def last(self, count: int) -> "Division":
+        """Returns at most so many of the folds. Each trains on the same rows as before."""
+        dropped = max(self.fold_count - count, 0)
+        return self._replace(
+            numbers=np.maximum(self.numbers - dropped, -1), fold_count=self.fold_count - dropped
+        )
+
+    def training_rows(self, fold: int) -> Integers:
+        return np.flatnonzero(self.numbers < fold if self.ordered else self.numbers != fold)
 
 
-def divide(data: RawData, count: int, seed: int, option: str) -> Division:
-    """Makes seeded, stratified folds for this option. In a team, each member divides its own rows."""
-    rows = max(data.team.gather(data.rows))
-    if rows < count:
-        raise InputError(f"{data.name}: {rows} rows cannot fill {count} folds, which {flag_of(option)} needs")
+def divide(
+    data: RawData, count: int, settings: Settings, option: str, whole_classes: bool = True
+) -> Division:
+    """Makes the folds for this option. With `whole_classes`, every fold must learn every class."""
+    rule, own = split_rule(data, settings.ordered)
+    is_plain = rule.groups is None and not rule.ordered
+    units = max(data.team.gather(rule.units))
+    cannot_fill = InputError(
+        f"{data.name}: {units} {'rows' if rule.groups is None else 'groups'} cannot fill {count} "
+        f"{'ordered ' if rule.ordered else ''}folds, which {flag_of(option)} needs"
+    )
+    if units < count + rule.ordered:
+        raise cannot_fill
     labels = data.labels
-    if isinstance(labels, Classes) and (sizes := labels.totals()).min() < 2:
+    if whole_classes and isinstance(labels, Classes) and is_plain and (sizes := labels.totals()).min() < 2:
         raise InputError(
             f"{data.name}: the class {quoted(labels.classes[sizes.argmin()])} has one row, and "
             f"cross-validation needs two of each for {flag_of(option)}"
         )
-    numbers = fold_numbers(labels.strata, data.rows, count, seed)
-    return Division(data, (numbers + data.team.rank) % count, count)
+    numbers = rule.fold_numbers(count, settings.seed)
+    if is_plain:
+        return Division(data, (numbers + data.team.rank) % count, count)
+    if len(np.unique(numbers)) < count + rule.ordered:
+        raise cannot_fill
+    division = Division(data, numbers[own], count, rule.ordered)
+    for fold in range(count):
+        require_two_classes(data.take(division.training_rows(fold)), f"of fold {fold + 1}")
+    return division
 
 
 class Fold:
@@ -52,7 +81,7 @@ class Fold:
         data = division.data
         self.number = number
         self.places = np.flatnonzero(division.numbers == number)  # of the held rows
-        kept = np.flatnonzero(division.numbers != number)
+        kept = division.training_rows(number)
         training = encode(data.take(kept))
         self.chain = Chain(training, None if whole is None else (whole, kept))
         self.held = encode(data.take(self.places), training.encoding)
@@ -87,7 +116,7 @@ def run_folds(
     """
     data = division.data
     # Missing values, categories and factors are learnt in each fold. Otherwise it is just some rows.
-    are_plain_rows = data.vocabulary is None and not settings.scale and data.team.size == 1
+    are_plain_rows = data.vocabulary is None and not settings.rescales and data.team.size == 1
     whole = WholeRows(data.matrix) if are_plain_rows else None
     width = division.fold_count if all_at_once else _folds_at_once(data, settings, are_plain_rows)
     budget = Budget(time_limit, division.fold_count * len(steps))
@@ -107,6 +136,7 @@ def _folds_at_once(data: RawData, settings: Settings, are_plain_rows: bool) -> i
 
 
 class HeldScores(NamedTuple):
+    places: Integers  # of the rows that some fold has held out
     scores: Floats  # one row for each score of the model
     converged: bool
 
@@ -126,4 +156,5 @@ def held_out_scores(division: Division, settings: Settings, watch: Watch | None 
             return None
         scores[:, each.fold.places] = each.scores(settings.threads)
         converged = converged and result.proof.converged
-    return HeldScores(scores, converged)
+    places = np.flatnonzero(division.numbers >= 0)
+    return HeldScores(places, scores[:, places], converged)

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 
 from sps_cli.data.array_labels import given_type_of, labels_of
-from sps_cli.data.arrays import array_data, column_names, name_of, named_columns
+from sps_cli.data.arrays import array_data, column_names, name_of, named_columns, one_for_each_row
 from sps_cli.data.column_types import BOOLEANS, NUMBERS
 from sps_cli.data.dataset import RawData
 from sps_cli.data.names import are_real
 from sps_cli.formats.options import ReadOptions
-from sps_cli.formats.reading import read_data
+from sps_cli.formats.reading import load_rows, read_data
 from sps_cli.formats.sources.source import Frame
 from sps_cli.model.linear import LinearModel
 from sps_cli.system.errors import InputError
 from sps_cli.system.reporter import Reporter
+from sps_cli.system.resources import usable_threads
 from sps_cli.values import LabelUse
-from sps_cli.workflows.predict import knowing
+from sps_cli.workflows.loading import labelled
+from sps_cli.workflows.matching import knowing
 
 FIRST_ROWS = 64  # show whether a frame is worth trying as an array
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")  # as pandas calls them
@@ -60,19 +62,21 @@ def _holds_only_numbers(frame: Any) -> bool:
 def training_rows(X: Any, y: Any, reading: ReadOptions, reporter: Reporter) -> RawData:
     """The labels are y, or a column of the frame X."""
     needs_labels = reading.labels != "none"
-    chooses_columns = reading.label_column or reading.ignore_columns or reading.categorical
-    has_two_labels = y is not None and reading.label_column
+    names_label = reading.label_column or reading.label_columns
+    chooses_columns = names_label or reading.ignore_columns or reading.given_for_tables
+    has_two_labels = y is not None and names_label
     lacks_labels = y is None and needs_labels and not is_frame(X)
     if has_two_labels or lacks_labels:
         raise InputError("give Data alone, X with its labels y, or a data frame with its label_column")
     if not is_frame(X):
         if chooses_columns:
-            raise InputError(
-                "ignore_columns and categorical need a data frame; for a file, give them to load"
-            )
+            option = next(iter(reading.given_for_tables), "ignore_columns")
+            raise InputError(f"{option} needs a data frame; for a file, give it to load")
         return labelled_array(X, y, reading.labels)
     if y is None and (needs_labels or reading.label_column):
-        return read_data([Frame(X)], reading, reporter)
+        return labelled(load_rows([Frame(X)], reading, reporter), reading.labels)
+    if reading.skip_unlabelled and y is not None:
+        raise InputError("skip_unlabelled needs the labels in a column of the frame, named by label_column")
     if not chooses_columns and _holds_only_numbers(X):
         return labelled_array(X, y, reading.labels)
     rows = read_data([Frame(X)], replace(reading, labels="none", has_label=False), reporter)
@@ -80,7 +84,22 @@ def training_rows(X: Any, y: Any, reading: ReadOptions, reporter: Reporter) -> R
     return replace(rows, origin=rows.origin._replace(label_column=name_of(y)))
 
 
+def _kind_of(y: Any, rows: int) -> LabelUse:
+    from sps_cli.diagnostics.label_kind import kind_of_numbers
+
+    kind = given_type_of(one_for_each_row(y, "y", rows), "either").kind
+    if kind not in (None, "float32"):
+        return "numbers" if kind == "duration" else "classes"
+    try:
+        values, counts = np.unique(np.asarray(y, np.float64), return_counts=True)
+    except (TypeError, ValueError):
+        return "classes"
+    return kind_of_numbers(values, counts.astype(np.float64), name_of(y))
+
+
 def with_labels(rows: RawData, y: Any, use: LabelUse) -> RawData:
+    if use == "either":
+        use = _kind_of(y, rows.rows)
     labels = labels_of(y, rows.rows, use)
     return replace(rows, labels=labels, origin=rows.origin._replace(label_type=given_type_of(y, use)))
 
@@ -108,6 +127,6 @@ def rows_for(model: LinearModel, X: Any, reporter: Reporter) -> RawData:
         if not is_renamed:
             X = named_columns(X, known)
     if is_frame(X) and (model.expands or not _holds_only_numbers(X)):
-        options = replace(knowing(model, ReadOptions(labels="none")), has_label=False)
+        options = knowing(model, ReadOptions(labels="none", has_label=False, threads=usable_threads(None)))
         return read_data([Frame(X)], options, reporter)
     return array_data(X)

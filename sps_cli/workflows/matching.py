@@ -1,13 +1,15 @@
 """Finds which of a model's features each column of new rows is."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sps_cli.data.dataset import RawData
-from sps_cli.data.names import are_real
+from sps_cli.data.names import are_real, name_at
 from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.diagnostics.matching import by_index, by_position, guessed_units, shifted_indices
+from sps_cli.formats.options import ReadOptions
 from sps_cli.model.assessment import Unseen
 from sps_cli.model.linear import LinearModel, indices_by_name
 from sps_cli.model.sightings import Sightings
@@ -15,6 +17,7 @@ from sps_cli.native.matrix import Matrix
 from sps_cli.system.arrays import Array
 from sps_cli.system.errors import InputError, listed
 from sps_cli.system.reporter import Reporter
+from sps_cli.system.resources import usable_threads
 
 if TYPE_CHECKING:
     from sps_cli.data.encoder import Encoder
@@ -26,8 +29,56 @@ class Matched(NamedTuple):
     unseen: Unseen
 
 
+def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
+    """Adds what the model remembers of its training table. An array counts as one without a header."""
+    width = model.problem["columns"]
+    names = model.column_names or []
+    if not names and width == len(model.features):
+        names = list(map(name_at, range(width)))
+    encoding = model.encoding
+    words = {own.name: own.known for own in encoding.category_columns.values()} if encoding else {}
+    return replace(
+        options,
+        known_columns=dict(zip(names, model.column_indices.tolist(), strict=False)) or None,
+        known_label=model.label_column,
+        known_width=model.problem.get("table_width"),
+        known_classes=tuple(model.classes),
+        known_words=words,
+        known_encoding=encoding,
+        first_index=first_index(model),
+    )
+
+
+def _is_read_for(model: LinearModel, data: RawData) -> bool:
+    """Tells whether the cells were given the meanings that they have for the model."""
+    vocabulary = data.vocabulary or Vocabulary()
+    encoding = model.encoding
+    if vocabulary.closed or not (vocabulary.kept or encoding and encoding.directs_reading):
+        return True
+    if encoding is None or not set(encoding.missing) <= set(vocabulary.missing):
+        return False
+    from sps_cli.data.columns.interface import KeptEncoding
+
+    slot_of = {name: slot for slot, name in enumerate(data.column_names or ())}
+    for column in encoding.columns:
+        slot = slot_of.get(column.name, -1)
+        kept = vocabulary.kept.get(slot)
+        wanted = column.use if isinstance(column, KeptEncoding) else None
+        if (kept and kept.use) != wanted or column.amounts != vocabulary.amounts.get(slot):
+            return False
+    return True
+
+
 def matched(model: LinearModel, data: RawData, reporter: Reporter) -> Matched:
     """Puts rows in memory into the model's features."""
+    if data.column_names and not _is_read_for(model, data):
+        from sps_cli.formats.rereading import read_again
+
+        options = knowing(model, ReadOptions(threads=usable_threads(None)))
+        other_columns = len(set(data.column_names).difference(model.column_names or data.column_names))
+        only_warnings = Reporter(on_warning=lambda caution: reporter.warn(*caution))
+        own = matched(model, read_again(data, options, only_warnings), reporter)
+        return own._replace(unseen=own.unseen._replace(features=other_columns))
     names = data.column_names
     width = data.origin.array_columns
     features = data.features
@@ -99,12 +150,14 @@ def _array_features(model: LinearModel, columns: Array, width: int, named: bool,
 
 def encoder_of(model: LinearModel, indices: Array, known: Array, vocabulary: Vocabulary | None) -> "Encoder":
     """The table's columns have these `indices`, and the model knows them by the `known` ones."""
+    from sps_cli.data.columns.numbers import NumberColumn
     from sps_cli.data.encoder import Encoder
     from sps_cli.data.encoding import Encoding
 
     own = model.column_indices
     slots = np.where(np.isin(known, own), np.searchsorted(own, known), -1)
-    encoding = model.encoding or Encoding(model.feature_names or list(map(str, own.tolist())), None)
+    names = model.feature_names or map(str, own.tolist())
+    encoding = model.encoding or Encoding([NumberColumn(name, mean=None) for name in names])
     return Encoder(encoding, indices.astype(np.int64), slots, vocabulary)
 
 

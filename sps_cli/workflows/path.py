@@ -11,8 +11,10 @@ from sps_cli.formulation.formulation import Formulation
 from sps_cli.model.linear import LinearModel
 from sps_cli.model.results import Proof, TrainingResult
 from sps_cli.values import POSITIVE, SettingError
+from sps_cli.workflows.automatic import settled
 from sps_cli.workflows.caller import Caller
 from sps_cli.workflows.chains import Budget, Chain, PlainStep, run_chains
+from sps_cli.workflows.chosen import chosen_options
 from sps_cli.workflows.fit import fit_together
 from sps_cli.workflows.orders import Hooks, Order
 from sps_cli.workflows.penalties import ENDS, L1_DECADES, Penalties, l2_range, steepest_slope
@@ -61,8 +63,11 @@ class PathFit(NamedTuple):
 
 def fit_path(rows: RawData, request: PathRequest, caller: Caller) -> Iterator[PathFit]:
     """Yields the fits from the strongest penalty down. After a signal it yields none that is unfinished."""
-    examine(rows, caller)
+    examine(rows, request.settings, caller)
+    given = request.settings
+    request = replace(request, settings=settled(rows, given))
     data = encode(rows)
+    chosen = chosen_options(given, request.settings, rows, data.encoding) if given.open_choices else None
     chain = Chain(data)
     (formulation,) = chain.formulations(PlainStep(request.at(1.0)))
     proofs: dict[float, Proof] = {}
@@ -71,12 +76,15 @@ def fit_path(rows: RawData, request: PathRequest, caller: Caller) -> Iterator[Pa
         places = sorted(range(len(strengths)), key=lambda place: -strengths[place])
         steps = [PlainStep(request.at(strengths[place])) for place in places]
         for link in run_chains([chain], steps, Budget(), caller.watch):
-            result = link.fits[0].result
+            fitted = link.fits[0]
+            if chosen is not None:
+                fitted = fitted.with_result(fitted.result._replace(chosen=chosen))
+            result = fitted.result
             if result.interrupted or caller.watch.is_interrupted and not result.proof.converged:
                 break
             place = places[link.step]
             proofs[strengths[place]] = result.proof
-            yield PathFit(place, len(places), strengths[place], link.model, result)
+            yield PathFit(place, len(places), strengths[place], fitted.model, result)
     caller.warn_of(after_path(request.penalty, proofs, len(set(strengths))))
 
 

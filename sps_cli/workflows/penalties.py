@@ -1,6 +1,7 @@
 """The options of `tune` and `path` that choose a falling sequence of penalties."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -96,6 +97,12 @@ class Penalties:
         return [float(f"{value:.6g}") for value in np.geomspace(largest, smallest, count)]
 
 
+def on_grid(places: Iterable[int]) -> list[float]:
+    """Returns the strengths at these places of the usual grid, on which 0 stands for 1."""
+    exponents = (place / POINTS_PER_DECADE for place in places)
+    return [float(f"{10**exponent:.6g}") for exponent in exponents if abs(exponent) <= LARGEST_EXPONENT]
+
+
 def _power_of_ten(exponent: int) -> float:
     return 10.0 ** min(max(exponent, -LARGEST_EXPONENT), LARGEST_EXPONENT)
 
@@ -122,12 +129,29 @@ def l1_range(formulation: Formulation) -> tuple[float, float]:
     return _power_of_ten(exponent), _power_of_ten(exponent - L1_DECADES)
 
 
-def l2_range(formulation: Formulation) -> tuple[float, float]:
-    """It runs from a penalty that outweighs the data to one that hardly matters."""
-    threads = usable_threads(formulation.settings.threads)
-    size = float(formulation.columns.row_squares(threads).mean()) or 1.0
+def _row_size(formulation: Formulation, centred: bool) -> float:
+    """Returns the rows' mean squared length in the unit of l2. Beside an intercept it may be `centred`."""
+    columns = formulation.columns
+    if centred and formulation.settings.intercept:
+        from sps_cli.data.spreads import spreads_of
+
+        spreads = spreads_of(formulation.data).standard_deviations
+        size = float(np.square(spreads * columns.factors[: len(spreads)]).sum()) or 1.0
+    else:
+        size = float(columns.row_squares(usable_threads(formulation.settings.threads)).mean()) or 1.0
     if isinstance(formulation.labels, Numbers):
         size /= formulation.loss.residual_per_multiplier(formulation.labels.baseline_error() or 1.0)
+    return size
+
+
+def natural_l2(formulation: Formulation) -> float:
+    """Returns the l2 at which C times the mean squared length of a row is 1."""
+    return min(max(_row_size(formulation, centred=True) / (2 * formulation.rows), 1e-90), 1e90)
+
+
+def l2_range(formulation: Formulation) -> tuple[float, float]:
+    """It runs from a penalty that outweighs the data to one that hardly matters."""
+    size = _row_size(formulation, centred=formulation.settings.standardise)
     largest = math.ceil(math.log10(size / 10))
     smallest = math.floor(math.log10(size / (2 * WEAKEST * formulation.rows)))
     return _power_of_ten(largest), _power_of_ten(smallest)

@@ -1,14 +1,12 @@
 """A model applied to files, one block at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.data.names import name_at
 from sps_cli.data.storage import block_matrix
 from sps_cli.diagnostics.matching import by_index, by_position, guessed_units, shifted_indices
 from sps_cli.formats.options import ReadOptions
@@ -21,30 +19,10 @@ from sps_cli.system.arrays import Array, Floats
 from sps_cli.system.errors import InputError, plural
 from sps_cli.system.reporter import Reporter
 from sps_cli.system.team import ALONE, Team
-from sps_cli.workflows.matching import encoder_of, first_index
+from sps_cli.workflows.matching import encoder_of, first_index, knowing
 
 if TYPE_CHECKING:
     from sps_cli.data.encoder import Encoder
-
-
-def knowing(model: LinearModel, options: ReadOptions) -> ReadOptions:
-    """Adds what the model remembers of its training table. An array counts as one without a header."""
-    width = model.problem["columns"]
-    names = model.column_names or []
-    if not names and width == len(model.features):
-        names = list(map(name_at, range(width)))
-    encoding = model.encoding
-    words = {names[slot]: known for slot, known in encoding.known_categories().items()} if encoding else {}
-    return replace(
-        options,
-        known_columns=dict(zip(names, model.column_indices.tolist(), strict=False)) or None,
-        known_label=model.label_column,
-        known_width=model.problem.get("table_width"),
-        known_classes=tuple(model.classes),
-        known_words=words,
-        fills_missing=encoding is not None,
-        first_index=first_index(model),
-    )
 
 
 class ScoredBlock(NamedTuple):
@@ -89,6 +67,7 @@ class Scorer:
             if stream.tabular and (model.expands or not stream.vocabulary.is_empty):
                 matrix = self._encoder.matrix(matrix, features)
                 features = model.features
+                stream.vocabulary.forget_kept_cells()
             else:
                 self._sightings.add(matrix, features)
             yield ScoredBlock(block, matrix, features, self._finite_runs(block, matrix, features))

@@ -49,7 +49,8 @@ class Task:
     """`read` is called only once the options and a checkpoint have passed their checks.
 
     `stand_in` holds rows that set the same problem, and are solved in place of those that were read. The
-    warnings and the figures still speak of the latter.
+    warnings and the figures still speak of the latter. `chosen_from` are the settings as they were given,
+    where another workflow has made the choices that they left open.
     """
 
     settings: Settings
@@ -59,6 +60,7 @@ class Task:
     test: "Callable[[LinearModel], Assessment] | None" = None  # evaluates on other data
     files: RunFiles = RunFiles()
     stand_in: RawData | None = None
+    chosen_from: Settings | None = None
 
     def __post_init__(self) -> None:
         if self.holdout is None:

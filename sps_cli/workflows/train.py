@@ -1,6 +1,6 @@
 """The one way from data to a model, which every entry point takes.
 
-    read -> warn -> hold out -> encode -> fit -> calibrate -> keep -> warn -> evaluate
+    read -> warn -> hold out -> choose -> encode -> fit -> calibrate -> keep -> warn -> evaluate
 
 Whatever can be refused is refused before the fit, and no step after it can cost the model.
 """
@@ -26,6 +26,7 @@ from sps_cli.workflows.task import Task
 
 if TYPE_CHECKING:
     from sps_cli.model.assessment import Assessment
+    from sps_cli.workflows.automatic import Choices
     from sps_cli.workflows.calibration import Calibration
 
 
@@ -37,11 +38,22 @@ class Trained(NamedTuple):
 
 
 def train(task: Task, caller: Caller) -> Trained:
-    books = Bookkeeping(task.files, task.settings, caller)
-    settings = books.settings
+    given = task.chosen_from or task.settings
+    # A checkpoint is checked before the rows are read, unless they are to decide the settings.
+    books = None if task.settings.open_choices else Bookkeeping(task.files, task.settings, caller)
     rows = task.read()
-    examine(rows, caller)
-    rows, held = _split(rows, task, books)
+    examine(rows, given, caller)
+    rows, held = _split(rows, task, books is not None and books.keeps_held_out_features)
+    choices = None
+    if books is None:
+        from sps_cli.workflows.automatic import with_all_chosen
+
+        choices = with_all_chosen(rows, task.settings, caller)
+        books = Bookkeeping(task.files, choices.settings, caller)
+    settings = books.settings
+    is_split = held or settings.calibrate or task.chosen_from or choices and choices.search
+    if settings.ordered and not is_split:
+        caller.note("--ordered has no effect, as no rows are held out")
     solved_rows = task.stand_in or rows
     calibration = plan_calibration(solved_rows, settings)
     data = encode(solved_rows)
@@ -60,6 +72,10 @@ def train(task: Task, caller: Caller) -> Trained:
         if task.stand_in:
             data = encode(rows)
             fitted = _measured_on(data, fitted, settings)
+        if given.open_choices:
+            from sps_cli.workflows.chosen import chosen_options
+
+            fitted = _with_choices(fitted, chosen_options(given, settings, rows, data.encoding), choices)
         caller.keep(fitted.model)
 
     caller.announce(fitted.model, fitted.result)
@@ -74,9 +90,9 @@ def train(task: Task, caller: Caller) -> Trained:
     return Trained(fitted.model, fitted.result, test, setbacks.found)
 
 
-def examine(rows: RawData, caller: Caller) -> None:
+def examine(rows: RawData, settings: Settings, caller: Caller) -> None:
     """Warns of what looks wrong in training rows, and refuses labels that give no model."""
-    caller.warn_of(data_cautions(rows))
+    caller.warn_of(data_cautions(rows, settings.ordered))
     rows.labels.require_trainable(rows.name)
 
 
@@ -97,17 +113,24 @@ def _read_constraints(data: Dataset, settings: Settings) -> None:
         constraints_on(data, settings.linear)
 
 
-def _split(rows: RawData, task: Task, books: Bookkeeping) -> tuple[RawData, RawData | None]:
+def _split(rows: RawData, task: Task, keeps_features: bool) -> tuple[RawData, RawData | None]:
     """Returns the rows to train on, and those that are held out."""
     if task.holdout is None:
         return rows, None
     from sps_cli.data.splits import hold_out
 
-    kept, held = hold_out(rows, task.holdout, task.settings.seed)
+    kept, held = hold_out(rows, task.holdout, task.settings.seed, task.settings.ordered)
     # Linear constraints may name the features of held-out rows.
-    if books.keeps_held_out_features or task.settings.linear:
+    if keeps_features or task.settings.linear:
         return kept, held
     return kept.without_absent_features(), held
+
+
+def _with_choices(fitted: Fit, options: list[str], choices: "Choices | None") -> Fit:
+    result = fitted.result._replace(chosen=options)
+    if choices is not None:
+        result = result._replace(search=choices.search, solve_seconds=result.solve_seconds + choices.seconds)
+    return fitted.with_result(result)
 
 
 def _measured_on(data: Dataset, fitted: Fit, settings: Settings) -> Fit:

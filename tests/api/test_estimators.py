@@ -75,8 +75,11 @@ def test_they_warn_as_train_does(X, y, options, words):
 
 
 def without_figures(message):
-    """The estimators solve the rows in another order, so their errors differ within the tolerance."""
-    return re.sub(r"its error is \S+", "", message)
+    """The estimators solve the rows in another order, so their errors differ within the tolerance.
+
+    They have no presets either, and say who has.
+    """
+    return re.sub(r"its error is \S+|the function train with ", "", message)
 
 
 def test_repeated_rows_are_calibrated_as_train_does():

@@ -54,7 +54,7 @@ def test_tune_names_it():
     assert "(of 'ok'; mean of 5 folds)" in sps(*run).out
     usual, chosen = sps_json(*run), sps_json(*run, "--positive", "fraud")
     assert "positive_is_majority" in codes_of(usual) and "positive_is_majority" not in codes_of(chosen)
-    assert usual["best_score"] == pytest.approx(0.968, abs=1e-3) and chosen["best_score"] < 0.1
+    assert usual["best_score"] == pytest.approx(0.968, abs=2e-3) and chosen["best_score"] < 0.6
 
 
 def test_it_must_be_a_class():

@@ -235,10 +235,10 @@ def test_commands_import_only_what_they_use():
     assert "numpy" in loaded and not {"scipy", "matplotlib", "sklearn", "mpi4py"} & loaded
 
 
-def test_help_starts_with_the_five_main_options():
+def test_help_starts_with_the_main_options():
     main = next(part for part in sps("train", "--help").out.split("\n\n") if "\n  -" in part)
     flags = [line.split()[0] for line in main.splitlines() if line.startswith("  -")]
-    assert flags == ["-o,", "--l2", "-c", "--method", "--holdout"]
+    assert flags == ["-o,", "--preset", "--l2", "-c", "--method", "--holdout"]
 
 
 def test_shell_completion():

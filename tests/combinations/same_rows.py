@@ -96,6 +96,10 @@ class Source(NamedTuple):
     first_index: int | None  # None where features go by their names
     is_rare: bool = False  # whether it takes turns with others, to keep the test short
 
+    @property
+    def has_categories(self):
+        return self.first_index is None and self.name != "frame of numbers"
+
     def feature(self, place):
         return FEATURES[place] if self.first_index is None else self.first_index + place
 

@@ -36,7 +36,9 @@ by_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
 def completed(case, kind):
     """With a problem that is quickly and sharply solved, wherever the case leaves that open."""
     defaults = {"tol": TOLERANCE, "threads": 1}
-    if kind.use != "none" and not case.keys() & {"l2", "c", "preset", "relative_l2"}:
+    # A penalty that folds choose may fall either way in a near tie. test_meanings.py has that choice.
+    has_penalty = case.keys() & {"l2", "c", "relative_l2"} or case.get("preset", "auto") != "auto"
+    if kind.use != "none" and not has_penalty:
         defaults["l2"] = 0.05
     if case.get("method", "auto") != "auto" or case.get("preset") == "tuned" and "method" not in case:
         defaults["max_iter"] = STEPS_BEFORE_CHAOS
@@ -111,19 +113,26 @@ def sources_for(case, sources):
     return [source for source in sources if not source.is_rare] + chosen
 
 
+def problem_set_by(source, case):
+    """Standardising leaves a table's categories alone, and cannot tell them among features made by hand."""
+    may_standardise = case.get("standardise") or case.get("preset") == "auto"
+    return "table" if may_standardise and source.has_categories else "features"
+
+
 def check(case, kind, sources):
     """Returns whether the case was accepted. All ways must agree with the first, which is one of `train`."""
     sources = sources_for(case, sources)
     entry_points = [entry for entry in ENTRY_POINTS if entry.takes(completed(case, kind), kind)]
     ways = [(entry, source) for entry in entry_points for source in sources if entry.reads(source, case)]
     answers = []
+    firsts = {}
     for entry, source in ways:
         try:
             l2 = answers[0].l2 if answers and answers[0] else case.get("l2", 1.0)
             answers.append(try_way(entry, source, case, kind, l2))
             assert (answers[-1] is None) == (answers[0] is None), "only some ways refuse"
             if answers[0]:
-                assert_same(answers[-1], answers[0], case)
+                assert_same(answers[-1], firsts.setdefault(problem_set_by(source, case), answers[-1]), case)
         except Exception as error:
             error.add_note(f"{entry.name} on {source.name} with {kind.name} and {completed(case, kind)}")
             raise
@@ -166,7 +175,7 @@ def test_the_cases_hold_every_pair(kind):
 def test_every_option_of_the_shell_has_its_place():
     """A new one must join the cases, unless it only says where to read or what to show."""
     of_output = {"data", "output", "as_json", "plot", "strict", "quiet", "config", "checkpoint_every", "mpi"}
-    known = {*OPTIONS, *RUN_EXAMPLES, *READING, "multilabel", *of_output}
+    known = {*OPTIONS, *RUN_EXAMPLES, *READING, "label_column", "group_column", "multilabel", *of_output}
     assert {parameter.name for parameter in train_command.params} <= known
 
 

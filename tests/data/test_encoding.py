@@ -92,7 +92,7 @@ def test_each_fold_learns_its_own(monkeypatch):
     formulate = fit.formulate
 
     def watched(data, *arguments):
-        means.append((data.rows, data.encoding.means[data.encoding.names.index("age")]))
+        means.append((data.rows, data.encoding.columns[data.encoding.names.index("age")].mean))
         return formulate(data, *arguments)
 
     monkeypatch.setattr(fit, "formulate", watched)
@@ -130,9 +130,8 @@ def test_bounds_take_the_names_of_categories():
         (["oops"] * 4 + [str(k % 3) for k in range(500)], False),  # however early they come
         ([f"{k}.5" for k in range(60)] + ["unknown"] * 40, False),
         ([str(k) for k in range(40)] + ["none"] * 60, False),
-        ([f"${k % 9}.50" for k in range(100)], False),
-        ([f"{k % 9}%" for k in range(100)], False),
-        ([f'"{k % 30 + 1},250.5"' for k in range(100)], False),
+        ([f"0.{k}" for k in range(99)] + ["5%"], False),
+        ([str(k) for k in range(99)] + ["(3)", "(4)"], False),
         (["2", "3", "4", "5more"] * 25, True),
         ([str(k % 50) for k in range(300)] + [f"PC {k % 20}" for k in range(100)], True),  # however late
         (["true", "false", "maybe"] * 30, True),

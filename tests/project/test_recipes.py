@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from independent import cvxpy_optimum
-from support import CLEAN, FIXTURES, ROOT, read_json, read_log, write_svm
+from support import CLEAN, FIXTURES, ROOT, read_json, read_log, slow, write_svm
 
 from sps_cli.solvers.paper.band.handover import PUBLISHED_STEPS
 
@@ -131,7 +131,7 @@ def test_a_set_with_l1_in_the_methods_that_only_project(method):
     check_zero_sum(X, TARGETS, 0.5, 0.05, "--method", *method, "--max-iter", 20_000)
 
 
-@pytest.mark.parametrize("l2", [0.0, 0.05])
+@pytest.mark.parametrize("l2", [slow(0.0), 0.05])
 def test_a_set_with_l1_on_wide_data(l2):
     """Here a set with `gains` would get a working set of columns."""
     follow("A set")

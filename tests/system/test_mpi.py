@@ -70,6 +70,45 @@ def steered(count, rows, *arguments):
     return json.loads(done.stdout)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--preset", "auto"],
+        [
+            "--text",
+            "note",
+            "--date",
+            "day",
+            "--standardise",
+            "--loss",
+            "logistic",
+            "--ordered",
+            "--calibrate",
+        ],
+    ],
+)
+def test_text_dates_and_groups_are_those_of_all_ranks_rows(options):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "note": [" ".join(f"w{word}" for word in rng.zipf(1.5, 4)) for _ in range(120)],
+            "day": pd.date_range("2024-01-01", periods=120).strftime("%d/%m/%Y"),
+            "paid": [f"${amount:,.2f}" for amount in rng.uniform(0, 5000, 120)],
+            "buyer": np.arange(120) // 4,
+            "weight": rng.integers(1, 4, 120),
+        }
+    )
+    write("t.csv", frame.assign(y=frame["note"].str.contains("w2")).to_csv(index=False))
+    run = "train", "t.csv", *options, "--group-column", "buyer", "--weight-column", "weight", "--holdout", 0.2
+    alone = sps_json(*run, "--tol", 1e-9, "-o", "alone")
+    shared = together(3, *run, "--tol", 1e-9, "-o", "shared")
+    assert shared["objective"] == pytest.approx(alone["objective"]) and shared.get("chosen") == alone.get(
+        "chosen"
+    )
+    assert shared["test"]["brier"] == pytest.approx(alone["test"]["brier"], abs=1e-4)
+    assert read_json("shared")["feature_names"] == read_json("alone")["feature_names"]
+
+
 def test_an_encoding_is_that_of_all_ranks_rows():
     rows = (
         f"{k % 7 or ''},{'abc'[k % 3] if k != 5 else 'rare'},{k % 4},{k % 5 * 1000 + k % 3}"

@@ -111,7 +111,9 @@ def test_tune_picks_a_threshold_that_helps_on_new_rows(metric):
     options = {"metric": metric, "loss": "logistic", "intercept": True, "points": 2}
     with pytest.warns(UserWarning, match="end of the path"):
         picked, plain = (sps_cli.tune(X[:3000], y[:3000], threshold=t, **options) for t in (None, 0))
-    assert picked["path"] == plain["path"] and picked["threshold"] < 0 and "threshold" not in plain
+    assert picked["threshold"] < 0 and "threshold" not in plain
+    assert picked["best_score"] == pytest.approx(picked["threshold_score"], abs=0.01)
+    assert picked["best_score"] > plain["best_score"]
     scores = [sps_cli.evaluate(report["model"], X[3000:], y[3000:])[metric] for report in (picked, plain)]
     assert scores[0] > scores[1] + 0.03
 
@@ -132,7 +134,7 @@ def test_tune_searches_l1_as_scikit_learns_lasso():
         sps_json(*run, "--search", "l1", "--plot", "path.png"),
         PredefinedSplit(fold_numbers(None, len(y), 5, 0)),
     )
-    assert [point["l1"] for point in report["path"]][::2] == [1, 0.1, 0.01, 0.001] and report["best_l2"] == 0
+    assert [point["l1"] for point in report["path"]][:7:2] == [1, 0.1, 0.01, 0.001] and report["best_l2"] == 0
     for point in report["path"]:
         peer = cross_val_score(Lasso(point["l1"], tol=1e-10, max_iter=10**5), X, y, cv=folds)
         assert point["folds"] == pytest.approx(peer, abs=1e-4)

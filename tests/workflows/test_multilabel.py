@@ -113,7 +113,7 @@ def test_top_ranks_plain_classes_too():
         (("train", "data", "--multilabel", "--class-weight", "balanced"), "--class-weight"),
         (("train", "data", "--multilabel", "--label-weights"), "--label-weights"),
         (("train", "gap", "--multilabel"), "gap:2: '1,,2' has an empty label"),
-        (("train", "t.csv", "--multilabel"), "not tables"),
+        (("train", "t.csv", "--multilabel"), "name each with --label-column"),
         (("convert", "data", "--multilabel"), "--multilabel cannot be converted"),
         (("evaluate", "plain", "data", "--multilabel"), "only the data was read with --multilabel"),
     ],

@@ -15,18 +15,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from isal.isal_zlib import crc32
 
-from sps_cli.data.column_types import KINDS, ColumnType
 from sps_cli.data.labels.given import GivenType, checked_type
 from sps_cli.data.labels.spelling import sort_classes
-from sps_cli.data.vocabulary import Vocabulary, Word
+from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.formats.converted.mapped import MappedFile
+from sps_cli.formats.converted.vocabulary import checked_ticks, require, restored_vocabulary
 from sps_cli.formats.sources.source import CONVERTED_SIGNATURE
 from sps_cli.native.matrix import Matrix
 from sps_cli.native.structure import first_bad_row
 from sps_cli.system.arrays import Array, Floats, Integers
 from sps_cli.system.errors import InputError, quoted
 
-FORMAT_VERSION = 2  # which adds the declared types of the columns and of the labels
+# Version 2 adds the declared types of the columns and of the labels. Version 3 adds kept cells, amounts,
+# codes and further spellings of a missing value.
+FORMAT_VERSION = 3
 HEADER = struct.Struct("<8sIIQQ")  # the signature, the version; the document's checksum, start and length
 ALIGNMENT = 1 << 16  # of a section: a multiple of every system's page
 CHUNK_BYTES = 1 << 22  # each chunk of a section has a checksum of its own
@@ -61,18 +63,8 @@ class MappedRows(NamedTuple):
     weights: Floats | None
 
 
-def _require(valid: object, what: str) -> None:
-    if not valid:
-        raise ValueError(what)
-
-
 def _are_texts(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(item, str) for item in value)
-
-
-def _checked_ticks(ticks: Any) -> float:
-    _require(isinstance(ticks, float) and 0 < ticks < float("inf"), "bad types")
-    return float(ticks)
 
 
 def rounded_up(size: int, unit: int) -> int:
@@ -98,6 +90,8 @@ class ConvertedFile:
             self._check_outline()
             self.vocabulary = self._read_vocabulary()
             self.remarks = self._read_remarks()
+            self.padded = tuple(self._document.get("padded", ()))
+            require(_are_texts(list(self.padded)), "bad remarks")
 
     @contextmanager
     def _checking(self) -> Iterator[None]:
@@ -112,21 +106,21 @@ class ConvertedFile:
             ) from None
 
     def _check_outline(self) -> None:
-        _require(self.rows > 0 and self.offsets[0] == 0, "it has no rows")
-        _require((self.features[1:] > self.features[:-1]).all(), "its features are out of order")
-        _require(sort_classes(self.classes, self.label_type.is_verbatim) == self.classes, "bad classes")
+        require(self.rows > 0 and self.offsets[0] == 0, "it has no rows")
+        require((self.features[1:] > self.features[:-1]).all(), "its features are out of order")
+        require(sort_classes(self.classes, self.label_type.is_verbatim) == self.classes, "bad classes")
         if self.names is not None:
-            _require(_are_texts(self.names) and len(set(self.names)) == len(self.names), "bad names")
+            require(_are_texts(self.names) and len(set(self.names)) == len(self.names), "bad names")
 
     def _read_label_type(self) -> GivenType:
-        _require(_are_texts(self.classes), "bad classes")
+        require(_are_texts(self.classes), "bad classes")
         kind, ticks, spellings = self._document.get("label_type", GivenType())
-        return checked_type(kind, spellings)._replace(ticks=_checked_ticks(ticks))
+        return checked_type(kind, spellings)._replace(ticks=checked_ticks(ticks))
 
     def _read_remarks(self) -> Remarks:
         remarks = Remarks(*(self._document[key] for key in Remarks._fields))
         kinds = zip(remarks, (str | None, int | None, dict, str | None), strict=True)
-        _require(all(isinstance(value, kind) for value, kind in kinds), "bad remarks")
+        require(all(isinstance(value, kind) for value, kind in kinds), "bad remarks")
         return remarks
 
     def _read_document(self) -> dict[str, Any]:
@@ -137,39 +131,23 @@ class ConvertedFile:
             raise InputError(
                 f"{self.name}: the file has format version {version}, from a newer sps; upgrade sps"
             )
-        _require(version and start + length == os.fstat(self._descriptor).st_size, "it has the wrong length")
+        require(version and start + length == os.fstat(self._descriptor).st_size, "it has the wrong length")
         text = os.pread(self._descriptor, length, start)
-        _require(crc32(text) == checksum, "a checksum is wrong")
+        require(crc32(text) == checksum, "a checksum is wrong")
         return json.loads(text)
 
     def _read_vocabulary(self) -> Vocabulary | None:
         saved = self._document["vocabulary"]
         names = self.names or []
-        words = [Word(*word) for word in saved["words"]] if saved else []
+        vocabulary = restored_vocabulary(saved, names, self.name) if saved else None
         if self.names is not None or saved:
-            _require(np.array_equal(self.features, np.arange(1, len(names) + len(words) + 1)), "bad columns")
-        if not saved:
-            return None
-        types = {
-            slot: ColumnType(kind, _checked_ticks(ticks)) for slot, kind, ticks in saved.get("types", ())
-        }
-        _require(all(own.kind in KINDS for own in types.values()), "bad types")
-        slots = [*types, *saved["declared"], *saved["given_up"], *(word.slot for word in words)]
-        _require(all(type(slot) is int and 0 <= slot < len(names) for slot in slots), "bad categories")
-        _require(
-            _are_texts(saved["descriptions"]) and len(saved["descriptions"]) == len(names), "bad columns"
-        )
-        vocabulary = Vocabulary()
-        vocabulary.begin(
-            {name: k for k, name in enumerate(names, 1)},
-            saved["descriptions"],
-            set(saved["declared"]),
-            types,
-        )
-        vocabulary.given_up.update(saved["given_up"])
-        indices = [vocabulary.index_of(word) for word in words if isinstance(word.text, str)]
-        _require(indices == self.features[len(names) :].tolist(), "bad categories")
+            count = len(names) + (len(vocabulary.words) if vocabulary else 0)
+            require(np.array_equal(self.features, np.arange(1, count + 1)), "bad columns")
         return vocabulary
+
+    @property
+    def has_weights(self) -> bool:
+        return self._has("weights")
 
     def check_label(self, wanted: str | None) -> None:
         """Refuses a feature as the label. A script may go on naming the label's own column."""
@@ -185,16 +163,16 @@ class ConvertedFile:
     def _section(self, name: str, first: int = 0, last: int | None = None) -> Array:
         """Maps these items, and checks the chunks that they lie in."""
         section = self._document["sections"][name]
-        _require(section["type"] in TYPES[name], f"its {name} have the wrong type")
+        require(section["type"] in TYPES[name], f"its {name} have the wrong type")
         kind = np.dtype(section["type"])
         count = section["count"]
         last = count if last is None else last
-        _require(0 <= first <= last <= count, f"it has too few {name}")
+        require(0 <= first <= last <= count, f"it has too few {name}")
         if first == last:
             return np.empty(0, kind)
         start = first * kind.itemsize // CHUNK_BYTES * CHUNK_BYTES
         end = min(rounded_up(last * kind.itemsize, CHUNK_BYTES), count * kind.itemsize)
-        _require(section["start"] > 0 and section["start"] % ALIGNMENT == 0, f"its {name} are misplaced")
+        require(section["start"] > 0 and section["start"] % ALIGNMENT == 0, f"its {name} are misplaced")
         checksums = section["checksums"][start // CHUNK_BYTES : rounded_up(end, CHUNK_BYTES) // CHUNK_BYTES]
         mapping = self.mapped.map(section["start"] + start, end - start, checksums)
         return np.frombuffer(mapping, kind, last - first, first * kind.itemsize - start)
@@ -205,31 +183,36 @@ class ConvertedFile:
             targets = self._section("targets", first, last).copy()
             codes = self._section("codes", first, last).copy() if self._has("codes") else None
             weights = self._section("weights", first, last).copy() if self._has("weights") else None
-            _require((codes is None) == (not self.classes), "bad classes")
+            require((codes is None) == (not self.classes), "bad classes")
             if codes is not None:
-                _require(((codes >= 0) & (codes < len(self.classes))).all(), "a class is out of range")
+                require(((codes >= 0) & (codes < len(self.classes))).all(), "a class is out of range")
             if weights is not None:
-                _require(((weights >= 0) & (weights < np.inf)).all(), "a weight is not valid")
+                require(((weights >= 0) & (weights < np.inf)).all(), "a weight is not valid")
             return MappedRows(self._matrix(self.offsets[first : last + 1]), targets, codes, weights)
 
     def _matrix(self, offsets: Integers) -> Matrix:
         first = int(offsets[0])
         last = int(offsets[-1])
         columns = len(self.features)
-        _require(first >= 0 and (offsets[1:] >= offsets[:-1]).all(), "its rows are out of order")
+        require(first >= 0 and (offsets[1:] >= offsets[:-1]).all(), "its rows are out of order")
         offsets = offsets - first
         indices = self._section("indices", first, last) if self._has("indices") else None
         values = self._section("values", first, last) if self._has("values") else None
         table = self._section("table").copy() if self._has("table") else None
         if indices is None:
-            _require((np.diff(offsets) == columns).all(), "a row has the wrong length")
+            require((np.diff(offsets) == columns).all(), "a row has the wrong length")
         else:
-            _require(first_bad_row(offsets, indices, columns) < 0, "a row has a wrong column")
+            require(first_bad_row(offsets, indices, columns) < 0, "a row has a wrong column")
         if values is not None and len(values):
             numbers = values if table is None else table
-            _require(table is None or values.max() < len(table), "a value is out of range")
-            _require(np.isfinite([numbers.min(), numbers.max()]).all(), "a value is not finite")
-        return Matrix(offsets[:-1], offsets[1:], indices, values, table, columns)
+            require(table is None or values.max() < len(table), "a value is out of range")
+            require(np.isfinite([numbers.min(), numbers.max()]).all(), "a value is not finite")
+        matrix = Matrix(offsets[:-1], offsets[1:], indices, values, table, columns)
+        for slot, cells in self.vocabulary.kept.items() if self.vocabulary else ():
+            numbers = np.empty(matrix.rows)
+            matrix.multiply((np.arange(columns) == slot).astype(np.float64), 0.0, numbers, 1)
+            require(((numbers >= 0) & (numbers < len(cells.texts))).all(), "a text is out of range")
+        return matrix
 
     def cut(self, part: int, parts: int) -> tuple[int, int]:
         """Returns the range of rows in one of so many parts, which have about equal nonzeros."""

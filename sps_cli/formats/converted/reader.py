@@ -6,16 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.data.categories import MISSING
-from sps_cli.data.column_types import UNTYPED
 from sps_cli.data.labels.given import GivenType
 from sps_cli.data.storage import NARROW_INDICES
-from sps_cli.data.vocabulary import Vocabulary
 from sps_cli.formats.converted.file import ROW_COST, ConvertedFile, MappedRows
-from sps_cli.formats.tables.cell_rows import Cells, in_order_of_first_rows
-from sps_cli.formats.tables.cells import CellReader
-from sps_cli.formats.tables.columns import Layout, find_layout
-from sps_cli.formats.tables.layout import TableStart
+from sps_cli.formats.options import ReadOptions
+from sps_cli.formats.tables.cell_rows import in_order_of_first_rows
+from sps_cli.formats.tables.columns import Layout
+from sps_cli.formats.tables.stored import StoredReader
 from sps_cli.native.compact import encode
 from sps_cli.system.arrays import Integers
 from sps_cli.system.errors import InputError
@@ -23,10 +20,12 @@ from sps_cli.system.errors import InputError
 ENTRIES_PER_BLOCK = 1 << 21
 
 
-class ConvertedReader(CellReader):
+class ConvertedReader(StoredReader):
     """Reads a converted file. Rows count from 1, and stand in messages where a text file has lines."""
 
+    again = "convert the table"
     target_fault: str | None
+    _options: ReadOptions
     _label_type: GivenType
 
     def __iter__(self) -> Iterator[Block]:
@@ -50,10 +49,10 @@ class ConvertedReader(CellReader):
                 rows = file.read(first, last)
                 lines = np.arange(first + 1, last + 1)
                 if layout:
-                    block = self._block(self._cells(file, rows, lines), layout)
+                    blocks = self._table_blocks(file, rows, lines, layout)
                 else:
-                    block = self._indexed(file, rows, lines)
-            yield block
+                    blocks = [self._indexed(file, rows, lines)]
+            yield from blocks
             self._reporter.progress(file.name, last, None)
 
     def _given_type(self, column: int) -> GivenType:
@@ -65,6 +64,10 @@ class ConvertedReader(CellReader):
         if self._options.labels == "classes" and not file.classes:
             raise InputError(f"{file.name}: its labels are too many to be classes")
         file.check_label(self._options.label_column)
+        # A script may go on naming the column whose weights the file has.
+        wanted = self._options.weight_column
+        if wanted and file.has_weights and wanted.casefold() not in map(str.casefold, file.names or ()):
+            self._options = replace(self._options, weight_column=None)
 
     def _indexed(self, file: ConvertedFile, rows: MappedRows, lines: Integers) -> Block:
         """Makes a block of rows that came from LIBSVM text."""
@@ -81,60 +84,31 @@ class ConvertedReader(CellReader):
         return block
 
     def _layout(self, file: ConvertedFile) -> Layout:
-        """Finds the layout of a table that has the file's feature columns, and the label last."""
-        header = [*(file.names or ()), file.remarks.label_column or "label"]
-        saved = file.vocabulary or Vocabulary()
-        declared = [header[slot] for slot in saved.declared]
-        options = replace(
-            self._options, label_column=header[-1], categorical=(*self._options.categorical, *declared)
-        )
-        layout = find_layout(self._source, [(0, header)], TableStart(0, header), options, self._reporter)
-        self._begin(layout, [saved.types.get(column, UNTYPED) for column in range(len(header))])
-        untyped_words = saved.text_slots - saved.types.keys()
-        for slot, column in enumerate(layout.features):
-            if column in saved.given_up:
-                self.vocabulary.given_up.add(slot)
-            # Its words stay words, though some may spell long numbers.
-            if column in untyped_words and not self.vocabulary.closed:
-                self.category_slots.add(slot)
+        label = file.remarks.label_column or "label"
+        layout = self._stored_layout(file.names or [], label, file.vocabulary, file.padded)
         if layout.copied:
             raise InputError(
                 f"{file.name}: a converted file has no text for --keep-column; name the table itself"
             )
         return layout
 
-    def _cells(self, file: ConvertedFile, rows: MappedRows, lines: Integers) -> Cells:
-        """Turns rows back into a table's cells. The matrix has a column for each word, after the table's."""
-        width = len(file.names or ())
-        slot_count = len(self.value_columns)
-        slot_of = np.full(width + 1, -1)  # by column; -1 for one that is not read
-        slot_of[self.value_columns] = np.arange(slot_count)
-
-        numbers, columns, offsets = rows.matrix.to_csr()
-        is_word = columns >= width
-        used, codes = np.unique(columns[is_word] - width, return_inverse=True)
-        all_words = file.vocabulary.words if file.vocabulary else []
-        words = [all_words[k] for k in used.tolist()]
-        word_slots = slot_of[[word.slot for word in words]]
-
-        slots = slot_of[np.minimum(columns, width)]
-        slots[is_word] = word_slots[codes]
-        is_read = slots >= 0
-        cells = np.repeat(np.arange(len(lines)), np.diff(offsets)) * slot_count + slots
-        values = np.zeros((len(lines), slot_count))
-        values.ravel()[cells[is_read]] = numbers[is_read]
-        if slot_of[width] >= 0:
-            values[:, -1] = rows.targets
-
+    def _table_blocks(
+        self, file: ConvertedFile, rows: MappedRows, lines: Integers, layout: Layout
+    ) -> list[Block]:
+        cells = self._stored_cells(rows.matrix, lines)
+        if (target := self._survey.target) is not None:
+            cells.values[:, target] = rows.targets
         # The classes follow the words in one list of texts.
-        labels = np.zeros(len(lines), np.int32) if rows.codes is None else rows.codes + len(words)
-        return Cells(
-            lines=lines,
-            values=values,
+        labels = np.zeros(len(lines), np.int32) if rows.codes is None else rows.codes + len(cells.words)
+        cells = cells._replace(
             texts=np.tile(labels[:, None], len(self.text_columns)),
-            word_cells=cells[is_word & is_read],
-            word_codes=codes[is_read[is_word]],
-            word_slots=np.maximum(word_slots, 0).tolist() + [0] * len(file.classes),
-            words=["" if word.text == MISSING else word.text for word in words] + file.classes,
-            text=str,
+            word_slots=[*cells.word_slots, *[-1] * len(file.classes)],
+            words=[*cells.words, *file.classes],
         )
+        blocks = list(self._blocks_of(cells, layout))
+        if rows.weights is not None:
+            if layout.weight is not None:
+                raise InputError(f"{file.name}: it has weights of its own, so --weight-column has no place")
+            for block in blocks:
+                block.weights = rows.weights[block.lines - lines[0]]
+        return blocks

@@ -74,6 +74,7 @@ def _in_order_of_slots(cells: Cells, slot_count: int) -> Cells:
 class ArffReader(CellReader):
     """Iterates over one source's blocks."""
 
+    spells_times_in_iso = False
     _attributes: list[Attribute]
     _jobs: Array  # what the splitter does with each attribute
 
@@ -93,7 +94,7 @@ class ArffReader(CellReader):
             if isinstance(split, Exception):
                 raise self._placed(split, lines_before)
             if len(split.row_lines):
-                yield self._block(self._cells(split, lines_before), layout)
+                yield from self._blocks_of(self._cells(split, lines_before), layout)
             lines_before += split.lines
             if split.fault:
                 raise self._source.error(lines_before, self._fault(split))
@@ -123,7 +124,8 @@ class ArffReader(CellReader):
         layout = find_layout(
             self._source, [(header.line, names)], TableStart(0, names), options, self._reporter
         )
-        nominal = {column for column in layout.features if self._attributes[column].type.values is not None}
+        features = set(layout.features) - layout.uses.keys()
+        nominal = {column for column in features if self._attributes[column].type.values is not None}
         if layout.label is not None and not (options.label_column or options.known_label):
             self._doubt_label(header, layout.label)
         return replace(layout, categorical=layout.categorical | nominal)
@@ -131,7 +133,7 @@ class ArffReader(CellReader):
     def _with_label(self, names: list[str]) -> ReadOptions:
         """As in Weka, the label is the last attribute unless something says otherwise."""
         options = self._options
-        if options.label_column or options.known_label or options.labels == "none":
+        if options.label_column or options.known_label or options.labels in ("none", "sets"):
             return options
         if not set(LABEL_NAMES).isdisjoint(map(str.casefold, names)):
             return options
@@ -173,6 +175,9 @@ class ArffReader(CellReader):
         fills = {attribute: _needs_word(attribute) for attribute in {self._attributes[k] for k in columns}}
         jobs["is_word"][columns] = True
         jobs["fills"][columns] = [fills[self._attributes[column]] for column in columns]
+        if 0 in self._survey.missing.numbers:  # what a sparse row leaves out is then missing
+            jobs["is_word"][self.value_columns] = True
+            jobs["fills"][self.value_columns] = True
         return jobs
 
     def _cut(self, piece: _Piece | Exception) -> list[_Piece | Exception]:

@@ -78,7 +78,7 @@ class ArrowReader(CellReader):
                 part = columns
                 if count < batch.num_rows:
                     part = {place: column.slice(start, count) for place, column in columns.items()}
-                yield self._block(self._cells(part, np.arange(rows + 1, rows + count + 1)), layout)
+                yield from self._blocks_of(self._cells(part, np.arange(rows + 1, rows + count + 1)), layout)
                 rows += count
                 self._reporter.progress(self._source.name, self._source.consumed, None)
         self._finish()
@@ -108,6 +108,8 @@ class ArrowReader(CellReader):
     def _is_asked_for(self, name: str, place: int | None = None) -> bool:
         options = self._options
         named = (options.label_column, options.known_label, *options.categorical, *options.keep_columns)
+        named += (*options.label_columns, *options.text, *options.amount, *options.code, *options.date)
+        named += (options.weight_column, options.group_column, *(own.split(":")[0] for own in options.date))
         spellings = {name.casefold()} if place is None else {name.casefold(), str(place + 1)}
         return name in (options.known_columns or ()) or any(
             own and own.casefold() in spellings for own in named
@@ -173,7 +175,12 @@ class ArrowReader(CellReader):
 
     def _declared_types(self, layout: Layout, leading: list[Any]) -> list[ColumnType]:
         types = [UNTYPED] * len(self._fields)
-        for place in [*layout.features, *layout.copied, *([] if layout.label is None else [layout.label])]:
+        for place in [
+            *layout.features,
+            *layout.beside,
+            *layout.copied,
+            *([] if layout.label is None else [layout.label]),
+        ]:
             own = self._type_of(place)
             if own is None and not (place == layout.label and self._options.labels == "none"):
                 with self._reading(place):
@@ -185,7 +192,9 @@ class ArrowReader(CellReader):
             types[place] = own or UNTYPED
         if not self._options.known_columns:
             texts = [
-                place for place in layout.features if types[place] == TEXT and place not in layout.categorical
+                place
+                for place in layout.features
+                if types[place] == TEXT and place not in layout.categorical and place not in layout.uses
             ]
             measured = [place for place in texts if spells_measurements(self._sample(leading, place))]
             for place in measured:

@@ -1,5 +1,6 @@
 """The job of each column of a table: the label, a feature, or none."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from sps_cli.data.labels.spelling import class_positions
 from sps_cli.data.names import are_real, name_at, positions_of, tidy
 from sps_cli.formats.options import ReadOptions
 from sps_cli.formats.sources.source import Source
+from sps_cli.formats.tables.column_uses import ColumnUse, uses_of
 from sps_cli.formats.tables.layout import (
     LABEL_NAMES,
     NumberedRow,
@@ -22,6 +24,8 @@ from sps_cli.system.reporter import Reporter
 
 KEPT_FIRST_ROWS = 5  # of a layout, which show what each column holds
 MOST_COUNTER_DIGITS = 18  # a longer number is no count of rows
+
+_UNDECODED = re.compile("[\udc80-\udcff]")  # how Python keeps bytes that are not UTF-8
 
 Jobs = tuple[int | None, list[int]]  # the label's column, and the features'
 
@@ -39,6 +43,14 @@ class Layout:
     categorical: set[int]  # by the user's word
     copied: list[int]  # to the output
     first_rows: list[NumberedRow]
+    uses: dict[int, ColumnUse]  # by the user's word
+    weight: int | None
+    label_set: list[int]  # columns that each say whether a row has one of several labels
+
+    @property
+    def beside(self) -> list[int]:
+        """These columns are read as numbers, and are neither features nor the one label."""
+        return self.label_set if self.weight is None else [*self.label_set, self.weight]
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -70,7 +82,7 @@ class Layout:
 
 def check_decoded(source: Source, line: int, text: str) -> None:
     """Refuses a text that has bytes which were not UTF-8."""
-    if not text.isascii() and any("\udc80" <= character <= "\udcff" for character in text):
+    if not text.isascii() and _UNDECODED.search(text):
         raise source.error(
             line,
             f"{quoted(text)} is not UTF-8, and its code page cannot be told from the file; "
@@ -125,6 +137,7 @@ class _LayoutFinder:
             check_decoded(source, self._line, name)
         self._by_name = self._unique(str)
         self._by_folded_name = self._unique(str.casefold)
+        self._unread: set[int] = set()  # columns that a prediction has no use for, and need no remark
         self._report_start(start)
 
     def _report_start(self, start: TableStart) -> None:
@@ -162,7 +175,10 @@ class _LayoutFinder:
     def layout(self) -> Layout:
         options = self._options
         known = options.known_columns
-        columns = self._columns_not_ignored()
+        uses = uses_of(options, self._column, self._error, needed=not known)
+        label_set = self._label_set()
+        weight = self._weight()
+        columns = self._columns_that_may_be_features(uses, {*label_set, weight})
         copied = list(dict.fromkeys(self._columns(options.keep_columns, "to keep")))
         categorical = set(self._columns(options.categorical, "of categories", needed=not known))
         unseen: list[str] = []
@@ -175,6 +191,7 @@ class _LayoutFinder:
                 label, features, unseen = self._by_names(self._names, columns, copied, known)
             else:
                 label, features = self._by_position(self._without_copied(columns, copied, known), known)
+        self._refuse_second_jobs(label, label_set, weight, uses)
         return Layout(
             first_line=self._line + 1 if self._names else self._line,
             names=self._names,
@@ -187,7 +204,61 @@ class _LayoutFinder:
             categorical=categorical,
             copied=copied,
             first_rows=self._data[:KEPT_FIRST_ROWS],
+            uses=uses,
+            weight=weight,
+            label_set=label_set,
         )
+
+    def _weight(self) -> int | None:
+        name = self._options.weight_column
+        if not name:
+            return None
+        found = self._columns((name,), "of weights", needed=not self._is_predicting)
+        if self._is_predicting and found:
+            self._unread.add(found[0])
+        return None if self._is_predicting else found[0]
+
+    @property
+    def _is_predicting(self) -> bool:
+        return self._options.labels == "none" and self._options.known_words is not None
+
+    def _label_set(self) -> list[int]:
+        """Finds the labels' columns, which may also be given as one list with commas."""
+        options = self._options
+        if options.labels != "sets":
+            if self._is_predicting and not options.known_label:
+                labels = set(options.known_classes).difference(options.known_columns or ())
+                self._unread.update(column for name, column in self._by_name.items() if name in labels)
+            return []
+        given = options.label_columns or options.known_classes
+        if not (given and self._names):
+            raise self._error(
+                "with --multilabel, a table needs a header and a column of 0 and 1 for each label; name each "
+                f"with --label-column; {self._choices()}"
+            )
+        lists = ([name] if self._column(name) is not None else name.split(",") for name in given)
+        found = self._columns(tuple(name for names in lists for name in names), "of a label")
+        return list(dict.fromkeys(found))
+
+    def _columns_that_may_be_features(self, uses: dict[int, ColumnUse], taken: set[int | None]) -> list[int]:
+        """The groups' column is read as a feature is, even if it is also to be ignored. A model has none."""
+        groups = {column for column, use in uses.items() if use.holds == "group"}
+        columns = set(self._columns_not_ignored())
+        columns = columns | groups if self._options.known_words is None else columns - groups
+        return sorted(columns - taken - self._unread)
+
+    def _refuse_second_jobs(
+        self, label: int | None, label_set: list[int], weight: int | None, uses: dict[int, ColumnUse]
+    ) -> None:
+        jobs = dict.fromkeys(label_set if label is None else [label], "a label")
+        flags = [
+            (column, use.flag) for column, use in uses.items() if (column, use.holds) != (label, "amount")
+        ]
+        for column, flag in flags if weight is None else [(weight, "--weight-column"), *flags]:
+            if column in jobs:
+                name = quoted(self._names[column]) if self._names else column + 1
+                raise self._error(f"the column {name} is {jobs[column]}, so {flag} cannot name it")
+            jobs[column] = "that of the weights"
 
     def _without_model(self, columns: list[int]) -> Jobs:
         """Makes a feature of every column but the label."""
@@ -240,7 +311,7 @@ class _LayoutFinder:
 
     def _usual_labels(self) -> list[int]:
         """Returns the columns that are named as labels usually are. `y` counts only where it is alone."""
-        if not self._options.has_label:
+        if not self._options.has_label or self._options.labels == "sets":
             return []
         found = {
             k: name.casefold() for k, name in enumerate(self._names or ()) if name.casefold() in LABEL_NAMES
@@ -249,7 +320,7 @@ class _LayoutFinder:
 
     def _label(self) -> int | None:
         options = self._options
-        if not options.has_label:
+        if not options.has_label or options.labels == "sets":
             return None
         wanted = options.label_column or options.known_label
         if options.labels == "none" and not options.label_column:  # rows to predict need no label
@@ -260,7 +331,9 @@ class _LayoutFinder:
         if wanted:
             column = self._column(wanted)
             if column is None:
-                raise self._error(f"there is no label column {quoted(wanted)}; {self._choices()}")
+                is_list = all(self._column(name) is not None for name in wanted.split(","))
+                hint = "for several labels a row, pass --multilabel" if is_list else self._choices()
+                raise self._error(f"there is no label column {quoted(wanted)}; {hint}")
             if wanted == "first" and column == 0 and self._has_row_names:
                 return 1
             return column
@@ -313,7 +386,7 @@ class _LayoutFinder:
         else:
             label = None if options.labels == "none" else self._label()
             features = [column for column in columns if column != label]
-        if len(features) != len(known) or (label is None and options.labels != "none"):
+        if len(features) != len(known) or (label is None and options.labels not in ("none", "sets")):
             raise self._error(
                 f"without names on both sides, columns are matched by position, and {len(columns)} columns "
                 f"do not fit the {len(known)} features; name any others with --label-column or "

@@ -11,18 +11,29 @@ from typing import NamedTuple
 import numpy as np
 
 from sps_cli.data.block import Block
-from sps_cli.data.categories import MISSING_WORDS, number_in
+from sps_cli.data.categories import number_in
 from sps_cli.data.column_types import UNTYPED
 from sps_cli.data.names import tidy
 from sps_cli.formats.sources.lines import LineTooLong, line_blocks_or_failure
 from sps_cli.formats.tables.cell_rows import Cells
 from sps_cli.formats.tables.cells import CellReader, Entries
 from sps_cli.formats.tables.columns import Layout, find_layout
-from sps_cli.formats.tables.layout import NumberedRow, TableStart, find_delimiter, find_start, sample_rows
+from sps_cli.formats.tables.layout import (
+    NumberedRow,
+    TableStart,
+    find_delimiter,
+    find_start,
+    sample_rows,
+    second_header,
+)
+from sps_cli.formats.tables.marks import Signs
 from sps_cli.formats.tables.orange import find_declarations
 from sps_cli.formats.tables.records import REMEDY, OddRecords
+from sps_cli.formats.tables.skipping import skip_lines
 from sps_cli.native.cells import ALL_NUMBERS, CODES, LEFT_OUT, MUST_BE_EMPTY, SplitBlock
 from sps_cli.native.parser import PADDING
+from sps_cli.system.arrays import Array
+from sps_cli.system.errors import InputError
 from sps_cli.system.parallel import ordered_map
 
 SAMPLE_LINES = 100  # from which the layout is found
@@ -30,6 +41,7 @@ SAMPLE_CHARACTERS = 2_000_000  # a very wide table shows its layout in fewer lin
 FEWEST_SAMPLE_LINES = 5  # however wide they are
 LONGEST_OPEN_QUOTE = 1 << 24  # bytes; each further block is split with all of them again
 STAND_IN = b"\x1f"  # for a delimiter of several bytes
+NO_DELIMITER = "\x1e"  # no text has it, so each line is one cell
 _DELIMITERS = re.compile(r"[,;\t|]")
 _QUOTED = re.compile(r'"((?:[^"]++|"")*+)"(.*)', re.DOTALL)
 
@@ -40,6 +52,7 @@ class _SplitText(NamedTuple):
     text: Text
     block: SplitBlock
     entries: Entries | None  # made ahead, where the features hold only numbers
+    all_as_words: Array  # a mask of the slots in which it took no cell for a number
 
 
 def _padded(text: bytes | bytearray) -> Text:
@@ -61,12 +74,17 @@ class TableReader(CellReader):
         threads = 1 if options.eager else options.threads
         texts = line_blocks_or_failure(self._source, options.block_bytes, options.eager, threads + 2)
         head, lines = self._sample(texts)
-        sample = "".join(lines)
-        delimiter = self._delimiter(sample)
-        rows = sample_rows(sample, delimiter)
+        delimiter = self._delimiter("".join(lines[options.skip_rows :]))
+        first_line = 1
+        if options.skip_rows:
+            skipped = skip_lines(head, lines, delimiter, options)
+            self._reporter.note("skipped", f"{self._source.name}: {skipped.account}")
+            head, lines, first_line, _ = skipped
+        rows = sample_rows("".join(lines), delimiter)
         if not rows:
             return
         layout, header_line = self._layout(rows)
+        layout = replace(layout, first_line=max(layout.first_line, first_line))
         self._begin(layout, [UNTYPED] * layout.width, points_may_group=delimiter == ";")
         self._rounded_from = {}
         header = lines[header_line - 1].rstrip("\r\n") if layout.names else ""
@@ -85,8 +103,7 @@ class TableReader(CellReader):
         if options.header is not False:
             declared = find_declarations(rows, self._source.name)
         if declared is None:
-            layout = find_layout(self._source, rows, find_start(rows, options), options, self._reporter)
-            return layout, layout.first_line - 1
+            return self._plain_layout(rows)
         message = "the two lines below the header give the columns' types and roles, as Orange writes them"
         self._reporter.note("orange", f"{self._source.name}: {message}")
         data = [row for row in rows if row[0] not in declared.lines]
@@ -94,10 +111,27 @@ class TableReader(CellReader):
         layout = find_layout(self._source, data, start, declared.applied_to(options), self._reporter)
         return replace(layout, first_line=declared.lines[-1] + 1), layout.first_line - 1
 
+    def _plain_layout(self, rows: list[NumberedRow]) -> tuple[Layout, int]:
+        start = find_start(rows, self._options)
+        if line := second_header(rows, start):
+            self.vocabulary.second_headers.add((self._source.name, line))
+        try:
+            layout = find_layout(self._source, rows, start, self._options, self._reporter)
+        except InputError as error:
+            raise InputError(f"{error}{self.vocabulary.advice_at(self._source.name, line or 0)}") from None
+        return layout, layout.first_line - 1
+
     def _delimiter(self, sample: str) -> str:
         if self._options.delimiter:
             return self._options.delimiter
-        return "\t" if self._options.format == "tsv" else find_delimiter(sample)
+        found = "\t" if self._options.format == "tsv" else find_delimiter(sample)
+        encoding = self._options.known_encoding
+        if encoding is None or len(encoding.names) > 1 or not encoding.directs_reading:
+            return found
+        # A model's one column of text, dates or amounts may stand alone, with blanks and commas of its own.
+        is_named_alone = tidy(sample.partition("\n")[0].partition("\r")[0]).strip('"') == encoding.names[0]
+        has_only_blanks = found == " " and self._options.labels == "none"
+        return NO_DELIMITER if is_named_alone or has_only_blanks else found
 
     def _blocks(
         self, splits: Iterator[_SplitText | Exception], layout: Layout, odd: OddRecords, splitter: "_Splitter"
@@ -116,10 +150,7 @@ class TableReader(CellReader):
             if open_quote:
                 joined = _padded(open_quote + _unpadded(split.text))
                 split = splitter.split_text(joined, layout.first_line - lines_before)
-            if self._finds_codes(split.block, lines_before, layout, splitter):
-                split = splitter.split_text(split.text, layout.first_line - lines_before)
-            if block := self._accept(split, lines_before, layout, odd, splitter):
-                yield block
+            yield from self._accept(split, lines_before, layout, odd, splitter)
             lines_before += split.block.lines
             open_quote = bytes(_unpadded(split.text, split.block.rest))
             if len(open_quote) > LONGEST_OPEN_QUOTE:
@@ -139,6 +170,7 @@ class TableReader(CellReader):
         They are codes in a column with words, since that holds categories or is refused.
         """
         doubtful = set(np.flatnonzero(block.code_lines[: len(layout.features)]).tolist())
+        doubtful.difference_update(self.spelled_slots)
         if not doubtful or self.vocabulary.closed:
             return False
         with_words = doubtful & self.vocabulary.text_slots
@@ -146,7 +178,8 @@ class TableReader(CellReader):
             if slot in doubtful and slot not in with_words:
                 text = tidy(splitter.text(word))
                 is_header = layout.names and text == layout.names[layout.features[slot]]
-                if not (is_header or text.lower() in MISSING_WORDS or number_in(text) is not None):
+                is_missing = self._survey.missing.mean_none(text, verbatim=False)
+                if not (is_header or is_missing or number_in(text) is not None):
                     with_words.add(slot)
         for slot in doubtful - with_words:
             self._rounded_from.setdefault(slot, lines_before + int(block.code_lines[slot]))
@@ -180,6 +213,8 @@ class TableReader(CellReader):
             head += piece
             for line in io.TextIOWrapper(io.BytesIO(piece), "utf-8", "surrogateescape", newline=""):
                 lines.append(line)
+                if len(lines) <= self._options.skip_rows + bool(self._options.skip_rows):
+                    continue
                 characters += len(line)
                 if not line.isspace():
                     filled_lines += 1
@@ -188,16 +223,35 @@ class TableReader(CellReader):
                 enough = FEWEST_SAMPLE_LINES if characters > SAMPLE_CHARACTERS else SAMPLE_LINES
                 if filled_lines >= enough:
                     return head, lines
-            if self._options.eager and table_lines >= 2:
+            if self._options.eager and table_lines >= (1 if self._options.skip_rows else 2):
                 break
         return head, lines
 
     def _accept(
         self, split: _SplitText, lines_before: int, layout: Layout, odd: OddRecords, splitter: "_Splitter"
-    ) -> Block | None:
+    ) -> Iterator[Block]:
         """Does the part of the work that needs the blocks in order."""
-        own = split.block
-        entries = split.entries
+        first_line = layout.first_line - lines_before
+        if splitter.is_outdated(split):
+            split = splitter.split_text(split.text, first_line)
+        cells = self._rows_of(split.block, lines_before, layout, odd, splitter)
+        if not len(cells.lines):
+            return
+        finds_more = self._finds_more(cells, Signs(split.block.marks, split.block.padded))
+        if finds_more:
+            splitter.follow_reader()
+        if self._finds_codes(split.block, lines_before, layout, splitter) or finds_more:
+            split = splitter.split_text(split.text, first_line)
+            cells = self._rows_of(split.block, lines_before, layout, odd, splitter)
+        odd.passed(int(cells.lines[-1]))
+        self._column_marks.add(split.block.marks, lines_before)
+        has_all_rows = len(cells.lines) == len(split.block.row_lines)
+        yield from self._surveyed_blocks(cells, layout, split.entries if has_all_rows else None)
+
+    def _rows_of(
+        self, own: SplitBlock, lines_before: int, layout: Layout, odd: OddRecords, splitter: "_Splitter"
+    ) -> Cells:
+        """Returns the cells of the records that are rows of data."""
         cells = Cells(
             lines=own.row_lines + lines_before,
             values=own.values,
@@ -217,14 +271,7 @@ class TableReader(CellReader):
         for row in self._repeated_headers(cells, layout):
             odd.skip_header(int(cells.lines[row]))
             wanted[row] = False
-        if not wanted.all():
-            cells = cells.keep(wanted)
-            entries = None
-        if not len(cells.lines):
-            return None
-        odd.passed(int(cells.lines[-1]))
-        self._column_marks.add(own.marks, lines_before)
-        return self._block(cells, layout, entries)
+        return cells if wanted.all() else cells.keep(wanted)
 
     def _repeated_headers(self, cells: Cells, layout: Layout) -> list[int]:
         """Finds the rows with each feature's own name in its place, however they are quoted."""
@@ -258,7 +305,14 @@ class _Splitter:
         self._value_slots[reader.value_columns] = np.arange(len(reader.value_columns))
         self._text_slots[reader.text_columns] = np.arange(len(reader.text_columns))
         self.as_words = np.zeros(len(reader.value_columns), np.uint8)
-        self.as_words[list(reader.category_slots)] = ALL_NUMBERS
+        self.follow_reader()
+
+    def follow_reader(self) -> None:
+        self.as_words[self._reader.spelled_slots] = ALL_NUMBERS
+
+    def is_outdated(self, split: _SplitText) -> bool:
+        """Tells whether the text was split ahead, before the reader asked for more columns' spelling."""
+        return not np.array_equal(split.all_as_words, self.as_words == ALL_NUMBERS)
 
     def _with_stand_in(self, text: bytes) -> bytes:
         return text.replace(self._delimiter, STAND_IN) if len(self._delimiter) > 1 else text
@@ -269,8 +323,12 @@ class _Splitter:
 
     def text(self, word: bytes) -> str:
         """Returns a cell's text without its quotes."""
-        cell = self.decoded(word)
-        found = _QUOTED.match(cell) if cell.startswith('"') else None
+        cell = word.decode("utf-8", "surrogateescape") if len(self._delimiter) == 1 else self.decoded(word)
+        if not cell.startswith('"'):
+            return cell
+        if cell.find('"', 1) == len(cell) - 1:
+            return cell[1:-1]
+        found = _QUOTED.match(cell)
         return found[1].replace('""', '"') + found[2] if found else cell
 
     def split(self, text: Text | Exception, first_line: int) -> _SplitText | Exception:
@@ -289,6 +347,7 @@ class _Splitter:
             text_slots[:] = LEFT_OUT
         value_count = len(reader.value_columns)
         text_count = len(reader.text_columns)
+        as_words = self.as_words.copy()
         block = SplitBlock(
             *text,
             delimiter[0],
@@ -298,7 +357,9 @@ class _Splitter:
             text_count,
             self._header,
             first_line,
-            self.as_words.copy(),
+            as_words,
         )
         only_numbers = not (block.word_cells % max(value_count, 1) < self._features).any()
-        return _SplitText(text, block, reader.entries(block.values) if only_numbers else None)
+        return _SplitText(
+            text, block, reader.entries(block.values) if only_numbers else None, as_words == ALL_NUMBERS
+        )

@@ -149,6 +149,8 @@ def _stands_apart(row: list[str], below: list[NumberedRow]) -> bool:
 def _label_names(options: ReadOptions) -> set[str]:
     """Returns the folded names that the label's column may have in a header."""
     label = options.label_column or options.known_label
+    if options.label_columns:
+        return {name.casefold() for given in options.label_columns for name in (given, *given.split(","))}
     if not label:
         return set(LABEL_NAMES)
     unmistakable = set(LABEL_NAMES) - {"y"}
@@ -164,10 +166,30 @@ def _has_model_names(row: list[str], options: ReadOptions) -> bool:
     return bool(known and known.keys() <= set(row))
 
 
-def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOptions) -> bool:
+def names_what_is_sought(row: list[str] | None, options: ReadOptions) -> bool:
     """Tells whether the row names the label, or all of a model's columns."""
-    names_label = not _label_names(options).isdisjoint(map(str.casefold, row))
-    if not (names_label or _has_model_names(row, options)):
+    if row is None:
+        return False
+    return not _label_names(options).isdisjoint(map(str.casefold, row)) or _has_model_names(row, options)
+
+
+def second_header(rows: list[NumberedRow], start: TableStart) -> int | None:
+    """Returns the line below the header, if it has words above most columns of numbers."""
+    if start.names is None or len(rows) < start.position + 3:
+        return None
+    (line, row), *below = rows[start.position + 1 :]
+    columns = (cells_in(column, below) for column in range(len(row)))
+    above = [
+        cell
+        for cell, cells in zip(row, columns, strict=True)
+        if cell and any(cells) and _numeric(cells) == _filled(cells)
+    ]
+    return line if len(above) > 2 * _numeric(above) and (len(above) > 1 or len(row) <= 2) else None
+
+
+def _has_known_names(row: list[str], below: list[NumberedRow], options: ReadOptions) -> bool:
+    """Tells whether the row is a header by what it names."""
+    if not names_what_is_sought(row, options):
         return False
     # `y` may also be a class, in the first row of a table without a header.
     words = {cell for cell in row if cell and not NUMBER.fullmatch(cell)}

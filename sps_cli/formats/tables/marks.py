@@ -1,6 +1,7 @@
 """The decimal marks of a table, by column. Those in a column of categories have no say."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,22 @@ CERTAIN_COMMA = 3
 MARK_KINDS = 4
 
 
+class Signs(NamedTuple):
+    """What the spelling of a block's numbers showed, by slot."""
+
+    marks: Integers  # its table of first lines
+    padded: Array  # whether a number has leading zeros
+
+
 def _first_line(lines: Integers) -> int | None:
     """Returns the least of the lines, in which 0 stands for none."""
     return int(lines[lines > 0].min()) if lines.any() else None
+
+
+def kinds_of_mark(text: str) -> list[int]:
+    """Returns the rows of that table in which a plain number counts."""
+    kinds = [COMMA, CERTAIN_COMMA] if "," in text else [POINT, CERTAIN_POINT] if "." in text else []
+    return kinds[:1] if _THOUSANDS.fullmatch(text) else kinds
 
 
 class ColumnMarks:
@@ -30,7 +44,12 @@ class ColumnMarks:
 
     def __init__(self, slots: int, points_may_group: bool = False) -> None:
         self._lines: Integers = np.zeros((MARK_KINDS, slots), np.int64)
-        self._points_may_group = points_may_group
+        self.points_may_group = points_may_group
+
+    @property
+    def seen(self) -> Array:
+        """A mask with a row for each kind of mark, and a column for each slot."""
+        return self._lines > 0
 
     def add(self, lines: Integers, lines_before: int) -> None:
         """Takes the table of first lines of one more block."""
@@ -45,22 +64,15 @@ class ColumnMarks:
         if not text.isascii():
             return None
         number = np.empty(1)
-        first_with_point, first_with_comma, _ = parse_cells([text], number)  # -1 where no cell has one
+        parse_cells([text], number)
         if np.isnan(number[0]):
             return None
-        if first_with_comma == 0:
-            self._see(COMMA, CERTAIN_COMMA, slot, text, line)
-        elif first_with_point == 0:
-            self._see(POINT, CERTAIN_POINT, slot, text, line)
-        return float(number[0])
-
-    def _see(self, kind: int, certain_kind: int, slot: int, text: str, line: int) -> None:
-        kinds = [kind] if _THOUSANDS.fullmatch(text) else [kind, certain_kind]
-        for row in kinds:
+        for row in kinds_of_mark(text):
             self._lines[row, slot] = min(self._lines[row, slot] or line, line)
+        return float(number[0])
 
     def conflict(self, marks: DecimalMarks, numeric: Array) -> tuple[int, str] | None:
         """Shows `marks` the slots of the mask. Returns the line and the cause of a conflict."""
         point, comma, certain_point, certain_comma = map(_first_line, self._lines[:, numeric])
-        marks.doubtful_point = point if self._points_may_group and certain_point is None else None
+        marks.doubtful_point = point if self.points_may_group and certain_point is None else None
         return marks.see(point, comma, certain_comma)

@@ -122,7 +122,9 @@ class OddRecords:
 
     def _is_read(self, line: int, column: int) -> bool:
         layout = self._layout
-        return line >= layout.first_line and (column == layout.label or column in layout.features)
+        return line >= layout.first_line and (
+            column == layout.label or column in (*layout.features, *layout.beside)
+        )
 
     def _is_whole_row(self, text: str) -> bool:
         """Tells whether the line would be a row, if quotes meant nothing."""
