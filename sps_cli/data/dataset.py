@@ -33,6 +33,7 @@ class Origin(NamedTuple):
     label_type: GivenType = GivenType()
     last_zero: int = 0  # the largest index that is written with the value 0, which makes no entry
     source: RowSource = RowSource()
+    has_declared_classes: bool = False  # whether the labels' column is declared to hold categories
     padded: tuple[str, ...] = ()  # the columns in which digits with leading zeros were read as numbers
 
 

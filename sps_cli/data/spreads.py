@@ -4,6 +4,7 @@ The second of two passes sums the deviations from the first one's mean (Chan, Go
 Statistician 37, 1983), so a timestamp's spread keeps its digits.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,14 @@ from sps_cli.native.moments import deviations
 from sps_cli.system.arrays import Floats
 
 ROUNDING_SPREAD = 1e-14  # of its peak; a column that varies by less is constant but for rounding
+FAR_FROM_ZERO = 10  # a mean over its standard deviation. Such a column has hardly any zeros to lose
 LARGEST_EXPONENT = 1000  # of two, in a factor that must stay finite
 
 
 class Spreads(NamedTuple):
     standard_deviations: Floats  # 0 for a constant column
     peaks: Floats
+    means: Floats
 
 
 def spreads_of(data: LabelledRows) -> Spreads:
@@ -42,7 +45,7 @@ def spreads_of(data: LabelledRows) -> Spreads:
     means = mean_deviations(np.zeros(matrix.columns))[0]
     error, square = mean_deviations(means)
     found = np.sqrt(np.maximum(square - error**2, 0)) / factors
-    return Spreads(np.where(found > ROUNDING_SPREAD * peaks, found, 0.0), peaks)
+    return Spreads(np.where(found > ROUNDING_SPREAD * peaks, found, 0.0), peaks, means / factors)
 
 
 def standard_units(data: Dataset) -> Floats:
@@ -50,3 +53,18 @@ def standard_units(data: Dataset) -> Floats:
     spreads = spreads_of(data)
     units = np.where(spreads.standard_deviations > 0, spreads.standard_deviations, spreads.peaks)
     return units if data.encoding is None else np.where(data.encoding.are_quantities, units, 1.0)
+
+
+def far_centres(data: Dataset) -> Floats | None:
+    """Returns the mean of each quantity that lies far from 0, and 0 for the others, or None if none does."""
+    spreads, _, means = spreads_of(data)
+    is_far = (spreads > 0) & (np.abs(means) > FAR_FROM_ZERO * spreads)
+    if data.encoding is not None:
+        is_far &= data.encoding.are_quantities
+    return np.where(is_far, means, 0.0) if is_far.any() else None
+
+
+def less_centres(data: Dataset, centres: Floats) -> Dataset:
+    from sps_cli.native.accurate import centred
+
+    return replace(data, matrix=centred(data.matrix, centres)[0])

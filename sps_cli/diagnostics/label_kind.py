@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from sps_cli.data.labels.given import GivenType
+from sps_cli.data.dataset import Origin
+from sps_cli.data.labels.kinds import Classes
 from sps_cli.data.labels.spelling import is_number
 from sps_cli.data.labels.written import WrittenLabels
 from sps_cli.diagnostics.labels import look_measured
@@ -18,6 +19,7 @@ RARE = 3  # rows; a class that is meant has at least so many
 RARE_SHARE = 0.1  # of the labels, which may be rare all the same
 MOSTLY_NUMBERS = 0.9  # of the different labels; the others are then missing values or typos
 _NAMES_CLASSES = re.compile(r"(?i)label|class|categor|cluster|intent|topic|digit|type|code|(?<![a-z])id\b")
+_PADDED = re.compile(r"0\d++")
 
 
 def kind_of_numbers(values: Floats, counts: Floats, name: str | None) -> LabelUse:
@@ -30,37 +32,41 @@ def kind_of_numbers(values: Floats, counts: Floats, name: str | None) -> LabelUs
     if len(values) <= FEW_CLASSES:
         # In a few rows, any measurements are few.
         return "numbers" if counts.max() < RARE and not is_numbering else "classes"
-    if name and _NAMES_CLASSES.search(name):
-        return "classes"
-    is_a_table_of_measurements = name is not None and not name.isdecimal()
-    if is_a_table_of_measurements or np.mean(counts < RARE) > RARE_SHARE or not is_numbering:
+    if np.mean(counts < RARE) > RARE_SHARE:
+        return "numbers"
+    if name is not None and not name.isdecimal():
+        return "classes" if _NAMES_CLASSES.search(name) else "numbers"
+    if not is_numbering:
         return "numbers"
     return "numbers" if look_measured([f"{value:.0f}" for value in values], counts) else "classes"
 
 
-def kind_of_written(labels: WrittenLabels, given: GivenType, name: str | None, team: Team) -> LabelUse:
+def _are_numbers_with_strays(labels: WrittenLabels, classes: Classes, team: Team) -> bool:
+    """A few words among measurements must be refused as such, and not make classes of them all."""
+    numeric = np.array(list(map(is_number, classes.classes)))
+    has_numbers = any(team.gather(bool(np.isfinite(labels.numbers).any())))
+    if not numeric.any():  # the numbers are then amounts
+        return has_numbers and len(numeric) > FEW_CLASSES
+    return classes.are_measurements() or numeric.sum() > FEW_CLASSES and numeric.mean() >= MOSTLY_NUMBERS
+
+
+def kind_of_written(labels: WrittenLabels, origin: Origin, team: Team) -> LabelUse:
     classes = labels.classes
+    given = origin.label_type
+    name = origin.label_column
     if classes is None or given.kind == "duration":
         return "numbers"
+    if origin.has_declared_classes or given.kind == "boolean":
+        return "classes"
     if any(team.gather(bool(labels.number_fault or not np.isfinite(labels.numbers).all()))):
-        # A few words among measurements must be refused as such, and not make classes of them all.
-        numeric = np.array(list(map(is_number, classes.classes)))
-        has_many_numbers = numeric.sum() > FEW_CLASSES and numeric.mean() >= MOSTLY_NUMBERS
-        has_many_numbers |= classes.are_measurements()
-        has_amounts = (
-            np.isfinite(labels.numbers).any() and not numeric.any() and len(numeric) > 2 * FEW_CLASSES
-        )
-        are_classes = given.is_verbatim or name and _NAMES_CLASSES.search(name)
-        return (
-            "numbers"
-            if (has_many_numbers or any(team.gather(has_amounts))) and not are_classes
-            else "classes"
-        )
+        is_named = name is not None and _NAMES_CLASSES.search(name) is not None
+        has_strays = _are_numbers_with_strays(labels, classes, team)
+        return "numbers" if has_strays and not (given.is_verbatim or is_named) else "classes"
+    are_digits = all(map(str.isdecimal, classes.classes))
+    if are_digits and (given.is_verbatim or any(map(_PADDED.fullmatch, classes.classes))):
+        return "classes"
     values = np.full(len(classes.classes), -np.inf)
     values[classes.codes] = labels.numbers
     values = np.max(team.gather(values), axis=0)
-    is_declared_as_text = given.is_verbatim and all(map(str.isdecimal, classes.classes))
-    if is_declared_as_text or given.kind == "boolean":
-        return "classes"
     order = np.argsort(values)
     return kind_of_numbers(values[order], classes.totals()[order], name)

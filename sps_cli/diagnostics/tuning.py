@@ -31,6 +31,13 @@ def after_search(
         )
 
 
+def folds_cut_short() -> Caution:
+    return Caution(
+        "folds_not_converged",
+        "some folds of --preset auto did not converge in their share of --max-time, so its l2 may be poor.",
+    )
+
+
 def after_path(penalty: str, proofs: Mapping[float, Proof], planned: int) -> Iterator[Caution]:
     """`proofs` are those of the strengths that were fitted, of so many that were `planned`."""
     unproven = {strength: proof for strength, proof in proofs.items() if not proof.converged}

@@ -133,6 +133,7 @@ def _describe(stream: BlockStream, classes: list[str]) -> dict[str, Any]:
     return {
         **({"label_type": given} if given.kind else {}),
         **({"padded": vocabulary.padded_columns} if vocabulary.padded_columns else {}),
+        **({"declared_classes": True} if stream.book.are_declared else {}),
         "classes": classes,
         "feature_names": sorted(columns, key=columns.__getitem__) if columns else None,
         "label_column": stream.label_column,

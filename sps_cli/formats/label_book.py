@@ -26,6 +26,7 @@ class LabelBook:
         self.overflowed = False  # whether the labels are too many to be classes
         # Where the labels may also be numbers, too many of them are no fault.
         self._refusal = {"classes": too_many_classes(), "sets": TOO_MANY_LABELS}.get(options.labels)
+        self.are_declared = False  # whether a source declares them to be categories
         self._by_text: dict[str, int] = {}
         self._by_key: dict[LabelKey, int] = {}
         self._given: GivenType | None = None

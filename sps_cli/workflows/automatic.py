@@ -12,6 +12,7 @@ import numpy as np
 
 from sps_cli.data.dataset import RawData
 from sps_cli.data.labels.kinds import Classes, LabelSets, Numbers
+from sps_cli.diagnostics.tuning import folds_cut_short
 from sps_cli.formulation.formulation import Formulation
 from sps_cli.model.linear import PROBABILISTIC_LOSSES
 from sps_cli.model.path import SearchResult
@@ -30,9 +31,9 @@ SHARE_OF_TIME = 0.8  # of a time limit, which the folds may use
 ENOUGH_HELD_ROWS = 2000  # outside the largest class; further folds would hardly move the choice
 FEWEST_FOLDS = 2  # that are fitted
 FIRST_POINTS = (3, 7)  # of the path, at least and at most. Between those, as many as one pack of lanes takes
-# Where the best l2 tends to lie, in decades from the natural one. A loss with kinks or a flat end needs more.
+# Where the best l2 tends to lie on the reference sets, in decades from the natural one. Other losses have 0.
 USUAL_DECADES = {"logistic": -1.0, "multinomial": -1.0, "squared": -1.0}
-MANY_FEATURES = 1000  # for a joint loss, which costs far more there and gains nothing
+MANY_FEATURES = 1000  # beyond which a joint loss costs far more than the squared hinge, and gains nothing
 UNEQUAL_SIZES = 10  # the largest standard deviation over the usual peak, beyond which sparse rows are scaled
 MOSTLY_FILLED = 0.25  # of a matrix that is not sparse
 
@@ -50,8 +51,12 @@ def settled(rows: RawData, settings: Settings, needs_probabilities: bool = False
 
 
 def _is_wide(rows: RawData) -> bool:
-    kept = rows.vocabulary.kept.values() if rows.vocabulary else ()
-    return len(rows.features) > MANY_FEATURES or any(own.use == "text" for own in kept)
+    if rows.vocabulary is None:
+        return len(rows.features) > MANY_FEATURES
+    from sps_cli.data.table_encoding import learn_encoding
+
+    encoding = learn_encoding(rows).encoding
+    return encoding.width > MANY_FEATURES or any(column.kind == "text" for column in encoding.columns)
 
 
 def _loss(rows: RawData, settings: Settings, needs_probabilities: bool) -> str:
@@ -59,17 +64,17 @@ def _loss(rows: RawData, settings: Settings, needs_probabilities: bool) -> str:
     labels = rows.labels
     if isinstance(labels, Numbers):
         return "squared"
-    if labels.score_count == 1 or needs_probabilities and _is_wide(rows):
+    if labels.score_count == 1:
         return "logistic"
     if _is_wide(rows):
-        return "squared-hinge"
+        return "logistic" if needs_probabilities else "squared-hinge"
     can_be_joint = isinstance(labels, Classes) and not settings.linear and settings.constraint != "simplex"
     return "multinomial" if can_be_joint else "logistic"
 
 
 def _units(rows: RawData) -> str | None:
     """Returns the option that suits the columns' units, if they need one."""
-    if rows.column_names:
+    if rows.vocabulary is not None:
         return "standardise"
     if all(rows.team.gather(rows.matrix.values is None)):  # every entry is 1
         return None
@@ -77,7 +82,7 @@ def _units(rows: RawData) -> str | None:
         return "standardise"
     from sps_cli.data.spreads import spreads_of
 
-    spreads, peaks = spreads_of(rows)
+    spreads, peaks, _ = spreads_of(rows)
     return "scale" if spreads.max() > UNEQUAL_SIZES * np.median(peaks[peaks > 0]) else None
 
 
@@ -125,8 +130,12 @@ def with_all_chosen(rows: RawData, given: Settings, caller: Caller) -> Choices:
     time_limit = None if settings.max_time is None else SHARE_OF_TIME * settings.max_time
     result = Selection(division, search, caller.count_fits, time_limit).result()
     seconds = time.perf_counter() - started
-    if settings.max_time is not None:
-        settings = replace(settings, max_time=max(settings.max_time - seconds, 0.0))
+    if settings.max_time is not None and time_limit is not None:
+        settings = replace(
+            settings, max_time=max(settings.max_time - seconds, settings.max_time - time_limit)
+        )
+        if not all(point.converged for point in result.points):
+            caller.warn(folds_cut_short())
     threshold = result.threshold.threshold if result.threshold else settings.threshold
     return Choices(replace(settings, l2=result.best.l2, threshold=threshold), result, seconds)
 
@@ -141,12 +150,14 @@ def _metric(rows: RawData, settings: Settings) -> str | None:
 def _division(rows: RawData, settings: Settings) -> Division | None:
     """Takes fewer folds where the rows or their groups cannot fill them. A class may have one row."""
     labels = rows.labels
-    if isinstance(labels, Classes) and np.count_nonzero(labels.totals() > 1) < 2:
+    if rows.rows <= FEWEST_FOLDS or isinstance(labels, Classes) and np.count_nonzero(labels.totals() > 1) < 2:
         return None
-    for count in range(FOLDS, 1, -1):
+    for count in range(FOLDS, FEWEST_FOLDS - 1, -1):
         try:
             division = divide(rows, count, settings, "preset", whole_classes=False)
         except InputError:
+            if count == FEWEST_FOLDS:  # the groups or the order allow no folds at all
+                raise
             continue
         return division.last(max(math.ceil(count * ENOUGH_HELD_ROWS / _telling_rows(rows)), FEWEST_FOLDS))
     return None

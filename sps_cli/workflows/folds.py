@@ -75,16 +75,26 @@ def divide(
 
 
 class Fold:
-    """A table gets the encoding of the fold's training rows alone, so nothing leaks from the held ones."""
+    """A table gets the encoding of the fold's training rows alone, so nothing leaks from the held ones.
 
-    def __init__(self, division: Division, number: int, whole: WholeRows | None) -> None:
+    Beside a free intercept, it may `centre` the columns far from 0 in all its rows. No score changes by that,
+    and lanes, whose floats are short, can then take its fits.
+    """
+
+    def __init__(self, division: Division, number: int, whole: WholeRows | None, centre: bool) -> None:
         data = division.data
         self.number = number
         self.places = np.flatnonzero(division.numbers == number)  # of the held rows
         kept = division.training_rows(number)
         training = encode(data.take(kept))
-        self.chain = Chain(training, None if whole is None else (whole, kept))
         self.held = encode(data.take(self.places), training.encoding)
+        if centre:
+            from sps_cli.data.spreads import far_centres, less_centres
+
+            if (centres := far_centres(training)) is not None:
+                training = less_centres(training, centres)
+                self.held = less_centres(self.held, centres)
+        self.chain = Chain(training, None if whole is None else (whole, kept))
 
 
 class FoldFit(NamedTuple):
@@ -119,9 +129,12 @@ def run_folds(
     are_plain_rows = data.vocabulary is None and not settings.rescales and data.team.size == 1
     whole = WholeRows(data.matrix) if are_plain_rows else None
     width = division.fold_count if all_at_once else _folds_at_once(data, settings, are_plain_rows)
+    centre = settings.standardise and settings.intercept and settings.method == "auto"
     budget = Budget(time_limit, division.fold_count * len(steps))
     for first in range(0, division.fold_count, width):
-        folds = [Fold(division, number, whole) for number in range(first, division.fold_count)[:width]]
+        folds = [
+            Fold(division, number, whole, centre) for number in range(first, division.fold_count)[:width]
+        ]
         for link in run_chains([fold.chain for fold in folds], steps, budget, watch):
             yield FoldFit(folds[link.chain], link.step, link.model, link.fits)
 

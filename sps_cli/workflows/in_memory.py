@@ -87,6 +87,8 @@ def training_rows(X: Any, y: Any, reading: ReadOptions, reporter: Reporter) -> R
 def _kind_of(y: Any, rows: int) -> LabelUse:
     from sps_cli.diagnostics.label_kind import kind_of_numbers
 
+    if hasattr(getattr(y, "dtype", None), "categories"):
+        return "classes"
     kind = given_type_of(one_for_each_row(y, "y", rows), "either").kind
     if kind not in (None, "float32"):
         return "numbers" if kind == "duration" else "classes"

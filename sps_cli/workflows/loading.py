@@ -30,7 +30,7 @@ def labelled(loaded: LoadedData, use: LabelUse) -> RawData:
         from sps_cli.diagnostics.label_kind import kind_of_written
 
         rows = loaded.unlabelled
-        use = kind_of_written(loaded.labels, rows.origin.label_type, rows.origin.label_column, rows.team)
+        use = kind_of_written(loaded.labels, rows.origin, rows.team)
     return loaded.labelled_as(use)
 
 

@@ -70,6 +70,8 @@ def test_the_options_repeat_a_run_without_a_header_and_with_a_column_left_out():
         ("y", list(range(3, 13)) * 20, False),
         ("y", list(range(3, 14)) * 20, True),
         ("class", list(range(30)) * 7, False),
+        ("label", list(range(100, 300)), True),
+        ("y", [f"{code:03}" for code in range(30)] * 7, False),
         ("y", [10, 25, 31, 47, 58, 60], True),
         ("y", list("abc") * 70, False),
         (None, list(range(1, 21)) * 10, False),
@@ -90,6 +92,21 @@ def test_the_kind_of_the_labels(name, labels, is_regression):
         ]
     for source in sources:
         assert (not train(*source, preset="auto", l2=0.1).classes) == is_regression
+
+
+def test_labels_that_are_declared_as_categories_are_classes():
+    frame = pd.DataFrame({"x": RNG.normal(size=60), "y": pd.Categorical(list(range(20, 40)) * 3)})
+    frame.to_feather("t.arrow")
+    sps("convert", "t.arrow", "-o", "t.sps")
+    for source in ((frame,), (frame[["x"]], frame["y"]), (sps_cli.load("t.sps"),)):
+        assert len(train(*source, preset="auto", l2=0.1).classes) == 20
+
+
+def test_a_column_that_is_left_out_does_not_make_the_table_wide():
+    frame = pd.DataFrame(
+        {"id": [f"r{k}" for k in range(1200)], "x": RNG.normal(size=1200), "y": list("abc") * 400}
+    )
+    assert chosen(frame, l2=0.1).startswith("--loss multinomial")
 
 
 def test_an_option_of_one_kind_settles_it():
@@ -185,7 +202,7 @@ def test_a_run_goes_on_from_its_checkpoint():
 
 def test_the_folds_share_the_time_limit():
     report = sps_json("train", TRAIN, "--preset", "auto", "--max-time", 0)
-    assert report["stop_reason"] == "max_time"
+    assert report["stop_reason"] == "max_time" and "folds_not_converged" in codes_of(report)
 
 
 def test_tune_and_path_take_it():

@@ -8,10 +8,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import PredefinedSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from support import RAW, codes_of, dataset_of, refusal, sps, sps_json, train, warnings_of, write
 
 import sps_cli
+from sps_cli.data.splits import fold_numbers
 from sps_cli.data.spreads import spreads_of
 
 RNG = np.random.default_rng(0)
@@ -57,6 +60,22 @@ def test_categories_and_indicators_keep_their_unit():
         frame, TARGETS > 0, loss="logistic", c=0.1, intercept=True, standardise=True, tol=1e-10
     )
     assert model.scores(frame) == pytest.approx(peer.decision_function(by_hand), abs=1e-4)
+
+
+def test_each_fold_has_the_deviations_of_its_own_rows():
+    options = {
+        "loss": "squared",
+        "intercept": True,
+        "metric": "mae",
+        "l2_max": 0.3,
+        "l2_min": 0.3,
+        "tol": 1e-10,
+    }
+    (point,) = sps_cli.tune(X, TARGETS, standardise=True, **options)["path"]
+    peer = make_pipeline(StandardScaler(), Ridge(alpha=2 * 0.3 * 160))
+    folds = PredefinedSplit(fold_numbers(None, 200, 5, 0))
+    expected = cross_val_score(peer, X, TARGETS, cv=folds, scoring="neg_mean_absolute_error")
+    assert point["folds"] == pytest.approx(-expected, rel=1e-4)
 
 
 def test_a_constant_column_stays_harmless():

@@ -100,6 +100,7 @@ def test_splits_that_cannot_work_are_refused_by_name():
     write("t.csv", "x,g,y\n" + "".join(f"{k % 7},{k % 3},{int(k > 30)}\n" for k in range(36)))
     assert "3 groups cannot fill 5 folds" in refusal("tune", "t.csv", "--group-column", "g")
     assert "--ordered" in refusal("tune", "t.csv", "--ordered")
+    assert "--ordered" in refusal("train", "t.csv", "--ordered", "--preset", "auto")
     assert "--ordered" in refusal("train", "t.csv", "--ordered", "--holdout", 0.2)
 
 

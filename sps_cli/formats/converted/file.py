@@ -90,6 +90,7 @@ class ConvertedFile:
             self._check_outline()
             self.vocabulary = self._read_vocabulary()
             self.remarks = self._read_remarks()
+            self.has_declared_classes = self._document.get("declared_classes") is True
             self.padded = tuple(self._document.get("padded", ()))
             require(_are_texts(list(self.padded)), "bad remarks")
 

@@ -35,6 +35,7 @@ class ConvertedReader(StoredReader):
         if not file.classes:
             self.book.overflowed = True
         self._label_type = file.label_type
+        self.book.are_declared |= file.has_declared_classes
         layout = self._layout(file) if file.names else None
         if not layout:
             self.book.declare(file.label_type, file.name)

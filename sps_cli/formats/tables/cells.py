@@ -94,6 +94,7 @@ class CellReader:
             if self._options.labels in ("classes", "either"):
                 self.text_columns.insert(0, layout.label)
             self.book.declare(self._given_type(layout.label), self._source.name)
+            self.book.are_declared |= types[layout.label].kind == "category"
         self._first_beside = len(self.value_columns)
         self.value_columns += layout.beside
         self._side = SideColumns(self._source, layout, self._first_beside)
