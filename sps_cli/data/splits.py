@@ -10,6 +10,7 @@ from sps_cli.data.labels.kinds import Classes
 from sps_cli.native.vectors import derive_seed, permutation
 from sps_cli.system.arrays import Array, Integers
 from sps_cli.system.errors import InputError, quoted
+from sps_cli.values import SettingError
 
 SPLIT_STREAM = 3
 
@@ -159,11 +160,10 @@ def require_two_classes(training: RawData, which: str) -> None:
     """Refuses a split by groups or by order that leaves only one class to learn from."""
     labels = training.labels
     if isinstance(labels, Classes) and np.count_nonzero(totals := labels.totals()) < 2:
-        raise InputError(
-            f"{training.name}: all training rows {which} have the class "
-            f"{quoted(labels.classes[totals.argmax()])}; --ordered and --group-column need rows in which the "
-            "classes are mixed"
-        )
+        only = quoted(labels.classes[totals.argmax()])
+        fault = f"{training.name}: all training rows {which} have the class {only}"
+        as_template = fault.replace("{", "{{").replace("}", "}}")
+        raise SettingError(f"{as_template}; {{}} and {{}} need mixed classes", "ordered", "group_column")
 
 
 def hold_out(data: RawData, fraction: float, seed: int, ordered: bool = False) -> tuple[RawData, RawData]:

@@ -94,7 +94,9 @@ class Penalties:
             )
         decades = math.log10(largest / smallest)
         count = self.points or points or 1 + math.ceil(POINTS_PER_DECADE * decades - 1e-9)
-        return [float(f"{value:.6g}") for value in np.geomspace(largest, smallest, count)]
+        given = (given_largest, given_smallest)  # these keep all their digits
+        strengths = np.geomspace(largest, smallest, count).tolist()
+        return [value if value in given else float(f"{value:.6g}") for value in strengths]
 
 
 def on_grid(places: Iterable[int]) -> list[float]:

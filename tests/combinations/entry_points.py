@@ -78,6 +78,8 @@ def _path_ending_there(options, l2):
 
 
 def _takes_penalty(name, case, kind):
+    if name == "tune" and "ordered" in case and kind.use == "classes":
+        return False  # the rows are sorted by class, so its first fold would have only one
     return name == "train" or _can_be_tuned(case, kind) and not (name == "path" and "calibrate" in case)
 
 

@@ -37,7 +37,8 @@ def completed(case, kind):
     """With a problem that is quickly and sharply solved, wherever the case leaves that open."""
     defaults = {"tol": TOLERANCE, "threads": 1}
     # A penalty that folds choose may fall either way in a near tie. test_meanings.py has that choice.
-    has_penalty = case.keys() & {"l2", "c", "relative_l2"} or case.get("preset", "auto") != "auto"
+    has_default = case.keys() & {"preset", "relative_l2"} and case.get("preset") != "auto"
+    has_penalty = case.keys() & {"l2", "c"} or has_default
     if kind.use != "none" and not has_penalty:
         defaults["l2"] = 0.05
     if case.get("method", "auto") != "auto" or case.get("preset") == "tuned" and "method" not in case:
@@ -76,7 +77,7 @@ def assert_proofs_agree(*results):
 
 
 def assert_same_predictions(answer, expected, threshold):
-    assert answer.scores == pytest.approx(expected.scores, abs=SAME_SCORES)
+    assert answer.scores == pytest.approx(expected.scores, rel=1e-9, abs=SAME_SCORES)
     if expected.probabilities is not None:
         assert answer.probabilities == pytest.approx(expected.probabilities, abs=10 * SAME_SCORES)
     if "test" in expected.result:

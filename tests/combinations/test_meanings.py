@@ -80,7 +80,12 @@ def printed_scores(model, path):
 def test_every_source_and_entry_point_gives_the_pipelines_model(loss, way):
     frame = write_files(loss)
     expected = pytest.approx(expected_scores(loss), abs=1e-3)
-    options = GIVEN | WAYS[way] | {"tol": 1e-10} | ({"loss": loss} if way == "named" else {})
+    options = (
+        GIVEN
+        | WAYS[way]
+        | {"tol": 1e-10}
+        | ({} if way == "guessed" and loss != "multinomial" else {"loss": loss})
+    )
     one_point = {"l2_max": L2, "l2_min": L2, "folds": 2}
     of_path = {name: own for name, own in options.items() if name != "group_column"}
     for path in FILES:
